@@ -1,0 +1,66 @@
+"""When to tighten and when to relax: from a region's epidemic counts to trigger thresholds.
+
+The names in `__all__` are the public interface, and nothing else is.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epihelm.errors import InputError
+from epihelm.version import __version__
+
+if TYPE_CHECKING:
+    from epihelm.jobs.demonstration import demo
+    from epihelm.jobs.planning import plan
+    from epihelm.jobs.replication import study
+    from epihelm.jobs.simulating import simulate
+    from epihelm.jobs.starting import init
+    from epihelm.policy.plan import Plan
+    from epihelm.policy.simulation import Simulation
+    from epihelm.policy.study import Study
+    from epihelm.report.saving import save
+    from epihelm.scenario.model import Scenario
+    from epihelm.scenario.rules import FixedRule, ThresholdRule
+
+__all__ = [
+    "FixedRule",
+    "InputError",
+    "Plan",
+    "Scenario",
+    "Simulation",
+    "Study",
+    "ThresholdRule",
+    "__version__",
+    "demo",
+    "init",
+    "plan",
+    "save",
+    "simulate",
+    "study",
+]
+
+# Loaded on first use, so that `epihelm --help` does not wait for the numerical libraries.
+_HOMES = {
+    "FixedRule": "scenario.rules",
+    "Plan": "policy.plan",
+    "Scenario": "scenario.model",
+    "Simulation": "policy.simulation",
+    "Study": "policy.study",
+    "ThresholdRule": "scenario.rules",
+    "demo": "jobs.demonstration",
+    "init": "jobs.starting",
+    "plan": "jobs.planning",
+    "save": "report.saving",
+    "simulate": "jobs.simulating",
+    "study": "jobs.replication",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'epihelm' has no attribute {name!r}")
+        return getattr(import_module(f"epihelm.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

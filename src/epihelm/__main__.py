@@ -1,0 +1,5 @@
+import sys
+
+from epihelm.cli import main
+
+sys.exit(main())

@@ -1,0 +1,58 @@
+"""Flags that several commands share. Each is an argument of the same name in Python."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from cyclopts import Parameter
+
+
+@Parameter(name="*", group="Data")
+@dataclass(frozen=True, kw_only=True)
+class DataFlags:
+    region: str | None = None
+    """The region to take from the file. Not needed if it holds only one."""
+    until: str | None = None
+    """The last day of data to use, as 2020-06-09. Otherwise the file's last."""
+    regions: Path | None = None
+    """A table of regions with their population, beds and gdp."""
+
+
+@Parameter(name="*", group="Assumptions (these override the scenario file)")
+@dataclass(frozen=True, kw_only=True)
+class ScenarioFlags:
+    scenario: Path | None = None
+    """A scenario file, such as `epihelm init` writes."""
+    in_force: str | None = None
+    """The level in force on the last day of data: none, partial or full."""
+    population: int | None = None
+    """People in the region."""
+    capacity: int | None = None
+    """Beds for severe cases."""
+    life_cost: float | None = None
+    """The cost of one death."""
+    lockdown_cost: float | None = None
+    """The whole region's cost of one day at the strictest level, in the same currency."""
+    method: str | None = None
+    """The fitting method: least-squares."""
+    training_days: int | None = None
+    """Days of data to fit."""
+    horizon: int | None = None
+    """Days to look ahead."""
+    replicates: int | None = None
+    """Paths to simulate."""
+
+
+@Parameter(name="*", group="Running")
+@dataclass(frozen=True, kw_only=True)
+class RunFlags:
+    seed: int | None = None
+    """The same inputs and seed give the same results. It is 1 unless given."""
+    workers: int | None = None
+    """Threads to use; every core unless given. Results do not depend on it."""
+
+
+def given(*groups: DataFlags | ScenarioFlags | RunFlags | None) -> dict[str, Any]:
+    """The flags that were given, as keyword arguments."""
+    flags = (asdict(group).items() for group in groups if group)
+    return {name: value for group in flags for name, value in group if value is not None}

@@ -1,0 +1,1 @@
+"""From a file to one region's series of reports."""

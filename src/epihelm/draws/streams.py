@@ -1,0 +1,73 @@
+"""Counter-based random numbers.
+
+A uniform number is a hash of a member's key and a counter. The key stands for (seed, purpose,
+member), and the counter for (day, stratum, flow). Nothing is carried from one draw to the next, so
+a member's luck does not depend on who else is simulated, in what order, or under which policy.
+The hash is SplitMix64 (Steele, Lea and Flood, 2014), entered at the counter's position.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from epihelm.runtime.arrays import Integers, Keys, Luck
+from epihelm.runtime.compiler import inlined, kernel, routine
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Purpose(IntEnum):
+    """Each use of randomness has streams of its own. Changing a number here changes results."""
+
+    FIT = 1
+    TRAINING = 2
+    SEARCH = 3
+    PATHS = 4
+    BAND = 5
+    PERTURBATION = 6
+    DEMO = 7
+
+
+def member_keys(seed: int, purpose: Purpose, members: Integers) -> Keys:
+    """The key of each member's stream."""
+    keys = np.empty(len(members), np.uint64)
+    _fill_keys(np.uint64(seed), np.uint64(purpose), members.astype(np.uint64), keys)
+    return keys
+
+
+def generator(seed: int, purpose: Purpose) -> np.random.Generator:
+    """A NumPy generator, for the few draws that are made outside the kernels."""
+    return np.random.default_rng([seed, purpose])
+
+
+@inlined
+def flow_counter(day: int, stratum: int, flow: int) -> np.uint64:
+    return np.uint64((day << 40) | (stratum << 8) | flow)
+
+
+@routine
+def fill_luck(keys: Keys, counter: np.uint64, luck: Luck) -> None:
+    """32 random bits for each key."""
+    for lane in range(len(keys)):
+        luck[lane] = np.int32(_hash(keys[lane], counter) >> np.uint64(32))
+
+
+@inlined
+def uniform(luck: np.int32) -> float:
+    """The number that 32 bits stand for: one of 2³² evenly spaced strictly between 0 and 1."""
+    return (float(luck) + (2.0**31 + 0.5)) * 2.0**-32
+
+
+@kernel
+def _fill_keys(seed: np.uint64, purpose: np.uint64, members: Keys, keys: Keys) -> None:
+    family = _hash(_hash(seed, np.uint64(1)), purpose)
+    for lane in range(len(members)):
+        keys[lane] = _hash(family, members[lane])
+
+
+@inlined
+def _hash(key: np.uint64, counter: np.uint64) -> np.uint64:
+    bits = key + counter * _STRIDE
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))

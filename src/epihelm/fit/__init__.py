@@ -1,0 +1,1 @@
+"""Estimating the hidden epidemic from a series. A fit returns an ensemble."""

@@ -1,0 +1,75 @@
+"""What a reader should know before trusting a least-squares fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epihelm.fit.least_squares import Fit
+from epihelm.fit.training import Training
+
+_POOR_FIT = 0.3
+_LONG_MILD_DAYS = 60
+_TESTING_SWING = 1.5
+_BACKLOG_MULTIPLE = 5
+_BACKLOG_LEAST = 50
+
+
+def cautions(fit: Fit) -> list[str]:
+    return [*_about_the_fit(fit), *_about_testing(fit), *_about_the_data(fit.training)]
+
+
+def _about_the_fit(fit: Fit) -> Iterator[str]:
+    deaths, active = fit.typical_errors()
+    if max(deaths, active) > _POOR_FIT:
+        yield (
+            f"The model fits the data poorly: it typically misses daily deaths by {deaths:.0%} "
+            f"and active cases by {active:.0%}. Do not rest a decision on this result alone."
+        )
+    mild_days = 1 / (fit.transitions["mild_to_severe"] + fit.transitions["mild_to_recovered"])
+    if mild_days > _LONG_MILD_DAYS:
+        yield (
+            f"The fit has mild cases stay infectious for {mild_days:,.0f} days. That is what comes "
+            'of "active" counts from which few recoveries are ever taken. It makes the modelled '
+            "epidemic answer far too slowly to a change of level, so the advice is unreliable."
+        )
+    if fit.at_edge:
+        yield (
+            f"The fit ended at the edge of its search range for {' and '.join(fit.at_edge)}, "
+            "so the data do not settle the course of the illness."
+        )
+
+
+def _about_testing(fit: Fit) -> Iterator[str]:
+    if fit.testing.clipped_days:
+        yield (
+            f"On {fit.testing.clipped_days} of the training days there were more new cases than "
+            "the model had unreported people, so the chance of a test was held at 1. The epidemic "
+            "is probably larger or faster than outbreak.inflation_factor and the level imply."
+        )
+    mild = fit.testing.chances[:, 0]
+    first, last = mild[:7].mean(), mild[-7:].mean()
+    if max(first, last) > _TESTING_SWING * min(first, last):
+        direction, effect = ("rise", "under") if last > first else ("fall", "over")
+        yield (
+            f"To follow the cases, the fit has the daily chance that a mild case is tested "
+            f"{direction} from {first:.2%} to {last:.2%}. If testing did not really {direction} "
+            f"like that, then transmission did, and this result {effect}states the spread."
+        )
+
+
+def _about_the_data(training: Training) -> Iterator[str]:
+    if training.filled_days:
+        yield (
+            f"{training.filled_days} of the {training.days} training days lack a count. "
+            "They were filled by straight lines between the reports on either side."
+        )
+    for name, total in (("cases", training.cases), ("deaths", training.deaths)):
+        new = np.diff(total)
+        for index in np.flatnonzero(new >= _BACKLOG_LEAST).tolist():
+            nearby = np.delete(new[max(index - 7, 0) : index + 8], min(index, 7))
+            if new[index] > _BACKLOG_MULTIPLE * max(nearby.mean(), nearby.max() / 2):
+                yield (
+                    f"{training.date(index + 2)}: {new[index]:,.0f} new {name}, against "
+                    f"{nearby.mean():,.0f} a day around it, look like a backlog. The fit takes "
+                    "them as that day's, which inflates its estimates."
+                )

@@ -1,0 +1,65 @@
+"""Testing probabilities: estimated from daily cases (Algorithm 2), then extrapolated."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import kendalltau
+
+from epihelm.markov import layout
+from epihelm.markov.ensemble import Ensemble
+from epihelm.runtime.arrays import Floats, Keys
+
+_TESTED = [layout.MILD_TESTED, layout.SEVERE_TESTED]
+_UNREPORTED = [layout.MILD_UNREPORTED, layout.SEVERE_UNREPORTED]
+_TREND_SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Testing:
+    chances: Floats  # days 2 onward x (mild, severe)
+    clipped_days: int  # days with more new cases than the model had unreported people
+
+    def extrapolated(self) -> Floats:
+        """For each kind: the last week's mean if it has a trend, and otherwise the overall mean."""
+        return np.array(
+            [daily[-7:].mean() if _trends(daily) else daily.mean() for daily in self.chances.T]
+        )
+
+
+def estimate_testing(
+    start: Ensemble, keys: Keys, new_cases: Floats, severe_share: float
+) -> Testing:
+    """Each day's new cases as a share of the people who were still unreported the day before.
+
+    Those shares drive the day's step, so the reported side follows the real cases.
+    """
+    ensemble, chances, clipped_days = start, [], 0
+    for cases in new_cases:
+        found = cases * np.array([1 - severe_share, severe_share])
+        unreported = ensemble.state[_UNREPORTED].sum(axis=1).mean(axis=1)
+        clipped_days += bool((found > unreported).any())
+        chances.append(np.minimum(found / np.maximum(unreported, 1e-9), 1))
+        ensemble, _ = with_testing(ensemble, chances[-1]).advanced(keys)
+    return Testing(np.array(chances), clipped_days)
+
+
+def replay(start: Ensemble, keys: Keys, testing: Testing) -> Iterator[Ensemble]:
+    """The ensemble on each day of training, the first included."""
+    ensemble = start
+    yield ensemble
+    for chances in testing.chances:
+        ensemble, _ = with_testing(ensemble, chances).advanced(keys)
+        yield ensemble
+
+
+def with_testing(ensemble: Ensemble, chances: Floats) -> Ensemble:
+    parameters = ensemble.parameters.copy()
+    parameters[_TESTED] = chances[:, None]
+    return replace(ensemble, parameters=parameters)
+
+
+def _trends(daily: Floats) -> bool:
+    if np.ptp(daily) == 0:
+        return False
+    return bool(kendalltau(np.arange(len(daily)), daily).pvalue < _TREND_SIGNIFICANCE)

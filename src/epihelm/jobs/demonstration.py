@@ -1,0 +1,86 @@
+"""`demo`: a plan for a simulated outbreak, whose truth is known."""
+
+import datetime as dt
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from epihelm.data.series import Series
+from epihelm.draws.streams import Purpose, member_keys
+from epihelm.fit.training import training_window
+from epihelm.jobs.inputs import Inputs, Overrides, load_scenario
+from epihelm.jobs.planning import fit_for_planning, plan_from_fit
+from epihelm.markov.ensemble import Ensemble, opening_ensemble
+from epihelm.markov.layout import QUANTITIES
+from epihelm.policy.paths import BySchedule, Policy, follow
+from epihelm.policy.plan import Plan, require_a_review
+from epihelm.policy.simulation import make_policy
+from epihelm.report.folder import require_writable
+from epihelm.report.saving import save
+from epihelm.runtime.text import PathLike
+from epihelm.runtime.workers import DEFAULT_SEED, Progress, Run
+from epihelm.scenario.model import Outbreak, Scenario
+from epihelm.scenario.resolved import RegionFacts, ResolvedScenario, resolve, with_flags
+
+_FIRST_DATE = dt.date(2030, 3, 1)
+_FACTS = RegionFacts(population=5_000_000, beds=12_000, gdp=300e9)
+# The fit is not told these, and starts from the scenario's. They are in the order of TRANSITIONS.
+_TRUE_TRANSITIONS = np.array([[0.25, 0.004, 0.13, 0.08, 0.02]])
+_REPORTED_ACTIVE_SHARE = 1 / 2000
+
+
+def demo(
+    *,
+    scenario: Scenario | PathLike | None = None,
+    seed: int = DEFAULT_SEED,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    out: PathLike | None = None,
+    **overrides: Unpack[Overrides],
+) -> Plan:
+    """Simulate an outbreak, and plan from its reported counts alone, as `plan` would."""
+    run = Run(seed, workers, progress)
+    require_writable(out)
+    settings = load_scenario(scenario, overrides)
+    require_a_review(settings)
+    in_force = settings.region.in_force or settings.level_names[1]
+    resolved = resolve(with_flags(settings, in_force=in_force), _FACTS)
+    days = resolved.fit.training_days
+
+    world = _true_world(resolved)
+    truth = _true_counts(world, BySchedule({}), days, run)
+    series = Series("Simulated outbreak", "The demo", _reports(truth))
+    inputs = Inputs(series, training_window(series, series.last_date, days), resolved)
+    result = plan_from_fit(fit_for_planning(inputs, run), inputs, run)
+
+    rule = make_policy(result.rule, resolved, days)
+    truth = _true_counts(
+        world,
+        lambda ensemble: rule(ensemble) if ensemble.day >= days else ensemble.levels,
+        days + resolved.policy.horizon,
+        run,
+    )
+    result = replace(result, simulated=True, comparison=truth)
+    if out is not None:
+        save(result, out)
+    return result
+
+
+def _true_world(scenario: ResolvedScenario) -> Ensemble:
+    active = max(round(scenario.region.population * _REPORTED_ACTIVE_SHARE), 1)
+    outbreak = Outbreak(active=active, recovered=active, deaths=active // 50, mild_tested=0.016)
+    return opening_ensemble(scenario, outbreak, 1, day=1).with_transitions(_TRUE_TRANSITIONS)
+
+
+def _true_counts(world: Ensemble, policy: Policy, days: int, run: Run) -> pd.DataFrame:
+    keys = member_keys(run.seed, Purpose.DEMO, np.arange(1))
+    paths = follow(world, keys, policy, days - 1, run, tuple(QUANTITIES))
+    counts = {name: values[:, 0] for name, values in paths.counts.items()}
+    return pd.DataFrame(counts, pd.date_range(_FIRST_DATE, periods=days))
+
+
+def _reports(truth: pd.DataFrame) -> pd.DataFrame:
+    roles = {"reported_cases": "cases", "reported_deaths": "deaths", "reported_infected": "active"}
+    return truth[list(roles)].rename(columns=roles)

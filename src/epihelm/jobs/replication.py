@@ -1,0 +1,60 @@
+"""`study`: the paper's six states, at both costs of life and both ways of counting."""
+
+import datetime as dt
+from dataclasses import replace
+
+from epihelm.jobs.inputs import Inputs, load_inputs
+from epihelm.jobs.planning import fit_for_planning, plan_from_fit
+from epihelm.policy.study import COUNTED, LIFE_COSTS, STATES, VARIANTS, Case, StateResult, Study
+from epihelm.report.folder import require_writable
+from epihelm.report.saving import save
+from epihelm.runtime.text import PathLike
+from epihelm.runtime.workers import DEFAULT_SEED, Progress, Run
+from epihelm.scenario.model import Costs, Disease, Region, Scenario
+
+
+def study(
+    data: PathLike,
+    *,
+    seed: int = DEFAULT_SEED,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    out: PathLike | None = None,
+) -> Study:
+    """Repeat the paper's study on a file with its six states' counts from May to July 2020."""
+    run = Run(seed, workers, progress)
+    require_writable(out)
+    cases = {case.state: case for case in STATES} | VARIANTS
+    loaded = [(case, _load(data, case)) for case in cases.values()]
+    alone = Run(seed, workers=1)
+    found = run.map(lambda task: _study_one(*task, alone), loaded, "Fitting and planning states")
+    results = dict(zip(cases, found, strict=True))
+    result = Study(
+        states={case.state: results[case.state] for case in STATES},
+        variants={name: results[name] for name in VARIANTS},
+        seed=seed,
+    )
+    if out is not None:
+        save(result, out)
+    return result
+
+
+def _load(data: PathLike, case: Case) -> Inputs:
+    scenario = Scenario(
+        region=Region(population=case.population, capacity=case.capacity, in_force=case.in_force),
+        disease=Disease(severe_share=case.severe_share),
+        costs=Costs(lockdown=case.lockdown_cost),
+    )
+    until = case.first_date + dt.timedelta(scenario.fit.training_days - 1)
+    return load_inputs(data, case.state, until, None, scenario)
+
+
+def _study_one(case: Case, inputs: Inputs, run: Run) -> StateResult:
+    fit = fit_for_planning(inputs, run)
+    plans = {}
+    for counted in COUNTED:
+        for price, life in LIFE_COSTS.items():
+            costs = inputs.scenario.costs.model_copy(update={"life": life, "counted": counted})
+            scenario = inputs.scenario.model_copy(update={"costs": costs})
+            plans[counted, price] = plan_from_fit(fit, replace(inputs, scenario=scenario), run)
+    return StateResult(case, plans)

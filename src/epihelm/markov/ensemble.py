@@ -1,0 +1,116 @@
+"""Ensembles: what a fit returns, and all that forecasts and plans are made from."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from epihelm.errors import InputError
+from epihelm.markov import layout
+from epihelm.markov.step import Setting, advance
+from epihelm.runtime.arrays import Floats, Integers, Keys
+from epihelm.scenario.model import Outbreak
+from epihelm.scenario.resolved import ResolvedScenario
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Equally likely members at the end of one day, each a full state with its own parameters."""
+
+    state: Floats  # compartments x strata x members
+    parameters: Floats  # the rows in `layout` x members
+    reproduction: Floats  # levels x members, when everybody is susceptible
+    levels: Integers  # each member's level for the next day
+    day: int
+    setting: Setting
+
+    @property
+    def size(self) -> int:
+        return len(self.levels)
+
+    def take(self, members: Integers | slice) -> Self:
+        """A copy of some members, each as often as it is listed."""
+        if isinstance(members, slice):
+            members = np.arange(*members.indices(self.size))
+        return replace(
+            self,
+            state=self.state.take(members, axis=-1),
+            parameters=self.parameters.take(members, axis=-1),
+            reproduction=self.reproduction.take(members, axis=-1),
+            levels=self.levels.take(members),
+        )
+
+    def at_level(self, level: int) -> Self:
+        return replace(self, levels=np.full(self.size, level))
+
+    def with_transitions(self, transitions: Floats) -> Self:
+        """Split the members into equal runs, and give each run one row of `transitions`."""
+        parameters = self.parameters.copy()
+        each = self.size // len(transitions)
+        parameters[: len(layout.TRANSITIONS)] = np.repeat(transitions.T, each, axis=1)
+        return replace(self, parameters=parameters)
+
+    def advanced(self, keys: Keys, days: int = 1) -> tuple[Self, Floats]:
+        """The ensemble `days` later, and each member's bed-days above capacity on the way."""
+        state = self.state.copy()
+        overflow = advance(
+            state, self.parameters, self.reproduction_in_force(), keys, self.setting, self.day, days
+        )
+        return replace(self, state=state, day=self.day + days), overflow
+
+    def reproduction_in_force(self) -> Floats:
+        return self.reproduction[self.levels, np.arange(self.size)]
+
+    def effective_reproduction(self) -> Floats:
+        susceptible = layout.count(self.state, "susceptible")
+        return self.reproduction_in_force() * susceptible / self.setting.population
+
+
+def opening_ensemble(
+    scenario: ResolvedScenario, outbreak: Outbreak, members: int, day: int
+) -> Ensemble:
+    """Identical members that start from reported counts, inflated as in the paper."""
+    parameters = [getattr(scenario.disease, name) for name in layout.TRANSITIONS]
+    parameters += [outbreak.mild_tested, outbreak.severe_tested]
+    one = Ensemble(
+        state=_opening_state(scenario, outbreak).reshape(-1, 1, 1),
+        parameters=np.array(parameters, float).reshape(-1, 1),
+        reproduction=np.array([[level.reproduction_number] for level in scenario.levels], float),
+        levels=np.array([scenario.level_in_force]),
+        day=day,
+        setting=Setting(
+            population=float(scenario.region.population),
+            capacity=float(scenario.region.capacity),
+            overflow_death_factor=float(scenario.disease.overflow_death_factor),
+        ),
+    )
+    return one.take(np.zeros(members, np.int64))
+
+
+def _opening_state(scenario: ResolvedScenario, outbreak: Outbreak) -> Floats:
+    state = np.zeros(layout.COMPARTMENTS)
+    severe = scenario.disease.severe_share * outbreak.active
+    for reported, unreported, people in (
+        (layout.MILD_REPORTED, layout.MILD_UNREPORTED, outbreak.active - severe),
+        (layout.SEVERE_REPORTED, layout.SEVERE_UNREPORTED, severe),
+        (layout.RECOVERED_REPORTED, layout.RECOVERED_UNREPORTED, outbreak.recovered),
+        (layout.DEAD_REPORTED, layout.DEAD_UNREPORTED, outbreak.deaths),
+    ):
+        state[reported] = round(people)
+        state[unreported] = round(outbreak.inflation_factor * people) - state[reported]
+    # Two halves can round the same way.
+    state[layout.MILD_REPORTED] = outbreak.active - state[layout.SEVERE_REPORTED]
+    mild = state[layout.MILD_REPORTED] + state[layout.MILD_UNREPORTED]
+    state[layout.LATENT] = round(outbreak.latent_share * mild)
+
+    population = scenario.region.population
+    if state.sum() > population:
+        reported_cases = outbreak.active + outbreak.recovered + outbreak.deaths
+        raise InputError(
+            f"The {reported_cases:,} cases reported by the first day, at an inflation factor of "
+            f"{outbreak.inflation_factor:g}, make {state.sum():,.0f} people infected in a "
+            f"population of {population:,}. Check the population, or lower "
+            "outbreak.inflation_factor in the scenario."
+        )
+    state[layout.SUSCEPTIBLE] = population - state.sum()
+    return state

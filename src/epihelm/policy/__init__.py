@@ -1,0 +1,1 @@
+"""Rules, their costs, the search among them, and the plan that results."""

@@ -1,0 +1,66 @@
+"""What a policy costs, and how that compares with the recommended one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from epihelm.policy import costs
+from epihelm.policy.band import Perturbed
+from epihelm.policy.costs import standard_error
+from epihelm.policy.paths import Paths
+from epihelm.runtime.arrays import Floats
+from epihelm.scenario.resolved import ResolvedScenario
+
+
+@dataclass(frozen=True)
+class Costing:
+    """What one policy is expected to bring, from its start to the horizon."""
+
+    expected_cost: float
+    standard_error: float
+    cost_parts: dict[str, float]
+    deaths: float
+    reported_deaths: float
+    days_at_level: dict[str, float]
+    chance_over_capacity: float
+
+
+@dataclass(frozen=True)
+class Alternative(Costing):
+    """A policy beside the recommended one, on the same luck."""
+
+    extra_cost: float
+    extra_cost_standard_error: float
+    cheaper_when_perturbed: float  # the share of the sensitivity draws in which it costs less
+
+
+class Outcome(NamedTuple):
+    """One policy, followed under the fitted probabilities and under perturbed ones."""
+
+    paths: Paths
+    perturbed: Perturbed
+
+
+def costing(tallies: Floats, scenario: ResolvedScenario) -> Costing:
+    path_costs = costs.total_cost(tallies, scenario)
+    means = tallies.mean(axis=0)
+    days = means[costs.FIRST_LEVEL :].tolist()
+    return Costing(
+        expected_cost=float(path_costs.mean()),
+        standard_error=standard_error(path_costs),
+        cost_parts={name: float(part) for name, part in costs.cost_parts(means, scenario).items()},
+        deaths=float(means[costs.DEATHS]),
+        reported_deaths=float(means[costs.REPORTED_DEATHS]),
+        days_at_level=dict(zip(scenario.level_names, days, strict=True)),
+        chance_over_capacity=float((tallies[:, costs.OVERFLOW] > 0).mean()),
+    )
+
+
+def alternative(outcome: Outcome, recommended: Outcome, scenario: ResolvedScenario) -> Alternative:
+    extra = costs.total_cost(outcome.paths.tallies - recommended.paths.tallies, scenario)
+    cheaper = outcome.perturbed.costs < recommended.perturbed.costs
+    return Alternative(
+        **vars(costing(outcome.paths.tallies, scenario)),
+        extra_cost=float(extra.mean()),
+        extra_cost_standard_error=standard_error(extra),
+        cheaper_when_perturbed=float(cheaper.mean()),
+    )

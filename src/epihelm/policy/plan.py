@@ -1,0 +1,122 @@
+"""A plan: the cheapest rule for a fitted region, what it costs, and where it leads."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from epihelm.draws.streams import Purpose, member_keys
+from epihelm.errors import InputError
+from epihelm.fit.least_squares import Fit
+from epihelm.policy.band import follow_perturbed, perturbed_transitions
+from epihelm.policy.costing import Alternative, Costing, Outcome, alternative, costing
+from epihelm.policy.paths import ByRule, follow
+from epihelm.policy.search import search
+from epihelm.policy.tables import CURVES, curve_table, level_table
+from epihelm.policy.trigger import review_days, rule_column
+from epihelm.runtime.arrays import Floats
+from epihelm.runtime.workers import Run
+from epihelm.scenario.model import Scenario
+from epihelm.scenario.resolved import ResolvedScenario
+from epihelm.scenario.rules import FixedRule, Rule
+
+
+@dataclass(frozen=True)
+class Review:
+    """The level that most paths take at the end of a review's day. It acts from the next."""
+
+    date: dt.date
+    day: int
+    level: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The result of `plan` or `demo`."""
+
+    region: str
+    until: dt.date
+    rule: Rule
+    reviews: tuple[Review, ...]
+    recommended: Costing
+    warnings: tuple[str, ...]
+    fixed_levels: dict[str, Alternative] = field(repr=False)
+    reproduction_number: dict[str, float] = field(repr=False)
+    curves: pd.DataFrame = field(repr=False)
+    levels: pd.DataFrame = field(repr=False)
+    scenario: ResolvedScenario = field(repr=False)
+    seed: int = field(repr=False)
+    fit: Fit = field(repr=False)
+    rules_searched: int = field(repr=False)
+    rules_tied: int = field(repr=False)
+    simulated: bool = False
+    # Counts by date that are only ever drawn: later data, or a simulated outbreak's truth.
+    comparison: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+
+    @property
+    def level(self) -> str:
+        """The level to take at the first review."""
+        return self.reviews[0].level
+
+
+def require_a_review(scenario: Scenario) -> None:
+    day, policy = scenario.fit.training_days, scenario.policy
+    if not review_days(day, policy.horizon, policy.review_days):
+        wait = -day % policy.review_days
+        raise InputError(
+            f"The first review comes {wait} days after the data end, so a horizon of "
+            f"{policy.horizon} leaves nothing to decide. Give a --horizon of more than {wait} days."
+        )
+
+
+def make_plan(fit: Fit, scenario: ResolvedScenario, run: Run) -> Plan:
+    """Search on one half of the fit's members, and cost the choice on the other half."""
+    half = fit.ensemble.size // 2
+    found = search(fit.ensemble.take(slice(0, half)), scenario, run)
+
+    fresh = fit.ensemble.take(slice(half, None))
+    keys = member_keys(run.seed, Purpose.PATHS, np.arange(fresh.size))
+    fitted = np.array(list(fit.transitions.values()))
+    transitions = perturbed_transitions(fitted, scenario.sensitivity.draws, run.seed)
+
+    def outcome(rule: Rule, curves: tuple[str, ...] = ()) -> Outcome:
+        policy = ByRule(rule_column(rule, scenario), scenario.policy.review_days)
+        return Outcome(
+            follow(fresh, keys, policy, scenario.policy.horizon, run, curves),
+            follow_perturbed(fresh, transitions, policy, scenario, run, curves),
+        )
+
+    chosen = outcome(found.rule, CURVES)
+    shares = chosen.paths.level_shares(len(scenario.levels))
+    lower, median, upper = np.quantile(fit.ensemble.effective_reproduction(), [0.05, 0.5, 0.95])
+    return Plan(
+        region=fit.training.region,
+        until=fit.training.date(fresh.day),
+        rule=found.rule,
+        reviews=_reviews(fit, shares, scenario),
+        recommended=costing(chosen.paths.tallies, scenario),
+        warnings=(),
+        fixed_levels={
+            name: alternative(outcome(FixedRule(level=name)), chosen, scenario)
+            for name in scenario.level_names
+        },
+        reproduction_number={"median": float(median), "lower": float(lower), "upper": float(upper)},
+        curves=curve_table(fit, chosen),
+        levels=level_table(fit, shares, scenario.level_names),
+        scenario=scenario,
+        seed=run.seed,
+        fit=fit,
+        rules_searched=found.rules_searched,
+        rules_tied=found.rules_tied,
+    )
+
+
+def _reviews(fit: Fit, shares: Floats, scenario: Scenario) -> tuple[Review, ...]:
+    today, reviews = fit.ensemble.day, []
+    for day in review_days(today, scenario.policy.horizon, scenario.policy.review_days):
+        after = shares[day + 1 - today]
+        level = scenario.level_names[after.argmax()]
+        reviews.append(Review(fit.training.date(day), day, level, float(after.max())))
+    return tuple(reviews)

@@ -1,0 +1,102 @@
+"""A simulation: every path of an ensemble under one given policy."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from epihelm.draws.streams import Purpose, member_keys
+from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.layout import QUANTITIES
+from epihelm.policy.costing import Costing, costing
+from epihelm.policy.paths import ByRule, BySchedule, Paths, Policy, follow
+from epihelm.policy.tables import share_table
+from epihelm.policy.trigger import rule_column
+from epihelm.runtime.workers import Run
+from epihelm.scenario.resolved import ResolvedScenario, level_number
+from epihelm.scenario.rules import Rule
+
+# From the first day on which a level acts, counted from 1 for the first simulated day, to its name.
+Schedule = dict[int, str]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The result of `simulate`. Day 0 is where it starts: the last day of data, if there is any."""
+
+    region: str | None
+    until: dt.date | None
+    policy: Rule | Schedule
+    costing: Costing
+    warnings: tuple[str, ...]
+    trajectories: pd.DataFrame = field(repr=False)
+    summary: pd.DataFrame = field(repr=False)
+    levels: pd.DataFrame = field(repr=False)
+    scenario: ResolvedScenario = field(repr=False)
+    seed: int = field(repr=False)
+
+
+def make_policy(policy: Rule | Schedule, scenario: ResolvedScenario, start_day: int) -> Policy:
+    if not isinstance(policy, dict):
+        return ByRule(rule_column(policy, scenario), scenario.policy.review_days)
+    return BySchedule(
+        {
+            start_day + day: level_number(scenario, name, f"The level from day {day}")
+            for day, name in policy.items()
+        }
+    )
+
+
+def make_simulation(
+    ensemble: Ensemble,
+    policy: Rule | Schedule,
+    scenario: ResolvedScenario,
+    until: dt.date | None,
+    run: Run,
+) -> Simulation:
+    keys = member_keys(run.seed, Purpose.PATHS, np.arange(ensemble.size))
+    followed = make_policy(policy, scenario, ensemble.day)
+    days = scenario.policy.horizon
+    paths = follow(ensemble, keys, followed, days, run, tuple(QUANTITIES), "Simulating")
+    names = scenario.level_names
+    levels = share_table(paths.level_shares(len(names)), names).rename_axis("day").reset_index()
+    return Simulation(
+        region=None,
+        until=until,
+        policy=policy,
+        costing=costing(paths.tallies, scenario),
+        warnings=(),
+        trajectories=_dated(_trajectories(paths, names), until),
+        summary=_dated(_summary(paths), until),
+        levels=_dated(levels, until),
+        scenario=scenario,
+        seed=run.seed,
+    )
+
+
+def _trajectories(paths: Paths, level_names: list[str]) -> pd.DataFrame:
+    days, members = paths.levels.shape
+    return pd.DataFrame(
+        {
+            "day": np.tile(np.arange(days), members),
+            "replicate": np.repeat(np.arange(1, members + 1), days),
+            "level": pd.Categorical.from_codes(paths.levels.T.ravel(), pd.Index(level_names)),
+            **{name: counts.T.ravel().astype(np.int64) for name, counts in paths.counts.items()},
+        }
+    )
+
+
+def _summary(paths: Paths) -> pd.DataFrame:
+    tables = []
+    for quantity, counts in paths.counts.items():
+        lower, upper = np.quantile(counts, [0.05, 0.95], axis=1)
+        columns = {"mean": counts.mean(axis=1), "lower": lower, "upper": upper}
+        tables.append(pd.DataFrame({"day": range(len(counts)), "quantity": quantity, **columns}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _dated(table: pd.DataFrame, until: dt.date | None) -> pd.DataFrame:
+    if until:
+        table.insert(0, "date", pd.Timestamp(until) + pd.to_timedelta(table["day"], unit="D"))
+    return table

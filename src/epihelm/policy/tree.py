@@ -1,0 +1,100 @@
+"""Costing many rules at once, on the tree of the histories that they share (Algorithm 3).
+
+A member meets the same luck under every rule, so two rules that have chosen the same levels so far
+have the same history. Only the distinct histories, called branches, are simulated, and each rule
+is routed down the branch that it chooses. The result equals simulating each rule alone.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from epihelm.markov.ensemble import Ensemble
+from epihelm.policy.costs import advance_and_tally, empty_tallies
+from epihelm.policy.trigger import next_level, reported_rates, review_days
+from epihelm.runtime.arrays import Floats, Integers, Keys
+from epihelm.runtime.compiler import kernel
+from epihelm.runtime.workers import Run, batches
+
+# Enough members to fill the vector lanes, and few enough that their routes stay in the cache.
+_ROUTES_A_BATCH = 200_000
+
+
+def mean_tallies(
+    ensemble: Ensemble, keys: Keys, rules: Floats, days: int, interval: int, run: Run
+) -> Floats:
+    """Each rule's tallies over the next `days`, averaged over the members."""
+    sums = run.map(
+        lambda part: _summed_tallies(ensemble.take(part), keys[part], rules, days, interval),
+        batches(ensemble.size, max(1, _ROUTES_A_BATCH // rules.shape[1])),
+        "Searching rules",
+    )
+    means: Floats = sum(sums[1:], start=sums[0]) / ensemble.size
+    return means
+
+
+def _summed_tallies(
+    branches: Ensemble, keys: Keys, rules: Floats, days: int, interval: int
+) -> Floats:
+    reviews = review_days(branches.day, days, interval)
+    end = branches.day + days
+    tallies = empty_tallies(branches)
+    # The branch that each member is on under each rule.
+    routes = np.repeat(np.arange(branches.size)[:, None], rules.shape[1], axis=1)
+
+    branches = advance_and_tally(branches, keys, min([*reviews, end]) - branches.day, tallies)
+    for review, next_stop in pairwise([*reviews, end]):
+        parents, levels = _branch(branches, rules, routes)
+        branches = replace(branches.take(parents), levels=levels)
+        keys, tallies = keys[parents], tallies[parents]
+        branches = advance_and_tally(branches, keys, next_stop - review, tallies)
+
+    sums = np.zeros((rules.shape[1], tallies.shape[1]))
+    _sum_by_rule(routes, tallies, sums)
+    return sums
+
+
+def _branch(branches: Ensemble, rules: Floats, routes: Integers) -> tuple[Integers, Integers]:
+    """Hold a review and reroute the rules. Return each new branch's parent and level."""
+    level_count = len(branches.reproduction)
+    chosen = np.zeros(branches.size * level_count, np.int64)
+    _choose(rules, *reported_rates(branches), branches.levels, routes, chosen)
+    _renumber(routes, chosen.cumsum() - 1)
+    parents, levels = np.divmod(np.flatnonzero(chosen), level_count)
+    return parents, levels
+
+
+@kernel
+def _choose(
+    rules: Floats,
+    mild: Floats,
+    severe: Floats,
+    levels: Integers,
+    routes: Integers,
+    chosen: Integers,
+) -> None:
+    """Point each route at a (branch, level) pair, and mark the pairs that some rule chooses."""
+    level_count = len(rules) - 1
+    for member in range(len(routes)):
+        for rule in range(routes.shape[1]):
+            branch = np.uint64(routes[member, rule])
+            level = next_level(rules, rule, mild[branch], severe[branch], levels[branch])
+            routes[member, rule] = routes[member, rule] * level_count + level
+            chosen[np.uint64(routes[member, rule])] = 1
+
+
+@kernel
+def _renumber(routes: Integers, numbers: Integers) -> None:
+    for member in range(len(routes)):
+        for rule in range(routes.shape[1]):
+            routes[member, rule] = numbers[np.uint64(routes[member, rule])]
+
+
+@kernel
+def _sum_by_rule(routes: Integers, tallies: Floats, sums: Floats) -> None:
+    for member in range(len(routes)):
+        for rule in range(routes.shape[1]):
+            branch = np.uint64(routes[member, rule])
+            for column in range(tallies.shape[1]):
+                sums[rule, column] += tallies[branch, column]

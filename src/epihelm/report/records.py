@@ -1,0 +1,121 @@
+"""Results as JSON and CSV text."""
+
+import datetime as dt
+import json
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from epihelm.policy.plan import Plan
+from epihelm.policy.simulation import Simulation
+from epihelm.policy.study import LIFE_COSTS, StateResult, Study
+from epihelm.report import wording
+from epihelm.scenario.model import Scenario
+from epihelm.version import __version__
+
+RESULT_FORMAT = 1
+_DIGITS = 10
+
+
+def plan_json(plan: Plan) -> str:
+    return _json(
+        plan.scenario,
+        plan.seed,
+        region=plan.region,
+        until=plan.until,
+        method=plan.scenario.fit.method,
+        simulated=plan.simulated,
+        warnings=plan.warnings,
+        reproduction_number={**plan.reproduction_number, "assumed": True},
+        recommendation={
+            "level": plan.level,
+            "date": plan.reviews[0].date,
+            "summary": wording.recommendation(plan),
+            "rule": plan.rule.model_dump(),
+            "reviews": [asdict(review) for review in plan.reviews],
+            **asdict(plan.recommended),
+        },
+        fixed_levels={name: asdict(level) for name, level in plan.fixed_levels.items()},
+        search={"rules": plan.rules_searched, "tied": plan.rules_tied},
+        fit=_fit(plan),
+    )
+
+
+def simulation_json(simulation: Simulation) -> str:
+    policy = simulation.policy
+    return _json(
+        simulation.scenario,
+        simulation.seed,
+        region=simulation.region,
+        until=simulation.until,
+        warnings=simulation.warnings,
+        rule=None if isinstance(policy, dict) else policy.model_dump(),
+        schedule=policy if isinstance(policy, dict) else None,
+        **asdict(simulation.costing),
+    )
+
+
+def study_json(study: Study) -> str:
+    return _json(
+        Scenario(),
+        study.seed,
+        life_costs=LIFE_COSTS,
+        median_deaths_gap=study.median_deaths_gap,
+        states={name: _state(state) for name, state in study.states.items()},
+        variants={name: _state(state) for name, state in study.variants.items()},
+    )
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    return table.to_csv(index=False, lineterminator="\n", float_format=f"%.{_DIGITS}g")
+
+
+def cost_table(plan: Plan) -> pd.DataFrame:
+    policies = {"recommended": plan.recommended}
+    policies |= {f"fixed {name}": level for name, level in plan.fixed_levels.items()}
+    rows = [{"policy": name, **asdict(costing)} for name, costing in policies.items()]
+    return pd.json_normalize(rows, sep="_")
+
+
+def _state(state: StateResult) -> dict[str, Any]:
+    case = state.case
+    paper = {"deaths": case.paper_deaths, "severe": case.paper_severe}
+    return {
+        "deaths": state.deaths,
+        "severe": state.severe,
+        "levels": state.levels("reported"),
+        "levels_counting_all": state.levels("all"),
+        "review_dates": [review.date for review in state.plan.reviews],
+        "paper": paper if case.paper_deaths else None,
+        "warnings": state.plan.warnings,
+        "fit": _fit(state.plan),
+        "scenario": state.plan.scenario.model_dump(),
+    }
+
+
+def _fit(plan: Plan) -> dict[str, Any]:
+    mild, severe = plan.fit.testing.extrapolated().tolist()
+    return {
+        "first_date": plan.fit.training.first_date,
+        "loss": plan.fit.loss,
+        **plan.fit.transitions,
+        "mild_tested": mild,
+        "severe_tested": severe,
+    }
+
+
+def _json(scenario: Scenario, seed: int, **content: Any) -> str:
+    header = {"format": RESULT_FORMAT, "version": __version__, "seed": seed}
+    record = {**header, **_plain(content), "scenario": scenario.model_dump()}
+    return json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return float(f"{value:.{_DIGITS}g}")
+    return value.isoformat() if isinstance(value, dt.date) else value

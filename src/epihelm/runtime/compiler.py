@@ -1,0 +1,64 @@
+"""How kernels are compiled.
+
+No kernel uses fast-math or the platform's maths library, and each fused multiply-add is asked for
+by name. So a kernel gives the same bits on every processor, at every vector width.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels in other files are built from the code in these.
+_SHARED_SOURCES = ("runtime/compiler.py", "draws/*.py", "markov/layout.py", "policy/trigger.py")
+
+# Without `_nrt=False`, each row view would count references with a locked instruction. The price
+# is that kernels cannot allocate: their callers hand them scratch space.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # Numba's cache watches only the function's own file, and would serve stale code after an
+    # edit or an upgrade to a file that it calls into. The cache file takes this name.
+    function.__qualname__ += f"_{_shared_digest()}"
+    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a scalar formula into each loop that uses it, so that the loop can be vectorised."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@cache
+def _shared_digest() -> str:
+    package = Path(inspect.getfile(kernel)).parents[1]
+    digest = hashlib.sha256()
+    for pattern in _SHARED_SOURCES:
+        for source in sorted(package.glob(pattern)):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:10]
+
+
+def _fused_multiply_add(_typing: Any, factor: Any, other: Any, addend: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return factor(factor, factor, factor), generate
+
+
+# `multiply_add(a, b, c)` is a·b + c, rounded once, in the precision of `a`.
+multiply_add: Callable[[Any, Any, Any], Any] = intrinsic(_fused_multiply_add)

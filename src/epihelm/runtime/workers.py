@@ -1,0 +1,73 @@
+"""Spreading work over threads, and saying how far it has come."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+from epihelm.errors import InputError
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+# Called with what is being done, how many parts of it are finished, and how many there are.
+Progress = Callable[[str, int, int], None]
+
+DEFAULT_SEED = 1
+_MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a job is run. Only the seed bears on its results."""
+
+    seed: int = DEFAULT_SEED
+    workers: int | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.seed < 2**63:
+            raise InputError(f"--seed is {self.seed}. Give a whole number from 0 to 2^63 - 1.")
+        if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
+            raise InputError(
+                f"--workers is {self.workers}. Give 1 to {_MOST_WORKERS}, "
+                "or leave it out to use every core."
+            )
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        if self.progress:
+            self.progress(stage, done, total)
+
+    def map(
+        self, function: Callable[[Task], Outcome], tasks: Sequence[Task], stage: str | None = None
+    ) -> list[Outcome]:
+        """The outcomes in the tasks' order. The kernels let go of Python's lock while they run."""
+        threads = min(self.workers or _cores(), len(tasks))
+        if threads <= 1:
+            return self._collect(map(function, tasks), len(tasks), stage)
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return self._collect(pool.map(function, tasks), len(tasks), stage)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _collect(self, outcomes: Iterable[Outcome], total: int, stage: str | None) -> list[Outcome]:
+        collected: list[Outcome] = []
+        if stage:
+            self.report(stage, 0, total)
+        for outcome in outcomes:
+            collected.append(outcome)
+            if stage:
+                self.report(stage, len(collected), total)
+        return collected
+
+
+def batches(count: int, size: int) -> list[slice]:
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,69 @@
+"""Reading a scenario file, and writing a commented one."""
+
+import json
+import textwrap
+import tomllib
+from typing import Any
+
+from pydantic import BaseModel
+
+from epihelm.errors import InputError
+from epihelm.runtime.text import PathLike, read_text
+from epihelm.scenario.model import FORMAT, Scenario
+from epihelm.scenario.validation import validated
+
+
+def read_scenario(path: PathLike) -> Scenario:
+    """Read and validate a scenario file. What it leaves out keeps its default."""
+    values = read_toml(path)
+    if isinstance(version := values.get("format"), int) and version > FORMAT:
+        raise InputError(
+            f"{path}: this scenario has format {version}, and this epihelm reads format "
+            f"{FORMAT}. Upgrade epihelm."
+        )
+    return validated(Scenario, values, str(path))
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Mend that line: text needs straight "
+            "quotes, and numbers need a decimal point and no commas."
+        ) from None
+
+
+def scenario_template() -> str:
+    """Every key with its meaning and default.
+
+    The keys are commented out, so that a report can tell what the user chose from what was assumed.
+    """
+    lines = [
+        "# An epihelm scenario. To change a value, remove the # before its key.",
+        "# Flags override this file.",
+        "",
+        f"format = {FORMAT}",
+    ]
+    for name, section in Scenario():
+        if isinstance(section, BaseModel):
+            lines += ["", *_comment(section.__doc__), f"[{name}]", *_keys(section, explain=True)]
+        elif isinstance(section, tuple):
+            lines += ["", *_comment(f"{section[0].__doc__} To change one, give them all.")]
+            for entry in section:
+                lines += [f"# [[{name}]]", *_keys(entry, explain=entry is section[0]), ""]
+    return "\n".join(lines)
+
+
+def _keys(section: BaseModel, explain: bool) -> list[str]:
+    lines = []
+    for key, field in type(section).model_fields.items():
+        value = field.examples[0] if field.examples else getattr(section, key)
+        if explain:
+            lines += ["", *_comment(field.description)]
+        lines.append(f"# {key} = {json.dumps(value)}")
+    return lines
+
+
+def _comment(text: str | None) -> list[str]:
+    return textwrap.wrap(text or "", 98, initial_indent="## ", subsequent_indent="## ")

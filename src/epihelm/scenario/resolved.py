@@ -1,0 +1,125 @@
+"""Settling each assumption: a flag, else the scenario, else the regions table, else a default."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from epihelm.errors import InputError, suggest
+from epihelm.scenario.model import Costs, Money, People, Population, Region, Scenario
+from epihelm.scenario.validation import validated
+
+# The paper's figures for the United States, in dollars.
+_BEDS_FREE_FOR_THE_EPIDEMIC = 0.4
+_LOCKDOWN_COST_PER_GDP = 20e9 / 21.4e12
+_CAPACITY_PER_PERSON = 1 / 1000
+_LOCKDOWN_COST_PER_PERSON = 61
+
+GIVEN, TABLE, ASSUMED = "given", "from a table", "assumed"
+
+_KEY_OF_FLAG = {
+    "population": "region.population",
+    "capacity": "region.capacity",
+    "in_force": "region.in_force",
+    "life_cost": "costs.life",
+    "lockdown_cost": "costs.lockdown",
+    "method": "fit.method",
+    "training_days": "fit.training_days",
+    "horizon": "policy.horizon",
+    "days": "policy.horizon",
+    "replicates": "policy.replicates",
+}
+
+
+@dataclass(frozen=True)
+class RegionFacts:
+    """What a table says of a region."""
+
+    population: float | None = None
+    beds: float | None = None
+    gdp: float | None = None
+
+
+class _KnownRegion(Region):
+    population: Population
+    capacity: People
+    in_force: str
+
+
+class _KnownCosts(Costs):
+    lockdown: Money
+
+
+class ResolvedScenario(Scenario):
+    """A scenario with nothing left open."""
+
+    region: _KnownRegion
+    costs: _KnownCosts
+    sources: Mapping[str, str] = Field(exclude=True)
+
+    @property
+    def level_in_force(self) -> int:
+        return self.level_names.index(self.region.in_force)
+
+    def source(self, key: str) -> str:
+        """Where the value of a key such as "costs.life" came from."""
+        return self.sources.get(key, ASSUMED)
+
+
+def with_flags(scenario: Scenario, **flags: Any) -> Scenario:
+    """The scenario with each flag that is not None laid over it."""
+    values = scenario.model_dump(exclude_unset=True)
+    names = {}
+    for flag, value in flags.items():
+        if value is not None:
+            section, key = _KEY_OF_FLAG[flag].split(".")
+            values.setdefault(section, {})[key] = value
+            names[_KEY_OF_FLAG[flag]] = "--" + flag.replace("_", "-")
+    return validated(Scenario, values, "", names)
+
+
+def resolve(
+    scenario: Scenario, facts: RegionFacts, default_population: int | None = None
+) -> ResolvedScenario:
+    values = scenario.model_dump(exclude_unset=True, exclude_none=True)
+    sources = {
+        f"{name}.{key}": GIVEN
+        for name, section in values.items()
+        if isinstance(section, dict)
+        for key in section
+    }
+    if "levels" in values:
+        sources["levels"] = GIVEN
+
+    def settle(dotted_key: str, in_table: float | None, share: float, default: Any) -> Any:
+        name, key = dotted_key.split(".")
+        section = values.setdefault(name, {})
+        if key not in section and in_table is not None:
+            section[key], sources[dotted_key] = round(in_table * share), TABLE
+        return section.setdefault(key, default)
+
+    population = settle("region.population", facts.population, 1, default_population)
+    if population is None:
+        raise InputError(
+            "The population is not known. Give --population, or --regions with a table that has "
+            "it, or set region.population in the scenario."
+        )
+    beds = max(1, round(population * _CAPACITY_PER_PERSON))
+    settle("region.capacity", facts.beds, _BEDS_FREE_FOR_THE_EPIDEMIC, beds)
+    lockdown = population * _LOCKDOWN_COST_PER_PERSON
+    settle("costs.lockdown", facts.gdp, _LOCKDOWN_COST_PER_GDP, lockdown)
+    in_force = values["region"].get("in_force", scenario.level_names[0])
+    level = level_number(scenario, in_force, "The level in force")
+    values["region"]["in_force"] = scenario.level_names[level]
+    return validated(ResolvedScenario, {**values, "sources": sources}, "From the regions table")
+
+
+def level_number(scenario: Scenario, name: str, subject: str) -> int:
+    """The place of a named level, from 0 for the loosest."""
+    for number, level in enumerate(scenario.levels):
+        if level.name.casefold() == name.strip().casefold():
+            return number
+    raise InputError(
+        f"{subject} is {name!r}, but no level has that name. {suggest(name, scenario.level_names)}"
+    )
