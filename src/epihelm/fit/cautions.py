@@ -34,7 +34,8 @@ def _about_the_fit(fit: Fit) -> Iterator[str]:
         )
     if fit.at_edge:
         yield (
-            f"The fit ended at the edge of its search range for {' and '.join(fit.at_edge)}, "
+            f"The fit ended at the edge of its search range for the chance of "
+            f"{' and of '.join(fit.at_edge).replace('_', ' ')}, "
             "so the data do not settle the course of the illness."
         )
 

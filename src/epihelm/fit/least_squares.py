@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epihelm.draws.streams import Purpose, member_keys
-from epihelm.fit.loss import Loss, relative_errors, starts_for
-from epihelm.fit.minimise import SearchRange, minimise
-from epihelm.fit.testing import Testing, estimate_testing, replay, with_testing
+from epihelm.fit.loss import FITTED, Loss, relative_errors, starts_for
+from epihelm.fit.minimise import LOSS_MEMBERS, SearchRange, minimise
+from epihelm.fit.testing import Testing, estimate_testing, with_testing
 from epihelm.fit.training import Training
 from epihelm.markov import layout
 from epihelm.markov.ensemble import Ensemble, opening_ensemble
@@ -19,7 +19,10 @@ from epihelm.runtime.arrays import Floats
 from epihelm.runtime.workers import Run
 from epihelm.scenario.resolved import ResolvedScenario
 
-_LOSS_MEMBERS = 32
+# Half as much loss again is about a fifth more error, which is hard to see on a chart.
+_RIVAL_LOSS = 1.5
+_MOST_RIVALS = 3
+_RIVAL_MEMBERS = 128
 
 
 @dataclass(frozen=True)
@@ -29,17 +32,15 @@ class Fit:
     transitions: dict[str, float]
     testing: Testing
     loss: float
-    mean_states: Floats  # days x compartments x strata x 1
+    curves: dict[str, Floats]  # the mean of each quantity on each day of training
     at_edge: list[str]  # the probabilities that ended at a bound of the search
-
-    def curve(self, quantity: str) -> Floats:
-        """The mean of a quantity on each day of training."""
-        return layout.count(self.mean_states, quantity)[:, 0]
+    rivals: list[Ensemble]  # from the other rounds that fitted nearly as well
 
     def typical_errors(self) -> tuple[float, float]:
         """The root-mean-square relative miss in smoothed daily deaths, and in active cases."""
-        curves = (self.curve(name)[:, None] for name in ("reported_deaths", "reported_infected"))
-        deaths, active = relative_errors(self.training, *curves)
+        deaths, active = relative_errors(
+            self.training, *(self.curves[name][:, None] for name in FITTED)
+        )
         return float(np.sqrt(np.mean(deaths**2))), float(np.sqrt(np.mean(active**2)))
 
 
@@ -52,7 +53,7 @@ def fit_least_squares(
         "deaths": round(training.deaths[0]),
     }
     start = opening_ensemble(scenario, scenario.outbreak.model_copy(update=first_day), 1, day=1)
-    keys = member_keys(run.seed, Purpose.FIT, np.arange(_LOSS_MEMBERS))
+    keys = member_keys(run.seed, Purpose.FIT, np.arange(LOSS_MEMBERS))
     transitions = start.parameters[: len(layout.TRANSITIONS), 0]
     bounds = SearchRange.around(transitions)
 
@@ -64,18 +65,32 @@ def fit_least_squares(
         transitions, loss = minimise(Loss(training, start, keys, testing), bounds, transitions, run)
         rounds.append((loss, transitions, testing))
     run.report("Fitting", scenario.fit.iterations, scenario.fit.iterations)
-    loss, transitions, testing = min(rounds, key=lambda found: found[0])
+    (loss, transitions, testing), *others = sorted(rounds, key=lambda found: found[0])
 
-    keys = member_keys(run.seed, Purpose.TRAINING, np.arange(members))
-    mean_states = []
-    for ensemble in replay(starts_for(start, transitions[None], members), keys, testing):
-        mean_states.append(ensemble.state.mean(axis=-1, keepdims=True))
+    ensemble, curves = _through_training(start, transitions, testing, members, run.seed)
     return Fit(
-        ensemble=with_testing(ensemble, testing.extrapolated()),
+        ensemble=ensemble,
         training=training,
         transitions=dict(zip(layout.TRANSITIONS, transitions.tolist(), strict=True)),
         testing=testing,
         loss=loss,
-        mean_states=np.array(mean_states),
+        curves=curves,
         at_edge=bounds.at_edge(transitions),
+        rivals=[
+            _through_training(start, chances, their_testing, _RIVAL_MEMBERS, run.seed)[0]
+            for their_loss, chances, their_testing in others[:_MOST_RIVALS]
+            if their_loss <= _RIVAL_LOSS * loss
+        ],
     )
+
+
+def _through_training(
+    start: Ensemble, transitions: Floats, testing: Testing, members: int, seed: int
+) -> tuple[Ensemble, dict[str, Floats]]:
+    """Members at the end of training, ready to go on, and their mean curves up to then."""
+    keys = member_keys(seed, Purpose.TRAINING, np.arange(members))
+    ensemble, stretch = starts_for(start, transitions[None], members).advanced(
+        keys, len(testing.chances), list(layout.QUANTITIES), testing.chances
+    )
+    curves = dict(zip(layout.QUANTITIES, stretch.counts.mean(axis=-1), strict=True))
+    return with_testing(ensemble, testing.extrapolated()), curves

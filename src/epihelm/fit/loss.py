@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epihelm.fit.testing import Testing, replay
+from epihelm.fit.testing import Testing
 from epihelm.fit.training import Training
-from epihelm.markov import layout
 from epihelm.markov.ensemble import Ensemble
 from epihelm.runtime.arrays import Floats, Keys
+
+FITTED = ("reported_deaths", "reported_infected")
 
 
 @dataclass(frozen=True)
@@ -20,21 +21,15 @@ class Loss:
     keys: Keys
     testing: Testing
 
-    def __call__(self, candidates: Floats) -> Floats:
-        losses: Floats = np.square(self.residuals(candidates)).sum(axis=1)
-        return losses
-
-    def residuals(self, candidates: Floats) -> Floats:
-        """A row for each candidate, whose squares sum to its mean loss over the members."""
-        members = len(self.keys)
+    def __call__(self, candidates: Floats, members: int) -> Floats:
+        """For each row of `candidates`, the mean loss over the first few members."""
+        keys, chances = np.tile(self.keys[:members], len(candidates)), self.testing.chances
         lanes = starts_for(self.start, candidates, members)
-        deaths, active = [], []
-        for day in replay(lanes, np.tile(self.keys, len(candidates)), self.testing):
-            deaths.append(layout.count(day.state, "reported_deaths"))
-            active.append(layout.count(day.state, "reported_infected"))
-        errors = np.vstack(relative_errors(self.training, np.array(deaths), np.array(active)))
-        rows: Floats = errors.T.reshape(len(candidates), -1) / np.sqrt(members)
-        return rows
+        _, stretch = lanes.advanced(keys, len(chances), FITTED, chances)
+        deaths, active = relative_errors(self.training, *stretch.counts)
+        losses = np.square(deaths).sum(axis=0) + np.square(active).sum(axis=0)
+        means: Floats = losses.reshape(-1, members).mean(axis=1)
+        return means
 
 
 def relative_errors(training: Training, deaths: Floats, active: Floats) -> tuple[Floats, Floats]:

@@ -1,26 +1,44 @@
-"""Finding the transition probabilities with the least loss: a coarse grid, then refinement."""
+"""Finding the transition probabilities with the least loss: a coarse grid, then refinement.
+
+The loss has long, curved valleys, and steps where severe cases cross capacity. Methods that follow
+its slope stall on those, so the grid's best points are refined by differential evolution. Fast and
+slow recovery often lie in separate valleys, so each pairing of them is first searched by itself.
+"""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import Bounds, differential_evolution
 
+from epihelm.draws.streams import Purpose, generator
 from epihelm.fit.loss import Loss
 from epihelm.markov import layout
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.rounding import significant
 from epihelm.runtime.workers import Run, batches
 
+LOSS_MEMBERS = 32
+
 _LOWEST_MULTIPLE, _HIGHEST_MULTIPLE = 1 / 50, 10
 _HIGHEST_CHANCE = 0.999
 _GRID_POINTS = 6
-_GRID_MEMBERS = 4
-_REFINED_POINTS = 4
-# Wide enough to step over the stairs that whole people put into the loss.
-_SLOPE_STEP = 0.05
-_MOST_REFINEMENTS = 40
+_REFINED_POINTS = 32
+_LANES_A_BATCH = 1024
 _DIGITS = 4
+_RECOVERIES = [layout.MILD_TO_RECOVERED, layout.SEVERE_TO_RECOVERED]
+
+
+class _Effort(NamedTuple):
+    members: int
+    generations: int
+    tolerance: float
+
+
+_GRID_MEMBERS = 2
+_ROUGH = _Effort(members=8, generations=50, tolerance=0.01)
+_FINE = _Effort(members=LOSS_MEMBERS, generations=150, tolerance=0.002)
 
 
 @dataclass(frozen=True)
@@ -44,46 +62,45 @@ class SearchRange:
 
     def at_edge(self, chances: Floats) -> list[str]:
         room = np.minimum(np.log(chances) - self.lower, self.upper - np.log(chances))
-        return [name for name, left in zip(layout.TRANSITIONS, room, strict=True) if left < 0.05]
+        return [name for name, left in zip(layout.TRANSITIONS, room, strict=True) if left < 0.1]
 
 
 def minimise(loss: Loss, bounds: SearchRange, previous: Floats, run: Run) -> tuple[Floats, float]:
     """The best probabilities found from the grid and from `previous`, and their loss."""
     grid = bounds.grid()
-    rough = replace(loss, keys=loss.keys[:_GRID_MEMBERS])
-    losses = np.concatenate(
-        run.map(lambda part: rough(_chances(grid[part])), batches(len(grid), 1024))
+    parts = batches(len(grid), _LANES_A_BATCH // _GRID_MEMBERS)
+    losses = run.map(lambda part: loss(_chances(grid[part]), _GRID_MEMBERS), parts)
+    ranked = grid[np.argsort(np.concatenate(losses), kind="stable")]
+
+    fast = (ranked > (bounds.lower + bounds.upper) / 2)[:, _RECOVERIES]
+    quarters = [ranked[(fast == pairing).all(axis=1)] for pairing in np.unique(fast, axis=0)]
+    found = run.map(lambda points: _refine(loss, bounds, points, _ROUGH, run.seed), quarters)
+
+    leader = min(found, key=lambda quarter: quarter.fun)
+    finalists = np.vstack([np.log(previous), *(quarter.x for quarter in found), leader.population])
+    best = _refine(loss, bounds, finalists, _FINE, run.seed)
+    return _chances(best.x[None])[0], float(best.fun)
+
+
+def _refine(loss: Loss, bounds: SearchRange, points: Floats, effort: _Effort, seed: int) -> Any:
+    def losses(columns: Floats) -> Any:
+        return loss(_chances(columns.T), effort.members)
+
+    return differential_evolution(
+        losses,
+        Bounds(bounds.lower, bounds.upper),
+        init=points[:_REFINED_POINTS],
+        strategy="currenttobest1bin",
+        recombination=0.9,
+        maxiter=effort.generations,
+        tol=effort.tolerance,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=generator(seed, Purpose.FIT),
     )
-    starts = [np.log(previous), *grid[np.argsort(losses, kind="stable")[:_REFINED_POINTS]]]
-    refined = _chances(np.array([_refine(loss, bounds, start) for start in starts]))
-    losses = loss(refined)
-    return refined[losses.argmin()], float(losses.min())
-
-
-def _refine(loss: Loss, bounds: SearchRange, start: Floats) -> Floats:
-    steps = _SLOPE_STEP * np.eye(len(start))
-
-    def residuals(point: Floats) -> Floats:
-        return loss.residuals(_chances(point[None])).ravel()
-
-    def slopes(point: Floats) -> Floats:
-        above, below = np.split(loss.residuals(_chances(point + np.vstack([steps, -steps]))), 2)
-        jacobian: Floats = (above - below).T / (2 * _SLOPE_STEP)
-        return jacobian
-
-    found = least_squares(
-        residuals,
-        np.clip(start, bounds.lower, bounds.upper),
-        slopes,
-        bounds=(bounds.lower, bounds.upper),
-        ftol=1e-4,
-        xtol=1e-4,
-        max_nfev=_MOST_REFINEMENTS,
-    )
-    return np.asarray(found.x)
 
 
 def _chances(points: Floats) -> Floats:
     """Valid probabilities, rounded so that another machine's last bits seldom change a draw."""
-    chances = np.minimum(np.exp(points), _HIGHEST_CHANCE)
-    return significant(layout.with_room_to_exit(chances, _HIGHEST_CHANCE), _DIGITS)
+    return significant(layout.with_room_to_exit(np.exp(points), _HIGHEST_CHANCE), _DIGITS)

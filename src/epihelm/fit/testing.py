@@ -1,6 +1,5 @@
 """Testing probabilities: estimated from daily cases (Algorithm 2), then extrapolated."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,17 +39,8 @@ def estimate_testing(
         unreported = ensemble.state[_UNREPORTED].sum(axis=1).mean(axis=1)
         clipped_days += bool((found > unreported).any())
         chances.append(np.minimum(found / np.maximum(unreported, 1e-9), 1))
-        ensemble, _ = with_testing(ensemble, chances[-1]).advanced(keys)
+        ensemble, _ = ensemble.advanced(keys, 1, testing=chances[-1][None])
     return Testing(np.array(chances), clipped_days)
-
-
-def replay(start: Ensemble, keys: Keys, testing: Testing) -> Iterator[Ensemble]:
-    """The ensemble on each day of training, the first included."""
-    ensemble = start
-    yield ensemble
-    for chances in testing.chances:
-        ensemble, _ = with_testing(ensemble, chances).advanced(keys)
-        yield ensemble
 
 
 def with_testing(ensemble: Ensemble, chances: Floats) -> Ensemble:

@@ -14,11 +14,12 @@ from epihelm.jobs.inputs import Inputs, Overrides, load_scenario
 from epihelm.jobs.planning import fit_for_planning, plan_from_fit
 from epihelm.markov.ensemble import Ensemble, opening_ensemble
 from epihelm.markov.layout import QUANTITIES
-from epihelm.policy.paths import BySchedule, Policy, follow
+from epihelm.policy.paths import follow
 from epihelm.policy.plan import Plan, require_a_review
 from epihelm.policy.simulation import make_policy
 from epihelm.report.folder import require_writable
 from epihelm.report.saving import save
+from epihelm.runtime.arrays import Floats
 from epihelm.runtime.text import PathLike
 from epihelm.runtime.workers import DEFAULT_SEED, Progress, Run
 from epihelm.scenario.model import Outbreak, Scenario
@@ -29,6 +30,7 @@ _FACTS = RegionFacts(population=5_000_000, beds=12_000, gdp=300e9)
 # The fit is not told these, and starts from the scenario's. They are in the order of TRANSITIONS.
 _TRUE_TRANSITIONS = np.array([[0.25, 0.004, 0.13, 0.08, 0.02]])
 _REPORTED_ACTIVE_SHARE = 1 / 2000
+_ROLES = {"reported_cases": "cases", "reported_deaths": "deaths", "reported_infected": "active"}
 
 
 def demo(
@@ -49,19 +51,16 @@ def demo(
     resolved = resolve(with_flags(settings, in_force=in_force), _FACTS)
     days = resolved.fit.training_days
 
-    world = _true_world(resolved)
-    truth = _true_counts(world, BySchedule({}), days, run)
-    series = Series("Simulated outbreak", "The demo", _reports(truth))
+    keys = member_keys(run.seed, Purpose.DEMO, np.arange(1))
+    world, stretch = _true_world(resolved).advanced(keys, days - 1, list(QUANTITIES))
+    past = _dated(dict(zip(QUANTITIES, stretch.counts, strict=True)), _FIRST_DATE)
+    series = Series("Simulated outbreak", "The demo", past[list(_ROLES)].rename(columns=_ROLES))
     inputs = Inputs(series, training_window(series, series.last_date, days), resolved)
     result = plan_from_fit(fit_for_planning(inputs, run), inputs, run)
 
     rule = make_policy(result.rule, resolved, days)
-    truth = _true_counts(
-        world,
-        lambda ensemble: rule(ensemble) if ensemble.day >= days else ensemble.levels,
-        days + resolved.policy.horizon,
-        run,
-    )
+    paths = follow(world, keys, rule, resolved.policy.horizon, run, list(QUANTITIES))
+    truth = past.combine_first(_dated(paths.counts, result.until))
     result = replace(result, simulated=True, comparison=truth)
     if out is not None:
         save(result, out)
@@ -74,13 +73,6 @@ def _true_world(scenario: ResolvedScenario) -> Ensemble:
     return opening_ensemble(scenario, outbreak, 1, day=1).with_transitions(_TRUE_TRANSITIONS)
 
 
-def _true_counts(world: Ensemble, policy: Policy, days: int, run: Run) -> pd.DataFrame:
-    keys = member_keys(run.seed, Purpose.DEMO, np.arange(1))
-    paths = follow(world, keys, policy, days - 1, run, tuple(QUANTITIES))
-    counts = {name: values[:, 0] for name, values in paths.counts.items()}
-    return pd.DataFrame(counts, pd.date_range(_FIRST_DATE, periods=days))
-
-
-def _reports(truth: pd.DataFrame) -> pd.DataFrame:
-    roles = {"reported_cases": "cases", "reported_deaths": "deaths", "reported_infected": "active"}
-    return truth[list(roles)].rename(columns=roles)
+def _dated(counts: dict[str, Floats], first_date: dt.date) -> pd.DataFrame:
+    table = pd.DataFrame({name: values[:, 0] for name, values in counts.items()})
+    return table.set_axis(pd.date_range(first_date, periods=len(table)))

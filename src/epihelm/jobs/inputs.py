@@ -13,7 +13,7 @@ from epihelm.fit.training import Training, active_cases, training_window
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.file import read_scenario
 from epihelm.scenario.model import Scenario
-from epihelm.scenario.resolved import ASSUMED, RegionFacts, ResolvedScenario, resolve, with_flags
+from epihelm.scenario.resolved import RegionFacts, ResolvedScenario, resolve, with_flags
 
 
 class Overrides(TypedDict, total=False):
@@ -77,27 +77,6 @@ def load_inputs(
     training = training_window(series, last_date or series.last_date, scenario.fit.training_days)
     facts = read_facts(regions, series.region) if regions else RegionFacts()
     return Inputs(series, training, resolve(scenario, facts))
-
-
-def assumption_warnings(scenario: ResolvedScenario, fitted: bool) -> list[str]:
-    """The defaults that the answer turns on."""
-    warnings = []
-    if fitted and scenario.source("region.in_force") == ASSUMED:
-        warnings.append(
-            f'The level in force was not given, so it is taken as "{scenario.region.in_force}". '
-            "The advice turns on this: give --in-force."
-        )
-    if scenario.source("region.capacity") == ASSUMED:
-        warnings.append(
-            f"Capacity is assumed to be {scenario.region.capacity:,} beds, 1 for every 1,000 "
-            "people. Give --capacity, or --regions with a table of beds."
-        )
-    if scenario.source("costs.lockdown") == ASSUMED:
-        warnings.append(
-            "A day at the strictest level is assumed to cost 61 US dollars a person. Give "
-            "--lockdown-cost, in the currency of --life-cost, or --regions with a table of GDP."
-        )
-    return warnings
 
 
 def as_date(value: dt.date | str, subject: str) -> dt.date:

@@ -4,9 +4,9 @@ import datetime as dt
 from dataclasses import replace
 from typing import Unpack
 
-from epihelm.fit.cautions import cautions
 from epihelm.fit.least_squares import Fit, fit_least_squares
-from epihelm.jobs.inputs import Inputs, Overrides, assumption_warnings, load_inputs, load_scenario
+from epihelm.jobs.inputs import Inputs, Overrides, load_inputs, load_scenario
+from epihelm.jobs.warnings import plan_warnings
 from epihelm.policy.plan import Plan, make_plan, require_a_review
 from epihelm.report.folder import require_writable
 from epihelm.report.saving import save
@@ -54,24 +54,6 @@ def fit_for_planning(inputs: Inputs, run: Run) -> Fit:
 
 def plan_from_fit(fit: Fit, inputs: Inputs, run: Run) -> Plan:
     scenario = inputs.scenario
-    horizon = (
-        f"Deaths after the {scenario.policy.horizon} days of the plan are not costed, even of "
-        "people infected within them. That favours relaxing, most of all at the last reviews."
-    )
-    return replace(
-        make_plan(fit, scenario, run),
-        warnings=(*fit_warnings(fit, inputs), horizon),
-        comparison=inputs.real_counts(),
-    )
-
-
-def fit_warnings(fit: Fit, inputs: Inputs) -> list[str]:
-    scenario = inputs.scenario
-    level = scenario.levels[scenario.level_in_force]
-    transmission = (
-        "This method assumes the reproduction number and does not estimate it: "
-        f'{level.reproduction_number:g} at level "{level.name}", before immunity. The effect '
-        "of a change of level is assumed too."
-    )
-    assumed = assumption_warnings(scenario, fitted=True)
-    return [*assumed, *cautions(fit), *inputs.data_notes(), transmission]
+    result = make_plan(fit, scenario, run)
+    warnings = tuple(plan_warnings(result, inputs))
+    return replace(result, warnings=warnings, comparison=inputs.real_counts())

@@ -9,8 +9,8 @@ from epihelm.data.reader import read_facts
 from epihelm.data.schedule import read_schedule
 from epihelm.errors import InputError
 from epihelm.fit.least_squares import fit_least_squares
-from epihelm.jobs.inputs import Overrides, as_date, assumption_warnings, load_inputs, load_scenario
-from epihelm.jobs.planning import fit_warnings
+from epihelm.jobs.inputs import Overrides, as_date, load_inputs, load_scenario
+from epihelm.jobs.warnings import assumption_warnings, fit_warnings
 from epihelm.markov.ensemble import opening_ensemble
 from epihelm.policy.simulation import Schedule, Simulation, make_policy, make_simulation
 from epihelm.report.folder import require_writable

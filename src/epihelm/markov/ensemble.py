@@ -1,5 +1,6 @@
 """Ensembles: what a fit returns, and all that forecasts and plans are made from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from epihelm.errors import InputError
 from epihelm.markov import layout
-from epihelm.markov.step import Setting, advance
+from epihelm.markov.step import Setting
+from epihelm.markov.stretch import Lanes, Stretch, advance
 from epihelm.runtime.arrays import Floats, Integers, Keys
 from epihelm.scenario.model import Outbreak
 from epihelm.scenario.resolved import ResolvedScenario
@@ -50,13 +52,13 @@ class Ensemble:
         parameters[: len(layout.TRANSITIONS)] = np.repeat(transitions.T, each, axis=1)
         return replace(self, parameters=parameters)
 
-    def advanced(self, keys: Keys, days: int = 1) -> tuple[Self, Floats]:
-        """The ensemble `days` later, and each member's bed-days above capacity on the way."""
-        state = self.state.copy()
-        overflow = advance(
-            state, self.parameters, self.reproduction_in_force(), keys, self.setting, self.day, days
-        )
-        return replace(self, state=state, day=self.day + days), overflow
+    def advanced(
+        self, keys: Keys, days: int, quantities: Sequence[str] = (), testing: Floats | None = None
+    ) -> tuple[Self, Stretch]:
+        """The ensemble `days` later, and what it went through. See `advance`."""
+        lanes = Lanes(self.state.copy(), self.parameters, self.reproduction_in_force(), keys)
+        stretch = advance(lanes, self.setting, self.day, days, quantities, testing)
+        return replace(self, state=lanes.state, day=self.day + days), stretch
 
     def reproduction_in_force(self) -> Floats:
         return self.reproduction[self.levels, np.arange(self.size)]

@@ -44,9 +44,6 @@ TRANSITIONS = (
 # The two ways out of a compartment, whose probabilities cannot sum past 1.
 _COMPETING_EXITS = ((MILD_TO_SEVERE, MILD_TO_RECOVERED), (SEVERE_TO_RECOVERED, SEVERE_TO_DEAD))
 
-# Bed-days above capacity, counting all severe cases or only the reported ones.
-OVERFLOW_ALL, OVERFLOW_REPORTED = range(OVERFLOW_ROWS := 2)
-
 _REPORTED_ILL = (MILD_REPORTED, SEVERE_REPORTED)
 
 # What people ask about, as sums of compartments.

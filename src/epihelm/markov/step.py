@@ -1,7 +1,7 @@
 """The daily step of the compartment model. Every method runs on this one.
 
-A lane is one path: a member, under one set of parameters and one history of levels. Lanes are
-advanced in blocks that fit the processor's first cache, and each loop runs along a block.
+It acts on a block of lanes. A lane is one path: a member, under one set of parameters and one
+history of levels. Each loop runs along the lanes, and is vectorised.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,8 @@ import numpy as np
 from epihelm.draws.binomial import BinomialScratch, binomial_scratch, fill_binomials
 from epihelm.draws.elementary import one_minus_exp_minus
 from epihelm.draws.streams import fill_luck, flow_counter
-from epihelm.markov import layout
 from epihelm.markov.layout import (
+    COMPARTMENTS,
     DEAD_REPORTED,
     DEAD_UNREPORTED,
     LATENT,
@@ -22,6 +22,7 @@ from epihelm.markov.layout import (
     MILD_TO_RECOVERED,
     MILD_TO_SEVERE,
     MILD_UNREPORTED,
+    PARAMETERS,
     RECOVERED_REPORTED,
     RECOVERED_UNREPORTED,
     SEVERE_REPORTED,
@@ -32,16 +33,17 @@ from epihelm.markov.layout import (
     SUSCEPTIBLE,
 )
 from epihelm.runtime.arrays import Floats, Keys, Luck, aligned
-from epihelm.runtime.compiler import inlined, kernel, routine
-
-BLOCK = 256
+from epihelm.runtime.compiler import inlined, routine
 
 # The rows of a block's chances: the parameters, then what follows from them and from the state.
-INFECTION, DEATH, MILD_RECOVERY, SEVERE_RECOVERY = range(layout.PARAMETERS, layout.PARAMETERS + 4)
+INFECTION, DEATH, MILD_RECOVERY, SEVERE_RECOVERY = range(PARAMETERS, _CHANCES := PARAMETERS + 4)
+# The rows of a block's totals over its strata.
+MILD, SEVERE, REPORTED_SEVERE = range(_TOTALS := 3)
 
-# Each flow takes a binomial share of the people who are then in its source. Testing comes first,
-# so that someone who is tested and moves on the same day lands on the reported side. The rest run
-# from the end of the illness to its start, so that nobody moves twice in a day.
+# Source, destination and chance. Each flow takes a binomial share of the people who are then in
+# its source. Testing comes first, so that someone who is tested and moves on the same day lands on
+# the reported side. The rest run from the end of the illness to its start, so that nobody moves on
+# twice in a day.
 FLOWS = np.array(
     [
         (MILD_UNREPORTED, MILD_REPORTED, MILD_TESTED),
@@ -68,10 +70,10 @@ class Setting(NamedTuple):
     overflow_death_factor: float
 
 
-class _Scratch(NamedTuple):
-    """A block's working space."""
+class Block(NamedTuple):
+    """The lanes being worked on, and room to work in."""
 
-    people: Floats
+    people: Floats  # compartments x strata x lanes
     chances: Floats
     totals: Floats
     luck: Luck
@@ -79,88 +81,34 @@ class _Scratch(NamedTuple):
     binomial: BinomialScratch
 
 
-_MILD, _SEVERE, _REPORTED_SEVERE = range(3)
-
-
-def advance(
-    state: Floats,
-    parameters: Floats,
-    reproduction: Floats,
-    keys: Keys,
-    setting: Setting,
-    day: int,
-    days: int = 1,
-) -> Floats:
-    """Move `state`, in place, from the end of `day` to the end of `day + days`.
-
-    `reproduction` is each lane's reproduction number when everybody is susceptible. The result is
-    each lane's bed-days above capacity, in the rows that `layout` names.
-    """
-    compartments, strata, lanes = state.shape
-    # The kernel checks no bounds.
-    shapes = (compartments, parameters.shape, reproduction.shape, keys.shape)
-    if shapes != (layout.COMPARTMENTS, (layout.PARAMETERS, lanes), (lanes,), (lanes,)):
-        raise ValueError(f"arrays of shapes {shapes} do not describe {lanes} lanes")
-    scratch = _Scratch(
-        people=aligned(compartments, strata, BLOCK),
-        chances=aligned(SEVERE_RECOVERY + 1, BLOCK),
-        totals=aligned(_REPORTED_SEVERE + 1, BLOCK),
-        luck=aligned(BLOCK, dtype=np.int32),
-        movers=aligned(BLOCK),
-        binomial=binomial_scratch(BLOCK),
+def empty_block(strata: int, lanes: int) -> Block:
+    return Block(
+        people=aligned(COMPARTMENTS, strata, lanes),
+        chances=aligned(_CHANCES, lanes),
+        totals=aligned(_TOTALS, lanes),
+        luck=aligned(lanes, dtype=np.int32),
+        movers=aligned(lanes),
+        binomial=binomial_scratch(lanes),
     )
-    overflow = np.zeros((layout.OVERFLOW_ROWS, lanes))
-    _advance(state, parameters, reproduction, keys, setting, day, days, overflow, scratch)
-    return overflow
-
-
-@kernel
-def _advance(
-    state: Floats,
-    parameters: Floats,
-    reproduction: Floats,
-    keys: Keys,
-    setting: Setting,
-    day: int,
-    days: int,
-    overflow: Floats,
-    scratch: _Scratch,
-) -> None:
-    compartments, strata, lanes = state.shape
-    for first in range(0, lanes, BLOCK):
-        last = min(first + BLOCK, lanes)
-        width = last - first
-        for row in range(layout.PARAMETERS):
-            _copy(parameters[row, first:last], scratch.chances[row], width)
-        for row in range(compartments):
-            for stratum in range(strata):
-                _copy(state[row, stratum, first:last], scratch.people[row, stratum], width)
-
-        _total_the_strata(scratch, width)
-        for today in range(day + 1, day + days + 1):
-            _set_chances(scratch, reproduction[first:last], setting)
-            for stratum in range(strata):
-                _move_people(scratch, keys[first:last], today, stratum)
-            _total_the_strata(scratch, width)
-            _add_excess(scratch.totals[_SEVERE], setting, overflow[layout.OVERFLOW_ALL, first:last])
-            _add_excess(
-                scratch.totals[_REPORTED_SEVERE],
-                setting,
-                overflow[layout.OVERFLOW_REPORTED, first:last],
-            )
-
-        for row in range(compartments):
-            for stratum in range(strata):
-                _copy(scratch.people[row, stratum], state[row, stratum, first:last], width)
 
 
 @routine
-def _set_chances(scratch: _Scratch, reproduction: Floats, setting: Setting) -> None:
+def step(block: Block, reproduction: Floats, keys: Keys, setting: Setting, day: int) -> None:
+    """Live through one day. The block's totals must be up to date, and are left so."""
+    _set_chances(block, reproduction, setting)
+    for stratum in range(block.people.shape[1]):
+        _move_people(block, keys, day, stratum)
+    total_the_strata(block, len(keys))
+
+
+@routine
+def _set_chances(block: Block, reproduction: Floats, setting: Setting) -> None:
     """Today's chances, from the state in which the day opens."""
-    chances, totals = scratch.chances, scratch.totals
+    chances, totals = block.chances, block.totals
+    per_person = 1.0 / setting.population
     for lane in range(len(reproduction)):
         leaving = chances[MILD_TO_SEVERE, lane] + chances[MILD_TO_RECOVERED, lane]
-        contacts = reproduction[lane] * leaving * totals[_MILD, lane] * (1.0 / setting.population)
+        contacts = reproduction[lane] * leaving * totals[MILD, lane] * per_person
         chances[INFECTION, lane] = one_minus_exp_minus(contacts)
     for lane in range(len(reproduction)):
         chances[MILD_RECOVERY, lane] = _among_the_rest(
@@ -168,7 +116,7 @@ def _set_chances(scratch: _Scratch, reproduction: Floats, setting: Setting) -> N
         )
     for lane in range(len(reproduction)):
         recovery = chances[SEVERE_TO_RECOVERED, lane]
-        factor = setting.overflow_death_factor if totals[_SEVERE, lane] > setting.capacity else 1.0
+        factor = setting.overflow_death_factor if totals[SEVERE, lane] > setting.capacity else 1.0
         death = min(factor * chances[SEVERE_TO_DEAD, lane], 1.0 - recovery)
         chances[DEATH, lane] = death
         chances[SEVERE_RECOVERY, lane] = _among_the_rest(recovery, death)
@@ -181,47 +129,36 @@ def _among_the_rest(chance: float, earlier_chance: float) -> float:
 
 
 @routine
-def _move_people(scratch: _Scratch, keys: Keys, day: int, stratum: int) -> None:
-    width, movers = len(keys), scratch.movers
+def _move_people(block: Block, keys: Keys, day: int, stratum: int) -> None:
+    lanes, movers = len(keys), block.movers
     for flow in range(len(FLOWS)):
-        source = scratch.people[FLOWS[flow, 0], stratum, :width]
-        destination = scratch.people[FLOWS[flow, 1], stratum]
-        chances = scratch.chances[FLOWS[flow, 2]]
-        fill_luck(keys, flow_counter(day, stratum, flow), scratch.luck)
-        fill_binomials(source, chances, scratch.luck, movers, scratch.binomial)
-        for lane in range(width):
+        source = block.people[FLOWS[flow, 0], stratum, :lanes]
+        destination = block.people[FLOWS[flow, 1], stratum]
+        fill_luck(keys, flow_counter(day, stratum, flow), block.luck)
+        fill_binomials(source, block.chances[FLOWS[flow, 2]], block.luck, movers, block.binomial)
+        for lane in range(lanes):
             source[lane] -= movers[lane]
             destination[lane] += movers[lane]
 
 
 @routine
-def _total_the_strata(scratch: _Scratch, width: int) -> None:
+def total_the_strata(block: Block, lanes: int) -> None:
     """Strata mix fully and share their hospitals."""
-    people, totals = scratch.people, scratch.totals
-    for row in range(len(totals)):
-        for lane in range(width):
-            totals[row, lane] = 0.0
-    for stratum in range(people.shape[1]):
-        _add(people[MILD_UNREPORTED, stratum], totals[_MILD], width)
-        _add(people[MILD_REPORTED, stratum], totals[_MILD], width)
-        _add(people[SEVERE_UNREPORTED, stratum], totals[_SEVERE], width)
-        _add(people[SEVERE_REPORTED, stratum], totals[_SEVERE], width)
-        _add(people[SEVERE_REPORTED, stratum], totals[_REPORTED_SEVERE], width)
-
-
-@inlined
-def _add_excess(severe: Floats, setting: Setting, bed_days: Floats) -> None:
-    for lane in range(len(bed_days)):
-        bed_days[lane] += max(severe[lane] - setting.capacity, 0.0)
-
-
-@inlined
-def _add(source: Floats, total: Floats, width: int) -> None:
-    for lane in range(width):
-        total[lane] += source[lane]
-
-
-@inlined
-def _copy(source: Floats, destination: Floats, width: int) -> None:
-    for lane in range(width):
-        destination[lane] = source[lane]
+    mild, severe = block.totals[MILD], block.totals[SEVERE]
+    reported_severe = block.totals[REPORTED_SEVERE]
+    for lane in range(lanes):
+        mild[lane] = severe[lane] = reported_severe[lane] = 0.0
+    for stratum in range(block.people.shape[1]):
+        unreported, reported = (
+            block.people[MILD_UNREPORTED, stratum],
+            block.people[MILD_REPORTED, stratum],
+        )
+        for lane in range(lanes):
+            mild[lane] += unreported[lane] + reported[lane]
+        unreported, reported = (
+            block.people[SEVERE_UNREPORTED, stratum],
+            block.people[SEVERE_REPORTED, stratum],
+        )
+        for lane in range(lanes):
+            severe[lane] += unreported[lane] + reported[lane]
+            reported_severe[lane] += reported[lane]

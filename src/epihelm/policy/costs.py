@@ -4,6 +4,8 @@ A path is tallied in whole numbers (deaths, bed-days above capacity, days at eac
 cost is linear in those tallies. So they can be summed in any order, and priced afterwards.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from epihelm.markov import layout
@@ -19,16 +21,18 @@ def empty_tallies(ensemble: Ensemble) -> Floats:
     return np.zeros((ensemble.size, FIRST_LEVEL + len(ensemble.reproduction)))
 
 
-def advance_and_tally(ensemble: Ensemble, keys: Keys, days: int, tallies: Floats) -> Ensemble:
-    """The ensemble `days` later. What those days hold is added to each member's row of tallies."""
-    later, overflow = ensemble.advanced(keys, days)
+def advance_and_tally(
+    ensemble: Ensemble, keys: Keys, days: int, tallies: Floats, quantities: Sequence[str] = ()
+) -> tuple[Ensemble, Floats]:
+    """The ensemble `days` later and its daily counts. Those days are added to its `tallies`."""
+    later, stretch = ensemble.advanced(keys, days, quantities)
     for column, deaths in ((DEATHS, "deaths"), (REPORTED_DEATHS, "reported_deaths")):
         tallies[:, column] += layout.count(later.state, deaths)
         tallies[:, column] -= layout.count(ensemble.state, deaths)
-    tallies[:, OVERFLOW] += overflow[layout.OVERFLOW_ALL]
-    tallies[:, REPORTED_OVERFLOW] += overflow[layout.OVERFLOW_REPORTED]
+    tallies[:, OVERFLOW] += stretch.overflow
+    tallies[:, REPORTED_OVERFLOW] += stretch.reported_overflow
     tallies[np.arange(ensemble.size), FIRST_LEVEL + ensemble.levels] += days
-    return later
+    return later, stretch.counts
 
 
 def cost_parts(tallies: Floats, scenario: ResolvedScenario) -> dict[str, Floats]:

@@ -1,23 +1,29 @@
-"""Following one policy day by day, and keeping the whole path."""
+"""Following one policy, and keeping the whole path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
-from epihelm.markov import layout
 from epihelm.markov.ensemble import Ensemble
 from epihelm.policy.costs import advance_and_tally, empty_tallies
-from epihelm.policy.trigger import reviewed_levels
+from epihelm.policy.trigger import review_days, reviewed_levels, rule_column
 from epihelm.runtime.arrays import Floats, Integers, Keys
 from epihelm.runtime.workers import Run, batches
+from epihelm.scenario.model import Scenario
+from epihelm.scenario.rules import Rule
 
 _MEMBERS_A_BATCH = 1024
 
 
 class Policy(Protocol):
-    def __call__(self, ensemble: Ensemble) -> Integers:
-        """Each member's level for the day after the ensemble's."""
+    def decisions(self, day: int, days: int) -> Sequence[int]:
+        """The days from `day` on at whose end it decides, short of `day + days`."""
+
+    def decide(self, ensemble: Ensemble) -> Ensemble:
+        """The ensemble with each member's level for the days to come."""
 
 
 @dataclass(frozen=True)
@@ -25,20 +31,26 @@ class ByRule:
     column: Floats
     interval: int
 
-    def __call__(self, ensemble: Ensemble) -> Integers:
-        if ensemble.day % self.interval:
-            return ensemble.levels
-        return reviewed_levels(ensemble, self.column)
+    def decisions(self, day: int, days: int) -> Sequence[int]:
+        return review_days(day, days, self.interval)
+
+    def decide(self, ensemble: Ensemble) -> Ensemble:
+        return replace(ensemble, levels=reviewed_levels(ensemble, self.column))
+
+
+def by_rule(rule: Rule, scenario: Scenario) -> ByRule:
+    return ByRule(rule_column(rule, scenario), scenario.policy.review_days)
 
 
 @dataclass(frozen=True)
 class BySchedule:
     changes: dict[int, int]  # from the first day on which a level acts, to that level
 
-    def __call__(self, ensemble: Ensemble) -> Integers:
-        if (level := self.changes.get(ensemble.day + 1)) is None:
-            return ensemble.levels
-        return np.full(ensemble.size, level)
+    def decisions(self, day: int, days: int) -> Sequence[int]:
+        return [eve for eve in range(day, day + days) if eve + 1 in self.changes]
+
+    def decide(self, ensemble: Ensemble) -> Ensemble:
+        return ensemble.at_level(self.changes[ensemble.day + 1])
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ def follow(
     policy: Policy,
     days: int,
     run: Run,
-    quantities: tuple[str, ...] = (),
+    quantities: Sequence[str] = (),
     stage: str | None = None,
 ) -> Paths:
     parts = run.map(
@@ -77,18 +89,17 @@ def follow(
 
 
 def _follow(
-    ensemble: Ensemble, keys: Keys, policy: Policy, days: int, quantities: tuple[str, ...]
+    ensemble: Ensemble, keys: Keys, policy: Policy, days: int, quantities: Sequence[str]
 ) -> Paths:
-    paths = Paths(
-        counts={name: np.empty((days + 1, ensemble.size)) for name in quantities},
-        levels=np.empty((days + 1, ensemble.size), np.int64),
-        tallies=empty_tallies(ensemble),
-    )
-    for elapsed in range(days + 1):
-        if elapsed:
-            ensemble = replace(ensemble, levels=policy(ensemble))
-            ensemble = advance_and_tally(ensemble, keys, 1, paths.tallies)
-        paths.levels[elapsed] = ensemble.levels
-        for name, counts in paths.counts.items():
-            counts[elapsed] = layout.count(ensemble.state, name)
-    return paths
+    counts = np.empty((len(quantities), days + 1, ensemble.size))
+    levels = np.tile(ensemble.levels, (days + 1, 1))
+    tallies = empty_tallies(ensemble)
+    decisions = [day - ensemble.day for day in policy.decisions(ensemble.day, days)]
+    for leg, (start, stop) in enumerate(pairwise([0, *decisions, days])):
+        if leg:
+            ensemble = policy.decide(ensemble)
+        levels[start + 1 : stop + 1] = ensemble.levels
+        ensemble, counts[:, start : stop + 1] = advance_and_tally(
+            ensemble, keys, stop - start, tallies, quantities
+        )
+    return Paths(dict(zip(quantities, counts, strict=True)), levels, tallies)

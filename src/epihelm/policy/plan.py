@@ -9,12 +9,13 @@ import pandas as pd
 from epihelm.draws.streams import Purpose, member_keys
 from epihelm.errors import InputError
 from epihelm.fit.least_squares import Fit
+from epihelm.markov.ensemble import Ensemble
 from epihelm.policy.band import follow_perturbed, perturbed_transitions
 from epihelm.policy.costing import Alternative, Costing, Outcome, alternative, costing
-from epihelm.policy.paths import ByRule, follow
+from epihelm.policy.paths import by_rule, follow
 from epihelm.policy.search import search
 from epihelm.policy.tables import CURVES, curve_table, level_table
-from epihelm.policy.trigger import review_days, rule_column
+from epihelm.policy.trigger import review_days
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.workers import Run
 from epihelm.scenario.model import Scenario
@@ -30,6 +31,14 @@ class Review:
     day: int
     level: str
     share: float
+
+
+@dataclass(frozen=True)
+class SecondOpinion:
+    """What another fit says, one that follows the data nearly as closely."""
+
+    level: str  # at the first review, under its own best rule
+    reported_deaths: float  # up to the horizon, under the recommended rule
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,7 @@ class Plan:
     scenario: ResolvedScenario = field(repr=False)
     seed: int = field(repr=False)
     fit: Fit = field(repr=False)
+    second_opinions: tuple[SecondOpinion, ...] = field(repr=False)
     rules_searched: int = field(repr=False)
     rules_tied: int = field(repr=False)
     simulated: bool = False
@@ -82,7 +92,7 @@ def make_plan(fit: Fit, scenario: ResolvedScenario, run: Run) -> Plan:
     transitions = perturbed_transitions(fitted, scenario.sensitivity.draws, run.seed)
 
     def outcome(rule: Rule, curves: tuple[str, ...] = ()) -> Outcome:
-        policy = ByRule(rule_column(rule, scenario), scenario.policy.review_days)
+        policy = by_rule(rule, scenario)
         return Outcome(
             follow(fresh, keys, policy, scenario.policy.horizon, run, curves),
             follow_perturbed(fresh, transitions, policy, scenario, run, curves),
@@ -108,9 +118,27 @@ def make_plan(fit: Fit, scenario: ResolvedScenario, run: Run) -> Plan:
         scenario=scenario,
         seed=run.seed,
         fit=fit,
+        second_opinions=tuple(
+            _second_opinion(rival, found.rule, scenario, run.seed) for rival in fit.rivals
+        ),
         rules_searched=found.rules_searched,
         rules_tied=found.rules_tied,
     )
+
+
+def _second_opinion(
+    rival: Ensemble, recommended: Rule, scenario: ResolvedScenario, seed: int
+) -> SecondOpinion:
+    run, horizon = Run(seed, workers=1), scenario.policy.horizon
+    keys = member_keys(seed, Purpose.PATHS, np.arange(rival.size))
+    own, under_ours = (
+        follow(rival, keys, by_rule(rule, scenario), horizon, run)
+        for rule in (search(rival, scenario, run).rule, recommended)
+    )
+    first_review = review_days(rival.day, horizon, scenario.policy.review_days)[0]
+    level = own.level_shares(len(scenario.levels))[first_review + 1 - rival.day].argmax()
+    deaths = costing(under_ours.tallies, scenario).reported_deaths
+    return SecondOpinion(scenario.level_names[level], deaths)
 
 
 def _reviews(fit: Fit, shares: Floats, scenario: Scenario) -> tuple[Review, ...]:

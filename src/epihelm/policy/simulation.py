@@ -10,9 +10,8 @@ from epihelm.draws.streams import Purpose, member_keys
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.layout import QUANTITIES
 from epihelm.policy.costing import Costing, costing
-from epihelm.policy.paths import ByRule, BySchedule, Paths, Policy, follow
+from epihelm.policy.paths import BySchedule, Paths, Policy, by_rule, follow
 from epihelm.policy.tables import share_table
-from epihelm.policy.trigger import rule_column
 from epihelm.runtime.workers import Run
 from epihelm.scenario.resolved import ResolvedScenario, level_number
 from epihelm.scenario.rules import Rule
@@ -39,7 +38,7 @@ class Simulation:
 
 def make_policy(policy: Rule | Schedule, scenario: ResolvedScenario, start_day: int) -> Policy:
     if not isinstance(policy, dict):
-        return ByRule(rule_column(policy, scenario), scenario.policy.review_days)
+        return by_rule(policy, scenario)
     return BySchedule(
         {
             start_day + day: level_number(scenario, name, f"The level from day {day}")

@@ -18,7 +18,7 @@ def curve_table(fit: Fit, outcome: Outcome) -> pd.DataFrame:
         ahead = outcome.paths.counts[quantity][1:].mean(axis=1)
         table = _calendar(fit, len(ahead)).assign(quantity=quantity)
         table["observed"] = pd.Series(observed.get(quantity), dtype=float)
-        table["estimated"] = np.concatenate([fit.curve(quantity), ahead])
+        table["estimated"] = np.concatenate([fit.curves[quantity], ahead])
         for name, curve in outcome.perturbed.band(quantity).items():
             table[name] = pd.Series(curve, index=table.index[-len(curve) :])
         tables.append(table)

@@ -43,12 +43,12 @@ def _summed_tallies(
     # The branch that each member is on under each rule.
     routes = np.repeat(np.arange(branches.size)[:, None], rules.shape[1], axis=1)
 
-    branches = advance_and_tally(branches, keys, min([*reviews, end]) - branches.day, tallies)
+    branches, _ = advance_and_tally(branches, keys, min([*reviews, end]) - branches.day, tallies)
     for review, next_stop in pairwise([*reviews, end]):
         parents, levels = _branch(branches, rules, routes)
         branches = replace(branches.take(parents), levels=levels)
         keys, tallies = keys[parents], tallies[parents]
-        branches = advance_and_tally(branches, keys, next_stop - review, tallies)
+        branches, _ = advance_and_tally(branches, keys, next_stop - review, tallies)
 
     sums = np.zeros((rules.shape[1], tallies.shape[1]))
     _sum_by_rule(routes, tallies, sums)

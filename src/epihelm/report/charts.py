@@ -101,7 +101,9 @@ class Timeline:
             label = end.mark_text(text="End of training", align="right", dx=-5, color=_GREY)
             layers += [end.mark_rule(strokeDash=[4, 3], color=_GREY), label.encode(y=alt.value(7))]
         layers.append(base.mark_rule(strokeWidth=8, opacity=0).encode(tooltip=["Day:N", *tips]))
-        chart = alt.layer(*layers).properties(width="container", height=height)
+        chart = alt.layer(*layers, data=alt.NamedData("days")).properties(
+            width="container", height=height
+        )
         chart = chart.configure_view(stroke=None).configure_axis(labelFontSize=12, titleFontSize=12)
         spec: Spec = chart.configure_legend(labelFontSize=12).to_dict(validate=False)
-        return {**spec, "data": {"values": json.loads(data.to_json(orient="records"))}}
+        return {**spec, "datasets": {"days": json.loads(data.to_json(orient="records"))}}

@@ -37,6 +37,7 @@ def plan_json(plan: Plan) -> str:
             **asdict(plan.recommended),
         },
         fixed_levels={name: asdict(level) for name, level in plan.fixed_levels.items()},
+        second_opinions=[asdict(opinion) for opinion in plan.second_opinions],
         search={"rules": plan.rules_searched, "tied": plan.rules_tied},
         fit=_fit(plan),
     )

@@ -105,14 +105,16 @@ def firmness(plan: Plan) -> str:
     name = min(rivals, key=lambda name: rivals[name].extra_cost)
     extra, error = rivals[name].extra_cost, rivals[name].extra_cost_standard_error
     if extra > 2 * error:
-        margin = f"Holding {level_phrase(name)} instead would cost {money(extra)} more."
+        margin = f"Holding {level_phrase(name)} throughout would cost {money(extra)} more."
     else:
-        margin = f"It is a close call: holding {level_phrase(name)} instead costs about the same."
+        margin = (
+            f"It is a close call: holding {level_phrase(name)} throughout costs about the same."
+        )
     name = max(rivals, key=lambda name: rivals[name].cheaper_when_perturbed)
     if share := rivals[name].cheaper_when_perturbed:
-        tested = f"holding {level_phrase(name)} is cheaper in {percent(share)} of the trials"
+        tested = f"holding {level_phrase(name)} beats the rule in {percent(share)} of the trials"
     else:
-        tested = "no fixed level is cheaper in any trial"
+        tested = "no fixed level beats the rule in any trial"
     return f"{margin} When the disease's rates are varied widely, {tested}."
 
 

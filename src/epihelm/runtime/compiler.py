@@ -17,7 +17,13 @@ from numba.extending import intrinsic
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels in other files are built from the code in these.
-_SHARED_SOURCES = ("runtime/compiler.py", "draws/*.py", "markov/layout.py", "policy/trigger.py")
+_SHARED_SOURCES = (
+    "runtime/compiler.py",
+    "draws/*.py",
+    "markov/layout.py",
+    "markov/step.py",
+    "policy/trigger.py",
+)
 
 # Without `_nrt=False`, each row view would count references with a locked instruction. The price
 # is that kernels cannot allocate: their callers hand them scratch space.

@@ -1,0 +1,78 @@
+"""The warnings that go with a result, the weightiest first."""
+
+from collections.abc import Iterator
+
+from epihelm.fit.cautions import cautions
+from epihelm.fit.least_squares import Fit
+from epihelm.jobs.inputs import Inputs
+from epihelm.policy.plan import Plan
+from epihelm.report.wording import level_phrase
+from epihelm.scenario.resolved import ASSUMED, ResolvedScenario
+
+_NOTABLE_SPREAD = 1.3
+
+
+def plan_warnings(result: Plan, inputs: Inputs) -> list[str]:
+    return [*_disagreements(result), *fit_warnings(result.fit, inputs), *_cost_warnings(result)]
+
+
+def _disagreements(result: Plan) -> Iterator[str]:
+    opinions = result.second_opinions
+    if levels := sorted({opinion.level for opinion in opinions} - {result.level}):
+        yield (
+            "The data do not settle the advice. Another fit, which follows them nearly as "
+            f"closely, would choose {' or '.join(map(level_phrase, levels))} at the first review."
+        )
+    deaths = [result.recommended.reported_deaths, *(other.reported_deaths for other in opinions)]
+    if max(deaths) > _NOTABLE_SPREAD * min(deaths) + 1:
+        yield (
+            f"Fits that follow the data about equally well expect anything from {min(deaths):,.0f} "
+            f"to {max(deaths):,.0f} reported deaths under this rule."
+        )
+
+
+def _cost_warnings(result: Plan) -> Iterator[str]:
+    outcome, scenario = result.recommended, result.scenario
+    if scenario.costs.counted == "all" and outcome.deaths > 2 * outcome.reported_deaths:
+        yield (
+            "Most of the deaths that are costed are never reported, because the model takes "
+            "severe cases to be missed as often as mild ones. That favours restrictions. To cost "
+            'reported deaths alone, set costs.counted = "reported" in the scenario.'
+        )
+    yield (
+        f"Deaths after the {scenario.policy.horizon} days of the plan are not costed, even of "
+        "people infected within them. That favours relaxing, most of all at the last reviews."
+    )
+
+
+def fit_warnings(fit: Fit, inputs: Inputs) -> list[str]:
+    scenario = inputs.scenario
+    level = scenario.levels[scenario.level_in_force]
+    transmission = (
+        "This method assumes the reproduction number and does not estimate it: "
+        f'{level.reproduction_number:g} at level "{level.name}", before immunity. The effect '
+        "of a change of level is assumed too."
+    )
+    assumed = assumption_warnings(scenario, fitted=True)
+    return [*assumed, *cautions(fit), *inputs.data_notes(), transmission]
+
+
+def assumption_warnings(scenario: ResolvedScenario, fitted: bool) -> list[str]:
+    """The defaults that the answer turns on."""
+    warnings = []
+    if fitted and scenario.source("region.in_force") == ASSUMED:
+        warnings.append(
+            f'The level in force was not given, so it is taken as "{scenario.region.in_force}". '
+            "The advice turns on this: give --in-force."
+        )
+    if scenario.source("region.capacity") == ASSUMED:
+        warnings.append(
+            f"Capacity is assumed to be {scenario.region.capacity:,} beds, 1 for every 1,000 "
+            "people. Give --capacity, or --regions with a table of beds."
+        )
+    if scenario.source("costs.lockdown") == ASSUMED:
+        warnings.append(
+            "A day at the strictest level is assumed to cost 61 US dollars a person. Give "
+            "--lockdown-cost, in the currency of --life-cost, or --regions with a table of GDP."
+        )
+    return warnings
