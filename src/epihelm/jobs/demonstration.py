@@ -29,7 +29,7 @@ _FIRST_DATE = dt.date(2030, 3, 1)
 _FACTS = RegionFacts(population=5_000_000, beds=12_000, gdp=300e9)
 # The fit is not told these, and starts from the scenario's. They are in the order of TRANSITIONS.
 _TRUE_TRANSITIONS = np.array([[0.25, 0.004, 0.13, 0.08, 0.02]])
-_REPORTED_ACTIVE_SHARE = 1 / 2000
+_REPORTED_ACTIVE_SHARE = 1 / 1000
 _ROLES = {"reported_cases": "cases", "reported_deaths": "deaths", "reported_infected": "active"}
 
 

@@ -35,8 +35,8 @@ def _cost_warnings(result: Plan) -> Iterator[str]:
     outcome, scenario = result.recommended, result.scenario
     if scenario.costs.counted == "all" and outcome.deaths > 2 * outcome.reported_deaths:
         yield (
-            "Most of the deaths that are costed are never reported, because the model takes "
-            "severe cases to be missed as often as mild ones. That favours restrictions. To cost "
+            "Most of the deaths that are costed are never reported, because the inflation "
+            "factor applies to severe cases too. That favours restrictions. To cost "
             'reported deaths alone, set costs.counted = "reported" in the scenario.'
         )
     yield (

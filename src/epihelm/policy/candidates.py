@@ -24,15 +24,13 @@ def fixed_rules(scenario: Scenario) -> Floats:
     return np.column_stack(columns)
 
 
-def candidate_rules(
-    ensemble: Ensemble, keys: Keys, scenario: Scenario, most_rules: int = _MOST_RULES
-) -> Floats:
+def candidate_rules(ensemble: Ensemble, keys: Keys, scenario: Scenario) -> Floats:
     """A table of rules whose thresholds span what each indicator reaches under fixed levels."""
     levels = len(scenario.levels)
     points = max(
         count
         for count in range(levels, _MOST_THRESHOLDS + 1)
-        if math.comb(count, levels) * len(_MILD_WEIGHTS) <= most_rules
+        if math.comb(count, levels) * len(_MILD_WEIGHTS) <= _MOST_RULES
     )
     scouts = slice(0, _SCOUTS)
     mild, severe = _rates_at_reviews(ensemble.take(scouts), keys[scouts], scenario)

@@ -12,7 +12,7 @@ import numpy as np
 
 from epihelm.markov.ensemble import Ensemble
 from epihelm.policy.costs import advance_and_tally, empty_tallies
-from epihelm.policy.trigger import next_level, reported_rates, review_days
+from epihelm.policy.trigger import choose_levels, reported_rates, review_days
 from epihelm.runtime.arrays import Floats, Integers, Keys
 from epihelm.runtime.compiler import kernel
 from epihelm.runtime.workers import Run, batches
@@ -59,7 +59,9 @@ def _branch(branches: Ensemble, rules: Floats, routes: Integers) -> tuple[Intege
     """Hold a review and reroute the rules. Return each new branch's parent and level."""
     level_count = len(branches.reproduction)
     chosen = np.zeros(branches.size * level_count, np.int64)
-    _choose(rules, *reported_rates(branches), branches.levels, routes, chosen)
+    rates = np.vstack(reported_rates(branches))
+    scratch = np.empty((len(rates), rules.shape[1])), np.empty(rules.shape[1], np.int64)
+    _choose(rules, rates, branches.levels, routes, chosen, *scratch)
     _renumber(routes, chosen.cumsum() - 1)
     parents, levels = np.divmod(np.flatnonzero(chosen), level_count)
     return parents, levels
@@ -68,20 +70,26 @@ def _branch(branches: Ensemble, rules: Floats, routes: Integers) -> tuple[Intege
 @kernel
 def _choose(
     rules: Floats,
-    mild: Floats,
-    severe: Floats,
+    rates: Floats,
     levels: Integers,
     routes: Integers,
     chosen: Integers,
+    rule_rates: Floats,
+    rule_levels: Integers,
 ) -> None:
     """Point each route at a (branch, level) pair, and mark the pairs that some rule chooses."""
     level_count = len(rules) - 1
     for member in range(len(routes)):
-        for rule in range(routes.shape[1]):
-            branch = np.uint64(routes[member, rule])
-            level = next_level(rules, rule, mild[branch], severe[branch], levels[branch])
-            routes[member, rule] = routes[member, rule] * level_count + level
-            chosen[np.uint64(routes[member, rule])] = 1
+        route = routes[member]
+        for rule in range(len(route)):
+            branch = np.uint64(route[rule])  # Unsigned, or Numba checks for a negative index.
+            rule_rates[0, rule], rule_rates[1, rule] = rates[0, branch], rates[1, branch]
+            rule_levels[rule] = levels[branch]
+        choose_levels(rules, rule_rates[0], rule_rates[1], rule_levels)
+        for rule in range(len(route)):
+            route[rule] = route[rule] * level_count + rule_levels[rule]
+        for rule in range(len(route)):
+            chosen[np.uint64(route[rule])] = 1
 
 
 @kernel

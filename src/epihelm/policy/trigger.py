@@ -9,7 +9,7 @@ import numpy as np
 from epihelm.markov import layout
 from epihelm.markov.ensemble import Ensemble
 from epihelm.runtime.arrays import Floats, Integers
-from epihelm.runtime.compiler import inlined, kernel
+from epihelm.runtime.compiler import kernel
 from epihelm.scenario.model import Scenario
 from epihelm.scenario.resolved import level_number
 from epihelm.scenario.rules import FixedRule, Rule, ThresholdRule
@@ -53,21 +53,17 @@ def reported_rates(ensemble: Ensemble) -> tuple[Floats, Floats]:
 def reviewed_levels(ensemble: Ensemble, column: Floats) -> Integers:
     """The level that one rule chooses for each member."""
     levels = ensemble.levels.copy()
-    _review(column.reshape(-1, 1), *reported_rates(ensemble), levels)
+    choose_levels(np.tile(column[:, None], ensemble.size), *reported_rates(ensemble), levels)
     return levels
 
 
-@inlined
-def next_level(rules: Floats, rule: int, mild: float, severe: float, level: int) -> int:
-    weight = rules[MILD_WEIGHT, rule]
-    indicator = weight * mild + (1.0 - weight) * severe
-    chosen = 0 if indicator <= rules[RELAX_AT, rule] else level
-    for stricter in range(1, len(rules) - RELAX_AT):
-        chosen = stricter if indicator >= rules[RELAX_AT + stricter, rule] else chosen
-    return chosen
-
-
 @kernel
-def _review(rules: Floats, mild: Floats, severe: Floats, levels: Integers) -> None:
-    for member in range(len(levels)):
-        levels[member] = next_level(rules, 0, mild[member], severe[member], levels[member])
+def choose_levels(rules: Floats, mild: Floats, severe: Floats, levels: Integers) -> None:
+    """Hold one review for each column of rules, on its own rates, and update its level."""
+    for row in range(RELAX_AT, len(rules)):
+        weights, thresholds = rules[MILD_WEIGHT], rules[row]
+        for rule in range(len(levels)):
+            indicator = weights[rule] * mild[rule] + (1.0 - weights[rule]) * severe[rule]
+            limit = thresholds[rule]
+            met = indicator <= limit if row == RELAX_AT else indicator >= limit
+            levels[rule] = row - RELAX_AT if met else levels[rule]

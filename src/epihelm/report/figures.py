@@ -46,7 +46,7 @@ def plan_figures(plan: Plan, hidden: bool = True) -> list[Figure]:
         _ESTIMATED._replace(label="All severe cases"),
         Line("reported", "Reported severe cases", "#a64d88", (4, 2)),
         _CAPACITY,
-        real,
+        real._replace(label="All severe cases, in truth"),
     ]
     figures = [
         Figure(

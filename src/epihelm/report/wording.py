@@ -113,6 +113,7 @@ def firmness(plan: Plan) -> str:
     name = max(rivals, key=lambda name: rivals[name].cheaper_when_perturbed)
     if share := rivals[name].cheaper_when_perturbed:
         tested = f"holding {level_phrase(name)} beats the rule in {percent(share)} of the trials"
+        tested += ", so the choice turns on those rates" if share >= 1 / 3 else ""
     else:
         tested = "no fixed level beats the rule in any trial"
     return f"{margin} When the disease's rates are varied widely, {tested}."

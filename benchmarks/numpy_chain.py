@@ -1,0 +1,53 @@
+"""The baseline: the same twelve flows on `Generator.binomial`, vectorised over members."""
+
+import numpy as np
+
+from epihelm.markov import layout
+from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.step import FLOWS
+from epihelm.policy.trigger import PER_PEOPLE
+from epihelm.runtime.arrays import Floats
+
+
+def deaths_and_overflow(
+    ensemble: Ensemble, days: int, rule: Floats | None = None, interval: int = 14
+) -> tuple[Floats, Floats]:
+    """Each member's deaths and bed-days above capacity, under one rule or at its present level."""
+    generator = np.random.default_rng(1)
+    people = ensemble.state[:, 0].astype(np.int64)
+    population, capacity, overflow_factor = ensemble.setting
+    chances = ensemble.parameters
+    leaving = chances[layout.MILD_TO_SEVERE] + chances[layout.MILD_TO_RECOVERED]
+    mild_recovery = chances[layout.MILD_TO_RECOVERED] / (1 - chances[layout.MILD_TO_SEVERE])
+    recovery, usual_death = chances[layout.SEVERE_TO_RECOVERED], chances[layout.SEVERE_TO_DEAD]
+    crowded_death = np.minimum(overflow_factor * usual_death, 1 - recovery)
+    levels, members = ensemble.levels, np.arange(ensemble.size)
+    contact = ensemble.reproduction_in_force() * leaving / population
+    severe = people[layout.SEVERE_UNREPORTED] + people[layout.SEVERE_REPORTED]
+    overflow = np.zeros(ensemble.size)
+    flows = FLOWS.tolist()
+
+    for day in range(ensemble.day, ensemble.day + days):
+        if rule is not None and day % interval == 0:
+            weight, relax_at, *tighten_at = rule
+            mix = (
+                weight * people[layout.MILD_REPORTED]
+                + (1 - weight) * people[layout.SEVERE_REPORTED]
+            )
+            indicator = mix * PER_PEOPLE / population
+            levels = np.where(indicator <= relax_at, 0, levels)
+            for level, threshold in enumerate(tighten_at, 1):
+                levels = np.where(indicator >= threshold, level, levels)
+            contact = ensemble.reproduction[levels, members] * leaving / population
+        mild = people[layout.MILD_UNREPORTED] + people[layout.MILD_REPORTED]
+        death = np.where(severe > capacity, crowded_death, usual_death)
+        today = [*chances, -np.expm1(-contact * mild), death, mild_recovery, recovery / (1 - death)]
+        for source, destination, chance in flows:
+            movers = generator.binomial(people[source], today[chance])
+            people[source] -= movers
+            people[destination] += movers
+        severe = people[layout.SEVERE_UNREPORTED] + people[layout.SEVERE_REPORTED]
+        overflow += np.maximum(severe - capacity, 0)
+
+    deaths = layout.count(people[:, None], "deaths") - layout.count(ensemble.state, "deaths")
+    return deaths, overflow

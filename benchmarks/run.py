@@ -1,0 +1,144 @@
+"""Speed on one core, as ratios to NumPy in the same run. See docs/benchmarks.md."""
+
+import argparse
+import json
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations
+from unittest import mock
+
+import numpy as np
+from numpy_chain import deaths_and_overflow
+
+from epihelm.draws.streams import Purpose, member_keys
+from epihelm.markov import layout
+from epihelm.markov.ensemble import Ensemble, opening_ensemble
+from epihelm.policy import tree
+from epihelm.policy.costs import DEATHS
+from epihelm.policy.trigger import reported_rates
+from epihelm.runtime.arrays import Floats
+from epihelm.runtime.workers import Run
+from epihelm.scenario.model import Scenario
+from epihelm.scenario.resolved import RegionFacts, resolve
+
+Figures = dict[str, float]
+
+_SEARCH_MEMBERS = 1000
+_CHAIN_MEMBERS = 4096
+_CHAIN_DAYS = 90
+
+
+def outbreak(population: int, members: int) -> Ensemble:
+    """An outbreak whose members differ, so that the levels matter and the rules part ways."""
+    scenario = Scenario.model_validate(
+        {
+            "region": {"population": population, "in_force": "partial"},
+            "outbreak": {"active": population // 1000, "mild_tested": 0.02},
+        }
+    )
+    resolved = resolve(scenario, RegionFacts())
+    spread = np.random.default_rng(1).lognormal(0, 0.15, (members, len(layout.TRANSITIONS)))
+    transitions = np.array([0.25, 0.005, 0.13, 0.08, 0.02]) * spread
+    ensemble = opening_ensemble(resolved, resolved.outbreak, members, day=0)
+    return ensemble.with_transitions(transitions)
+
+
+def close_rules(ensemble: Ensemble) -> Floats:
+    """1,820 rules with thresholds near today's counts, which paths cross again and again."""
+    mild, severe = (rates[0] for rates in reported_rates(ensemble))
+    columns = [
+        (weight, *thresholds)
+        for weight in np.linspace(0, 1, 5)
+        for thresholds in combinations(
+            (weight * mild + (1 - weight) * severe) * np.geomspace(0.4, 3, 14), 3
+        )
+    ]
+    return np.array(columns).T.copy()
+
+
+def seconds(*contenders: Callable[[], object], repeats: int) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell of the machine hits all."""
+    times = np.empty((repeats, len(contenders)))
+    for repeat in range(repeats):
+        for number, contender in enumerate(contenders):
+            start = time.perf_counter()
+            contender()
+            times[repeat, number] = time.perf_counter() - start
+    return times.min(axis=0).tolist()
+
+
+def require_agreement(our_mean: float, theirs: Floats) -> None:
+    """A ratio means nothing unless both sides simulate the same thing."""
+    if abs(our_mean - theirs.mean()) > 6 * theirs.std() * np.sqrt(2 / len(theirs)):
+        raise SystemExit(f"mean deaths differ: {our_mean} against NumPy's {theirs.mean()}")
+
+
+def chain(name: str, population: int, repeats: int) -> tuple[Figures, Figures]:
+    ensemble = outbreak(population, _CHAIN_MEMBERS)
+
+    def ours() -> Ensemble:
+        keys = member_keys(1, Purpose.PATHS, np.arange(ensemble.size))
+        return ensemble.advanced(keys, _CHAIN_DAYS)[0]
+
+    theirs = partial(deaths_and_overflow, ensemble, _CHAIN_DAYS)
+    require_agreement(layout.count(ours().state, "deaths").mean(), theirs()[0])
+    our_time, their_time = seconds(ours, theirs, repeats=repeats)
+    details = {
+        f"{name}: paths a second": ensemble.size / our_time,
+        f"{name}: NumPy's paths a second": ensemble.size / their_time,
+    }
+    return {f"{name}_vs_numpy": their_time / our_time}, details
+
+
+def search(days: int, sampled_rules: int, repeats: int) -> tuple[Figures, Figures]:
+    ensemble = outbreak(10_000_000, _SEARCH_MEMBERS)
+    keys = member_keys(1, Purpose.SEARCH, np.arange(ensemble.size))
+
+    rules = close_rules(ensemble)
+    ours = partial(tree.mean_tallies, ensemble, keys, rules, days, 14, Run(workers=1))
+    with mock.patch.object(tree, "advance_and_tally", wraps=tree.advance_and_tally) as legs:
+        tallies = ours()
+    branch_days = sum(leg.args[0].size * leg.args[2] for leg in legs.call_args_list)
+    sample = np.random.default_rng(1).choice(len(tallies), sampled_rules, replace=False)
+
+    def theirs() -> list[Floats]:
+        return [deaths_and_overflow(ensemble, days, rules[:, rule])[0] for rule in sample]
+
+    for rule, deaths in zip(sample, theirs(), strict=True):
+        require_agreement(tallies[rule, DEATHS], deaths)
+    our_time, their_time = seconds(ours, theirs, repeats=repeats)
+    name = f"search_{days}_days"
+    details = {
+        f"{name}: rules": len(tallies),
+        f"{name}: times fewer days simulated": len(tallies) * ensemble.size * days / branch_days,
+        f"{name}: milliseconds": 1000 * our_time,
+    }
+    return {f"{name}_vs_numpy": their_time * len(tallies) / sampled_rules / our_time}, details
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="fewer repeats and sampled rules")
+    parser.add_argument("--json", action="store_true", help="print the ratios as one JSON object")
+    options = parser.parse_args()
+    repeats, sampled_rules = (5, 6) if options.quick else (15, 20)
+
+    ratios, details = {}, {}
+    for their_ratios, their_details in (
+        chain("chain", 10_000_000, repeats),
+        chain("chain_small_counts", 20_000, repeats),
+        search(56, sampled_rules, repeats),
+        search(182, sampled_rules, repeats),
+    ):
+        ratios |= their_ratios
+        details |= their_details
+    if options.json:
+        print(json.dumps({name: round(ratio, 1) for name, ratio in ratios.items()}))
+        return
+    for name, value in (ratios | details).items():
+        print(f"{name:<58}{value:>12,.1f}")
+
+
+if __name__ == "__main__":
+    main()
