@@ -1,0 +1,95 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import epihelm
+from epihelm.cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_plan_prints_its_advice_and_writes_what_the_function_does(
+    run, plan, plan_folder, counts_file, plan_arguments, tmp_path
+):
+    flags = [f"--{name}={value}" for name, value in plan_arguments.items()]
+    status, out, err = run("plan", counts_file, *flags, "--method", "least-squares")
+    assert status == 0
+    assert "At the review on 11 April 2021" in out
+    assert "Fitting" in err
+    written = (tmp_path / "results" / "plan.json").read_bytes()
+    assert written == (plan_folder / "plan.json").read_bytes()
+
+
+def test_init_then_simulate(run, tmp_path):
+    assert run("init")[0] == 0
+    status, _, err = run("init")
+    assert (status, "exists already" in err) == (2, True)
+    assert run("simulate", "--scenario", "scenario.toml", "--days", 5, "--replicates", 10)[0] == 0
+    assert len(pd.read_csv(tmp_path / "simulation" / "trajectories.csv")) == 60
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "message"),
+    [
+        ("missing.csv", {}, "missing.csv: there is no such file"),
+        (None, {"--region": "Nortshire"}, "Did you mean 'Northshire'"),
+        (None, {"--until": "2021-03-20"}, "20 days of data"),
+        (None, {"--until": "2022-01-01"}, "no data after 2021-04-29"),
+        (None, {"--until": "9 April"}, "year-month-day"),
+        ("no_deaths.csv", {}, "no counts of deaths"),
+        ("no_active.csv", {}, "'active' or 'recovered'"),
+        (None, {"--scenario": "impossible.toml"}, "severe_to_dead is 1.2"),
+        (None, {"--scenario": "misspelled.toml"}, "Did you mean 'life'"),
+        (None, {"--population": None}, "population is not known"),
+        (None, {"--population": 20_000}, "inflation factor"),
+        (None, {"--population": "many"}, "--population"),
+        (None, {"--in-force": "total"}, "no level has that name"),
+        (None, {"--method": "magic"}, "least-squares"),
+        (None, {"--horizon": 2}, "nothing to decide"),
+        (None, {"--workers": 0}, "--workers is 0"),
+        (None, {"--seed": -1}, "--seed is -1"),
+        (None, {"--lifecost": 1}, "--lifecost"),
+        (None, {"--out": "impossible.toml"}, "is a file"),
+    ],
+)
+def test_bad_input_gets_status_2_one_message_and_no_files(
+    run, counts_file, tmp_path, file, flags, message
+):
+    table = pd.read_csv(counts_file)
+    table.drop(columns="deaths").to_csv("no_deaths.csv", index=False)
+    table.drop(columns=["active", "recovered"]).to_csv("no_active.csv", index=False)
+    (tmp_path / "impossible.toml").write_text("[disease]\nsevere_to_dead = 1.2")
+    (tmp_path / "misspelled.toml").write_text("[costs]\nlive = 1")
+    before = set(tmp_path.iterdir())
+
+    flags = {"--region": "Northshire", "--population": 2_000_000} | flags
+    given = [f"{name}={value}" for name, value in flags.items() if value is not None]
+    status, out, err = run("plan", file or counts_file, *given)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert set(tmp_path.iterdir()) == before
+
+
+def test_help_loads_no_numerical_library():
+    program = (
+        "import sys; from epihelm.cli import main; main(['plan', '--help']); "
+        "print(sorted({'numpy', 'pandas', 'numba', 'altair'} & set(sys.modules)))"
+    )
+    out = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout
+    assert b"--in-force" in out
+    assert out.strip().endswith(b"[]")
+
+
+def test_every_public_name_exists():
+    assert all(getattr(epihelm, name) for name in epihelm.__all__)

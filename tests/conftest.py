@@ -1,0 +1,40 @@
+import pytest
+from hypothesis import settings
+from support import QUICK_SCENARIO, simulated_counts
+
+import epihelm
+
+# The first example of a test may wait for the compiler.
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def counts_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("data") / "counts.csv"
+    regions = {"Northshire": simulated_counts(), "Southshire": simulated_counts(seed=6)}
+    tables = [table.assign(region=name).to_csv() for name, table in regions.items()]
+    path.write_text(tables[0] + tables[1].split("\n", 1)[1])
+    return path
+
+
+@pytest.fixture(scope="session")
+def quick_scenario(tmp_path_factory):
+    path = tmp_path_factory.mktemp("scenario") / "quick.toml"
+    path.write_text(QUICK_SCENARIO)
+    return path
+
+
+@pytest.fixture(scope="session")
+def plan_arguments(quick_scenario):
+    return {"region": "Northshire", "until": "2021-04-09", "scenario": quick_scenario}
+
+
+@pytest.fixture(scope="session")
+def plan_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("plan")
+
+
+@pytest.fixture(scope="session")
+def plan(counts_file, plan_arguments, plan_folder):
+    return epihelm.plan(counts_file, **plan_arguments, workers=2, out=plan_folder)

@@ -1,0 +1,62 @@
+import pytest
+
+import epihelm
+from epihelm import InputError, ThresholdRule
+
+SMALL = {"replicates": 10, "population": 100_000}
+
+
+def levels_of(simulation):
+    return simulation.trajectories.query("replicate == 1")["level"].tolist()
+
+
+def test_a_fixed_level_acts_at_once_and_everyone_is_accounted_for():
+    result = epihelm.simulate(level="FULL", days=3, **SMALL)
+    assert levels_of(result) == ["none", "full", "full", "full"]
+    everyone = ["susceptible", "latent", "infected", "recovered", "deaths"]
+    assert result.trajectories[everyone].sum(axis=1).eq(100_000).all()
+    last = result.summary.query("quantity == 'deaths' and day == 3")["mean"].item()
+    assert last == result.trajectories.query("day == 3")["deaths"].mean() == result.costing.deaths
+
+
+def test_a_schedule_from_a_file_or_a_mapping(tmp_path):
+    (tmp_path / "schedule.csv").write_text("Day,Level\n4,none\n2,full\n")
+    for schedule in (tmp_path / "schedule.csv", {2: "full", 4: "none"}):
+        result = epihelm.simulate(schedule=schedule, in_force="partial", days=4, **SMALL)
+        assert levels_of(result) == ["partial", "partial", "full", "full", "none"]
+
+
+def test_a_rule_acts_the_day_after_each_review():
+    rule = ThresholdRule(mild_weight=1, relax_at=1, tighten_at={"partial": 2, "full": 100})
+    result = epihelm.simulate(rule=rule, days=15, **SMALL)
+    assert levels_of(result) == ["none", *["partial"] * 14, "full"]
+
+
+def test_a_plans_rule_and_a_dated_schedule_on_fitted_data(
+    plan, plan_folder, counts_file, plan_arguments
+):
+    again = epihelm.simulate(counts_file, rule=plan_folder / "plan.json", **plan_arguments)
+    assert again.policy == plan.rule
+    error = plan.recommended.standard_error * 2**0.5
+    assert abs(again.costing.expected_cost - plan.recommended.expected_cost) < 4 * error
+
+    schedule = {"2021-01-01": "none", "2021-04-11": "full"}
+    dated = epihelm.simulate(counts_file, schedule=schedule, days=2, **plan_arguments)
+    assert levels_of(dated) == ["partial", "none", "full"]
+    assert str(dated.trajectories["date"][2].date()) == "2021-04-11"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"level": "ful"}, "Did you mean 'full'"),
+        ({"level": "full", "schedule": {1: "none"}}, "only one"),
+        ({"schedule": {"2021-01-01": "full"}}, "'day' column"),
+        ({"days": 0}, "--days is 0"),
+        ({"days": 700, "replicates": 10_000}, "Lower --replicates"),
+        ({"until": "2021-01-01"}, "Name the file"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(InputError, match=message):
+        epihelm.simulate(**arguments)

@@ -1,0 +1,160 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from support import FAST_DISEASE, ensemble_of, keys_for, scenario_with
+
+from epihelm.errors import InputError
+from epihelm.markov import layout
+from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.step import Setting
+
+chance = st.one_of(st.sampled_from([0.0, 1.0, 0.5]), st.floats(0, 1))
+people = st.one_of(st.integers(0, 60), st.integers(0, 10**9))
+
+
+@given(
+    counts=st.lists(people, min_size=10, max_size=10).filter(any),
+    chances=st.lists(chance, min_size=7, max_size=7),
+    reproduction=st.floats(0, 30),
+    capacity=people,
+    seed=st.integers(0, 2**32),
+)
+def test_people_are_conserved_and_never_negative(counts, chances, reproduction, capacity, seed):
+    parameters = layout.with_room_to_exit(np.array([chances])).T
+    state = np.array(counts, float).reshape(-1, 1, 1)
+    setting = Setting(float(sum(counts)), float(capacity), 3.0)
+    one = Ensemble(state, parameters, np.array([[reproduction]]), np.array([0]), 0, setting)
+    ensemble = one.take(np.zeros(20, int))
+    for _ in range(6):
+        later, _ = ensemble.advanced(keys_for(20, seed), 1)
+        assert (later.state >= 0).all()
+        assert (later.state == np.floor(later.state)).all()
+        assert (later.state.sum(axis=0) == sum(counts)).all()
+        for total in ("deaths", "recovered", "reported_cases"):
+            assert (layout.count(later.state, total) >= layout.count(ensemble.state, total)).all()
+        ensemble = later
+
+
+def obvious_day(state, scenario, generator):
+    """The model in its own words: each ill person moves, and is tested if unreported."""
+    disease, outbreak = scenario.disease, scenario.outbreak
+    susceptible, latent, mild_hidden, mild_seen, severe_hidden, severe_seen = state[:6]
+    crowded = severe_hidden + severe_seen > scenario.region.capacity
+    dying = np.where(crowded, 3, 1) * disease.severe_to_dead
+    recovering = np.full(len(dying), disease.severe_to_recovered)
+    leaving = disease.mild_to_severe + disease.mild_to_recovered
+    contacts = 1.8 * leaving * (mild_hidden + mild_seen) / scenario.region.population
+    mild_fates = [disease.mild_to_severe, disease.mild_to_recovered, 1 - leaving]
+    severe_fates = np.column_stack([dying, recovering, 1 - dying - recovering])
+
+    infected = generator.binomial(susceptible, 1 - np.exp(-contacts))
+    onsets = generator.binomial(latent, disease.latent_to_mild)
+    later = np.zeros_like(state)
+    later[:3] = susceptible - infected, latent + infected - onsets, onsets
+    later[6:] = state[6:]
+    for hidden, seen, fates, tested, destinations in (
+        (mild_hidden, mild_seen, mild_fates, outbreak.mild_tested, (4, 6, 2)),
+        (severe_hidden, severe_seen, severe_fates, outbreak.severe_tested, (8, 6, 4)),
+    ):
+        hidden_moves, seen_moves = (generator.multinomial(n, fates).T for n in (hidden, seen))
+        for row, unseen, already in zip(destinations, hidden_moves, seen_moves, strict=True):
+            found = generator.binomial(unseen, tested)
+            later[row] += unseen - found
+            later[row + 1] += already + found
+    return later
+
+
+def assert_same_means_and_variances(ours, theirs):
+    """Row by row, within 4.5 standard errors."""
+    for moment in (lambda x: x, lambda x: (x - x.mean(axis=1, keepdims=True)) ** 2):
+        one, other = moment(ours), moment(theirs)
+        error = np.sqrt((one.var(axis=1) + other.var(axis=1)) / one.shape[1])
+        assert (np.abs(one.mean(axis=1) - other.mean(axis=1)) <= 4.5 * error).all()
+
+
+@pytest.mark.parametrize(("population", "active"), [(3_000, 4), (5_000_000, 6_000)])
+def test_means_and_variances_match_an_obvious_version(population, active):
+    members, days = 20_000, 40
+    outbreak = {"active": active, "mild_tested": 0.05, "severe_tested": 0.3}
+    region = {"capacity": 2 * active}
+    scenario = scenario_with(population, disease=FAST_DISEASE, outbreak=outbreak, region=region)
+    start = ensemble_of(scenario, members)
+    ours, stretch = start.advanced(keys_for(members), days, ["severe"])
+    assert (stretch.counts[0, :-1] > 2 * active).any(), "capacity must be passed on the way"
+
+    theirs, generator = start.state[:, 0].astype(int), np.random.default_rng(1)
+    for _ in range(days):
+        theirs = obvious_day(theirs, scenario, generator)
+    assert_same_means_and_variances(ours.state[:, 0], theirs)
+
+
+@pytest.mark.parametrize(("level", "reproduction"), [("none", 1.8), ("partial", 1.3)])
+def test_final_size_follows_theory(level, reproduction):
+    population, members = 10_000_000, 400
+    scenario = scenario_with(population, disease=FAST_DISEASE, region={"in_force": level})
+    start = ensemble_of(scenario, members)
+    end, _ = start.advanced(keys_for(members), 1500)
+    assert not layout.count(end.state, "infected").any()
+
+    susceptible = start.state[layout.SUSCEPTIBLE, 0, 0] / population
+    spent = layout.count(start.state, "severe")[0] / population
+    left = brentq(
+        lambda share: share - susceptible * np.exp(-reproduction * (1 - spent - share)), 0, 0.99
+    )
+    shares = layout.count(end.state, "susceptible") / population
+    assert abs(shares.mean() - left) < 4 * shares.std() / np.sqrt(members)
+
+
+@pytest.mark.parametrize(
+    ("capacity", "severe_to_dead", "dying"),
+    [(70_000, 0.02, 0.02), (69_999, 0.02, 0.06), (0, 0.5, 0.93)],
+)
+def test_deaths_triple_only_above_capacity(capacity, severe_to_dead, dying):
+    scenario = scenario_with(
+        10**7,
+        region={"capacity": capacity},
+        disease=FAST_DISEASE | {"severe_to_dead": severe_to_dead},
+        outbreak={"active": 100_000},
+    )
+    later, _ = ensemble_of(scenario, 500).advanced(keys_for(500), 1)
+    error = np.sqrt(70_000 * dying * (1 - dying) / 500)
+    assert abs(layout.count(later.state, "deaths").mean() - 70_000 * dying) < 4 * error
+
+
+def test_a_path_depends_neither_on_other_members_nor_on_how_days_are_grouped():
+    start, keys = ensemble_of(scenario_with(disease=FAST_DISEASE), 700), keys_for(700)
+    together, _ = start.advanced(keys, 30)
+    alone = start.take(slice(611, 612))
+    for days in (1, 0, 12, 17):
+        alone, _ = alone.advanced(keys[611:612], days)
+    assert np.array_equal(alone.state[..., 0], together.state[..., 611])
+
+
+def test_two_fully_mixed_strata_behave_as_one():
+    scenario = scenario_with(disease=FAST_DISEASE, outbreak={"active": 200})
+    whole = ensemble_of(scenario, 10_000)
+    halves = replace(whole, state=np.repeat(whole.state / 2, 2, axis=1))
+    assert (halves.state == np.floor(halves.state)).all()
+    one, _ = whole.advanced(keys_for(10_000, 1), 40)
+    two, _ = halves.advanced(keys_for(10_000, 2), 40)
+    assert_same_means_and_variances(one.state[:, 0], two.state.sum(axis=1))
+
+
+def test_opening_state_is_the_papers():
+    outbreak = {"active": 1000, "recovered": 50, "deaths": 7}
+    state = ensemble_of(scenario_with(100_000, outbreak=outbreak), 1).state.ravel()
+    assert state.tolist() == [84_780, 4650, 8370, 930, 630, 70, 450, 50, 63, 7]
+
+
+def test_more_infected_than_people_is_refused():
+    with pytest.raises(InputError, match="inflation factor of 10"):
+        ensemble_of(scenario_with(10_000, outbreak={"active": 1000}), 1)
+
+
+def test_arrays_that_do_not_match_never_reach_the_kernel():
+    with pytest.raises(ValueError, match="shapes"):
+        ensemble_of(scenario_with(), 10).advanced(keys_for(9), 1)

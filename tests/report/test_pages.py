@@ -1,0 +1,59 @@
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import epihelm
+
+HOSTILE = '</script><b id="injected">x</b>'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+def opened(browser, folder, charts, **options):
+    """The page, once its charts are drawn without a complaint or a request."""
+    page, trouble = browser.new_page(offline=True, **options), []
+    address = (folder / "report.html").as_uri()
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("request", lambda request: request.url == address or trouble.append(request.url))
+    page.goto(address)
+    page.wait_for_function(f"document.querySelectorAll('.chart svg.marks').length == {charts}")
+    for chart in page.locator(".chart").all():
+        assert chart.locator(".mark-line path").first.get_attribute("d").count("L") > 20
+    assert trouble == []
+    return page
+
+
+def test_a_plans_page_at_phone_width(browser, plan, plan_folder):
+    page = opened(browser, plan_folder, charts=5, viewport={"width": 375, "height": 700})
+    assert page.locator("h1").inner_text().startswith("At the review on 11 April 2021")
+    deaths = page.locator("figure", has_text="Reported deaths")
+    assert deaths.locator(".mark-line path").count() == 3
+    assert deaths.locator(".mark-area path").count() == 1
+    assert "End of training" in deaths.text_content()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_a_regions_name_stays_text(browser, plan, tmp_path):
+    epihelm.save(replace(plan, region=HOSTILE, warnings=(HOSTILE,)), tmp_path)
+    page = opened(browser, tmp_path, charts=5)
+    assert page.locator("#injected").count() == 0
+    assert HOSTILE in page.locator(".context").inner_text()
+
+
+def test_a_simulations_page(browser, tmp_path):
+    epihelm.simulate(level="partial", replicates=10, out=tmp_path)
+    assert "Partial restrictions from day 1" in opened(browser, tmp_path, charts=5).inner_text(
+        "main"
+    )

@@ -1,0 +1,109 @@
+import re
+
+import pytest
+
+from epihelm import FixedRule, InputError, Scenario, ThresholdRule
+from epihelm.scenario.file import read_scenario, scenario_template
+from epihelm.scenario.resolved import RegionFacts, resolve, with_flags
+from epihelm.scenario.rules import read_rule
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, encoding="utf-8"):
+        path = tmp_path / "scenario.toml"
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
+def level(name, reproduction, share):
+    return f'[[levels]]\nname="{name}"\nreproduction_number={reproduction}\ncost_share={share}\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "[disease]\nmild_to_sever = 0.1",
+            "'disease.mild_to_sever'. Did you mean 'mild_to_severe'",
+        ),
+        ("[cost]\nlife = 1", "Did you mean 'costs'"),
+        ("population = 1000", "It belongs under [region]"),
+        (
+            "[disease]\nsevere_share = 1.5",
+            "disease.severe_share is 1.5, but it should be less than",
+        ),
+        ("[disease]\nsevere_to_dead = -0.1", "greater than 0"),
+        ("[disease]\nsevere_to_dead = nan", "severe_to_dead is nan"),
+        ("[disease]\nmild_to_severe = 0.6\nmild_to_recovered = 0.6", "sum to 1.2"),
+        ("[costs]\nlife = true", "costs.life is True, but it should be a number"),
+        ('[costs]\nlife = "4.7 million"', "no separators or units"),
+        ("[costs]\nlife = 4,700,000", "line 2"),
+        ('[costs]\ncounted = "some"', "'all' or 'reported'"),
+        ("[policy]\nhorizon = 100000", "less than or equal to 730"),
+        ("region = 3", "a section"),
+        ("format = 2", "Upgrade epihelm"),
+        (level("a", 2, 1), "two to six"),
+        (level("a", 2, 0) + level("A", 1, 1), "same name"),
+        (level("a", 1, 0) + level("b", 2, 1), "loosest to strictest"),
+        (level("a", 2, 0) + level("b", 1, 0.5), "cost_share to 1"),
+        (level("=a", 2, 0) + level("b", 1, 1), "levels[1].name"),
+        (level("a", 2, 0).replace("name", "nam"), "Did you mean 'name'"),
+    ],
+)
+def test_bad_scenarios_name_the_file_and_the_cause(write, text, message):
+    with pytest.raises(InputError, match=rf"scenario\.toml: .*{re.escape(message)}"):
+        read_scenario(write(text))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_however_it_was_saved(write, encoding):
+    text = "# Coût d'une vie\r\n[costs]\r\nlife = 2e6\r\n"
+    assert read_scenario(write(text, encoding)).costs.life == 2e6
+
+
+def test_the_template_holds_every_key_at_its_default(write):
+    assert read_scenario(write(scenario_template())) == Scenario(format=1)
+    uncommented = read_scenario(write(re.sub(r"(?m)^# (?=\w+ = |\[\[)", "", scenario_template())))
+    values = uncommented.model_dump(exclude_unset=True)
+    values["region"] = dict.fromkeys(values["region"])
+    values["costs"]["lockdown"] = None
+    assert values == Scenario().model_dump()
+
+
+def test_flags_beat_the_file_which_beats_the_table_which_beats_the_defaults():
+    facts = RegionFacts(population=2_000_000, beds=5000, gdp=2.14e11)
+    table = resolve(Scenario(), facts)
+    assert (table.region.capacity, table.costs.lockdown) == (2000, 200e6)
+    assert table.source("region.capacity") == "from a table"
+
+    in_file = Scenario.model_validate({"region": {"capacity": 7, "in_force": " FULL"}})
+    assert resolve(in_file, facts).region.capacity == 7
+    assert resolve(in_file, facts).region.in_force == "full"
+    assert resolve(with_flags(in_file, capacity=0), facts).region.capacity == 0
+
+    bare = resolve(Scenario(), RegionFacts(population=2_000_000))
+    assert (bare.region.capacity, bare.costs.lockdown, bare.region.in_force) == (
+        2000,
+        122e6,
+        "none",
+    )
+    assert bare.source("region.capacity") == bare.source("costs.life") == "assumed"
+
+
+def test_a_bad_flag_is_named_as_a_flag():
+    with pytest.raises(InputError, match=r"^--life-cost is -1"):
+        with_flags(Scenario(), life_cost=-1)
+
+
+def test_rules_from_toml(write):
+    text = "mild_weight = 1\nrelax_at = 5\n[tighten_at]\npartial = 10\nfull = 20"
+    expected = ThresholdRule(mild_weight=1, relax_at=5, tighten_at={"partial": 10, "full": 20})
+    assert read_rule(write(text)) == expected
+    assert read_rule(write('level = "full"')) == FixedRule(level="full")
+    with pytest.raises(InputError, match="relax_at must be below"):
+        read_rule(write(text.replace("5", "15")))
+    with pytest.raises(InputError, match=r"no recommendation\.rule"):
+        read_rule(write("{}"))

@@ -1,0 +1,70 @@
+"""Small builders that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from epihelm.draws.streams import Purpose, member_keys
+from epihelm.markov.ensemble import opening_ensemble
+from epihelm.scenario.model import Scenario
+from epihelm.scenario.resolved import RegionFacts, resolve
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+needs_real_data = pytest.mark.skipif(
+    not SHARED_DATA.is_dir(), reason="the real data in ../shared/data are not here"
+)
+
+FAST_DISEASE = {
+    "latent_to_mild": 0.25,
+    "mild_to_severe": 0.01,
+    "mild_to_recovered": 0.12,
+    "severe_to_recovered": 0.07,
+    "severe_to_dead": 0.02,
+}
+
+QUICK_SCENARIO = """
+[region]
+population = 2_000_000
+in_force = "partial"
+[fit]
+iterations = 1
+[policy]
+replicates = 80
+[sensitivity]
+draws = 70
+replicates = 2
+"""
+
+
+def scenario_with(population=1_000_000, **sections):
+    sections["region"] = {"population": population, **sections.get("region", {})}
+    return resolve(Scenario.model_validate(sections), RegionFacts())
+
+
+def ensemble_of(scenario, members, day=0):
+    return opening_ensemble(scenario, scenario.outbreak, members, day)
+
+
+def keys_for(members, seed=1):
+    return member_keys(seed, Purpose.PATHS, np.arange(members))
+
+
+def simulated_counts(days=60, seed=5, population=2_000_000, active=4000):
+    """One path's reports under partial restrictions, from 1 March 2021."""
+    scenario = scenario_with(
+        population,
+        region={"in_force": "partial", "capacity": population},
+        disease=FAST_DISEASE,
+        outbreak={"active": active, "recovered": 500, "deaths": 40, "mild_tested": 0.015},
+    )
+    columns = {
+        "reported_cases": "cases",
+        "reported_deaths": "deaths",
+        "reported_recovered": "recovered",
+        "reported_infected": "active",
+    }
+    _, stretch = ensemble_of(scenario, 1).advanced(keys_for(1, seed), days - 1, list(columns))
+    dates = pd.date_range("2021-03-01", periods=days, name="date")
+    return pd.DataFrame(stretch.counts[..., 0].T.astype(int), dates, list(columns.values()))
