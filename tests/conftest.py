@@ -9,6 +9,25 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture
+def write(tmp_path):
+    """Save text or bytes as a file, and return its path."""
+
+    def write(content, name="counts.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content.encode(encoding) if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def read(write):
+    """What `inspect` makes of a file with this content."""
+    return lambda content, **options: epihelm.inspect(write(content), **options)
+
+
 @pytest.fixture(scope="session")
 def counts_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("data") / "counts.csv"

@@ -68,3 +68,24 @@ def simulated_counts(days=60, seed=5, population=2_000_000, active=4000):
     _, stretch = ensemble_of(scenario, 1).advanced(keys_for(1, seed), days - 1, list(columns))
     dates = pd.date_range("2021-03-01", periods=days, name="date")
     return pd.DataFrame(stretch.counts[..., 0].T.astype(int), dates, list(columns.values()))
+
+
+def csv_of(start="2021-03-01", step=1, **columns):
+    """A CSV with a date column and these columns."""
+    rows = len(next(iter(columns.values())))
+    days = pd.date_range(start, periods=rows, freq=f"{step}D").strftime("%Y-%m-%d")
+    return pd.DataFrame({"date": days, **columns}, dtype=object).to_csv(index=False)
+
+
+def values(inspection, column):
+    """A column of the inspection's table, with None for unknown."""
+    return [None if pd.isna(value) else value for value in inspection.table[column]]
+
+
+def dates(inspection):
+    return inspection.table["date"].dt.strftime("%Y-%m-%d").tolist()
+
+
+def noted(inspection, *fragments):
+    """Whether one note holds all the fragments."""
+    return any(all(fragment in note for fragment in fragments) for note in inspection.notes)

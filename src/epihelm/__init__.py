@@ -11,6 +11,8 @@ from epihelm.version import __version__
 
 if TYPE_CHECKING:
     from epihelm.jobs.demonstration import demo
+    from epihelm.jobs.downloading import download
+    from epihelm.jobs.inspecting import inspect
     from epihelm.jobs.planning import plan
     from epihelm.jobs.replication import study
     from epihelm.jobs.simulating import simulate
@@ -32,7 +34,9 @@ __all__ = [
     "ThresholdRule",
     "__version__",
     "demo",
+    "download",
     "init",
+    "inspect",
     "plan",
     "save",
     "simulate",
@@ -48,7 +52,9 @@ _HOMES = {
     "Study": "policy.study",
     "ThresholdRule": "scenario.rules",
     "demo": "jobs.demonstration",
+    "download": "jobs.downloading",
     "init": "jobs.starting",
+    "inspect": "jobs.inspecting",
     "plan": "jobs.planning",
     "save": "report.saving",
     "simulate": "jobs.simulating",

@@ -1,8 +1,12 @@
+import csv
+import json
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
+from markupsafe import escape
+from support import simulated_counts
 
 import epihelm
 from epihelm.cli import main
@@ -93,3 +97,43 @@ def test_help_loads_no_numerical_library():
 
 def test_every_public_name_exists():
     assert all(getattr(epihelm, name) for name in epihelm.__all__)
+
+
+def test_inspect_csv_keeps_its_contract(run, write):
+    path = write("Day,Infections,Dead\n2021-03-01,5,100\n2021-03-02,,98\n")
+    columns = ["--column", "new_cases=Infections", "--column", "total_deaths=Dead"]
+    status, out, _ = run("inspect", "--csv", *columns, path)
+    header, first, second = out.splitlines()
+    assert (status, header) == (0, "date,days,cases,deaths,admissions,hospitalized,active,note")
+    assert first.startswith("2021-03-01,1,5,100,,,,")
+    assert second.startswith("2021-03-02,1,,-2,,,,")
+
+
+def test_inspect_csv_needs_one_region(run, counts_file):
+    assert run("inspect", counts_file)[0] == 0
+    status, out, err = run("inspect", counts_file, "--csv")
+    assert (status, out, "--region" in err) == (2, "", True)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "<b>x</b>", "../x"])
+def test_a_regions_name_reaches_no_formula_markup_or_path(
+    run, write, quick_scenario, tmp_path, name
+):
+    counts = simulated_counts().assign(region=name)
+    counts.loc["2021-04-20":, "deaths"] -= 100
+    path = write(counts.to_csv(), f"{name[0]}counts.csv".lstrip("<."))
+    assert run("plan", path, "--scenario", quick_scenario, "--out", "out/plan")[0] == 0
+    assert [folder.name for folder in (tmp_path / "out").iterdir()] == ["plan"]
+
+    record = json.loads((tmp_path / "out/plan/plan.json").read_text())
+    page = (tmp_path / "out/plan/report.html").read_text(encoding="utf-8")
+    assert record["region"] == name
+    assert "<b>x</b>" not in page
+    assert any("2021-04-20: The deaths fall" in note for note in record["warnings"])
+    assert record["data_notes"] == list(epihelm.inspect(path).notes)
+    assert all(str(escape(note)) in page for note in record["data_notes"])
+
+    tables = [file.read_text() for file in (tmp_path / "out/plan").glob("*.csv")]
+    for table in (*tables, run("inspect", path, "--csv")[1]):
+        cells = [cell for row in csv.reader(table.splitlines()) for cell in row]
+        assert not any(cell.startswith(("=", "+", "@")) for cell in cells)

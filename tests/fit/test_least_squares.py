@@ -84,5 +84,4 @@ def test_each_weakness_has_its_caution(fit, training):
     assert "6 of the 40" in about(training=replace(training, filled_days=6))
     rising = replace(fit.testing, chances=np.linspace([0.01, 0.01], [0.09, 0.09], 39))
     assert "understates" in about(testing=rising)
-    backlog = training.deaths + 1800 * (np.arange(40) >= 30)
-    assert "2021-03-31" in about(training=replace(training, deaths=backlog))
+    assert '"active" is unreliable' in about(training=replace(training, lacks_recoveries=True))

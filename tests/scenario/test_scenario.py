@@ -9,13 +9,8 @@ from epihelm.scenario.rules import read_rule
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(text, encoding="utf-8"):
-        path = tmp_path / "scenario.toml"
-        path.write_bytes(text.encode(encoding))
-        return path
-
-    return write
+def write(write):
+    return lambda text, encoding="utf-8": write(text, "scenario.toml", encoding)
 
 
 def level(name, reproduction, share):

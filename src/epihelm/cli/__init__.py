@@ -1,6 +1,7 @@
 """The command line: thin commands over the public functions. Only this package prints."""
 
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -19,10 +20,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, print_error=False, exit_on_error=False, result_action="return_value")
+        sys.stdout.flush()
     except CycloptsError as error:
         return _fail(f"{error} Add --help to see how the command is used.", _BAD_INPUT)
     except InputError as error:
         return _fail(str(error), _BAD_INPUT)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return _fail("Interrupted. Earlier results are as they were.", _INTERRUPTED)
     return 0

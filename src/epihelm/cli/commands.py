@@ -1,12 +1,14 @@
 """The commands. Their docstrings are their help."""
 
 from pathlib import Path
+from typing import Annotated
 
-from cyclopts import App
+from cyclopts import App, Parameter
 
 import epihelm
 from epihelm.cli import terminal
-from epihelm.cli.flags import DataFlags, RunFlags, ScenarioFlags, given
+from epihelm.cli.flags import DataFlags, ReadingFlags, RunFlags, ScenarioFlags, given
+from epihelm.errors import InputError, listed
 
 app = App(
     name="epihelm",
@@ -35,66 +37,71 @@ def demo(
 
 @app.command
 def plan(
-    file: Path,
-    /,
-    *,
+    *files: Path,
     out: Path = Path("results"),
     data: DataFlags | None = None,
+    reading: ReadingFlags | None = None,
     assumptions: ScenarioFlags | None = None,
     running: RunFlags | None = None,
 ) -> None:
     """Fit a region's counts, and find the rule with the lowest expected cost.
 
     Args:
-        file: A table of counts by date.
+        files: Tables of counts by date, or a folder of them.
         out: The folder for report.html, plan.json and the CSV tables.
     """
     with terminal.progress() as progress:
-        result = epihelm.plan(file, out=out, progress=progress, **given(data, assumptions, running))
+        result = epihelm.plan(
+            files, out=out, progress=progress, **given(data, reading, assumptions, running)
+        )
     terminal.show_plan(result, out)
 
 
 @app.command
 def simulate(
-    file: Path | None = None,
-    /,
-    *,
+    *files: Path,
     level: str | None = None,
     schedule: Path | None = None,
     rule: Path | None = None,
     days: int | None = None,
     out: Path = Path("simulation"),
     data: DataFlags | None = None,
+    reading: ReadingFlags | None = None,
     assumptions: ScenarioFlags | None = None,
     running: RunFlags | None = None,
 ) -> None:
     """Simulate trajectories under a fixed level, a schedule or a rule.
 
     Args:
-        file: Counts to fit and start from. Otherwise the scenario's outbreak is simulated.
+        files: Counts to fit and start from. Otherwise the scenario's outbreak is simulated.
         level: Hold this level from the first day. With no policy, the level in force holds.
         schedule: A table with the columns date (or day) and level.
         rule: A plan.json whose rule to follow, or a TOML file with a rule.
         days: Days to simulate. The same as --horizon.
         out: The folder for report.html, simulation.json and the CSV tables.
     """
-    flags = given(data, assumptions, running)
+    flags = given(data, reading, assumptions, running)
     flags.update(level=level, schedule=schedule, rule=rule, days=days)
     with terminal.progress() as progress:
-        result = epihelm.simulate(file, out=out, progress=progress, **flags)
+        result = epihelm.simulate(files or None, out=out, progress=progress, **flags)
     terminal.show_simulation(result, out)
 
 
 @app.command
-def study(file: Path, /, *, out: Path = Path("study"), running: RunFlags | None = None) -> None:
+def study(
+    *files: Path,
+    out: Path = Path("study"),
+    reading: ReadingFlags | None = None,
+    running: RunFlags | None = None,
+) -> None:
     """Repeat the six-state study of arXiv 2008.00375.
 
     Args:
-        file: Daily counts for the six states, from May to July 2020.
+        files: Daily counts for the six states, from May to July 2020.
         out: The folder for report.html and study.json.
     """
     with terminal.progress() as progress:
-        result = epihelm.study(file, out=out, progress=progress, **given(running))
+        result = epihelm.study(files, out=out, progress=progress, **given(reading, running))
     terminal.show_study(result, out)
 
 
@@ -108,3 +115,53 @@ def init(file: Path | None = None, /, *, out: Path = Path()) -> None:
     """
     written = epihelm.init(out / (file or "scenario.toml"))
     terminal.say(f"Wrote {written}. Edit it, then pass it with --scenario.")
+
+
+@app.command
+def inspect(
+    *files: Path,
+    csv: Annotated[bool, Parameter(negative=())] = False,
+    data: DataFlags | None = None,
+    reading: ReadingFlags | None = None,
+) -> None:
+    """Show what is read from the files, and what looks wrong in them.
+
+    Args:
+        files: Tables of counts by date, or a folder of them.
+        csv: Print one region's counts as reported, before any repair.
+    """
+    result = epihelm.inspect(files, **given(data, reading))
+    if csv and result.region is None:
+        raise InputError(
+            f"{files[0]}: --csv prints one region, and there are {len(result.regions):,} here: "
+            f"{listed(result.regions, 8)}. Choose one with --region."
+        )
+    terminal.show_inspection(result, csv)
+
+
+@app.command
+def download(
+    source: str,
+    /,
+    *,
+    out: Path = Path("data"),
+    refresh: Annotated[bool, Parameter(negative=())] = False,
+    timeout: float = 30,
+    mirror: str | None = None,
+) -> None:
+    """Fetch a public data set.
+
+    Args:
+        source: jhu (countries), nyt (US states) or owid (countries).
+        out: The folder to put it in.
+        refresh: Fetch it even if a copy from the last day is in the cache.
+        timeout: Seconds to wait for a silent server.
+        mirror: The address of a folder that holds the same files.
+    """
+    with terminal.progress() as progress:
+        result = epihelm.download(
+            source, out=out, refresh=refresh, timeout=timeout, mirror=mirror, progress=progress
+        )
+    for line in (*result.warnings, *(f"Wrote {file}" for file in result.files)):
+        terminal.say(line)
+    terminal.say(f"The data are from {result.credit}.")

@@ -2,9 +2,11 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from cyclopts import Parameter
+
+from epihelm.errors import InputError
 
 
 @Parameter(name="*", group="Data")
@@ -16,6 +18,21 @@ class DataFlags:
     """The last day of data to use, as 2020-06-09. Otherwise the file's last."""
     regions: Path | None = None
     """A table of regions with their population, beds and gdp."""
+
+
+@Parameter(name="*", group="Reading (only where the file does not tell)")
+@dataclass(frozen=True, kw_only=True)
+class ReadingFlags:
+    column: Annotated[list[str] | None, Parameter(negative=(), consume_multiple=False)] = None
+    """ROLE=NAME, such as new_cases=Infections; repeat it for more. ROLE= leaves a role out. The
+    roles are date, region, place, population, as_of, cases, deaths, admissions, tests, recovered,
+    active and hospitalized. Put new_ or total_ before a count to say how it is kept."""
+    date_format: str | None = None
+    """day-first, month-first, iso-weeks or mmwr-weeks."""
+    decimal_mark: str | None = None
+    """point or comma."""
+    sheet: str | None = None
+    """The one sheet of a workbook, or file of an archive, to read."""
 
 
 @Parameter(name="*", group="Assumptions (these override the scenario file)")
@@ -52,7 +69,21 @@ class RunFlags:
     """Threads to use; every core unless given. Results do not depend on it."""
 
 
-def given(*groups: DataFlags | ScenarioFlags | RunFlags | None) -> dict[str, Any]:
+def given(*groups: DataFlags | ReadingFlags | ScenarioFlags | RunFlags | None) -> dict[str, Any]:
     """The flags that were given, as keyword arguments."""
-    flags = (asdict(group).items() for group in groups if group)
-    return {name: value for group in flags for name, value in group if value is not None}
+    every = (asdict(group).items() for group in groups if group)
+    flags = {name: value for group in every for name, value in group if value is not None}
+    if "column" in flags:
+        flags["columns"] = _columns(flags.pop("column"))
+    return flags
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, equals, name = (piece.strip() for piece in pair.partition("="))
+        if not equals:
+            raise InputError(f"--column is {pair!r}. Write it as ROLE=NAME, such as date=Day.")
+        if columns.setdefault(role.casefold(), name) != name:
+            raise InputError(f"--column names two columns for {role}. Give one.")
+    return columns

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from epihelm import Plan, Simulation, Study
+    from epihelm.report.inspection import Inspection
 
 
 def say(text: str, hanging: str = "") -> None:
@@ -70,6 +71,16 @@ def show_study(study: "Study", out: Path) -> None:
         for name, state in (study.states | study.variants).items()
     ]
     _show([*states, *study_lines(study)], (), out)
+
+
+def show_inspection(inspection: "Inspection", as_csv: bool) -> None:
+    if as_csv:
+        sys.stdout.write(
+            inspection.table.to_csv(index=False, lineterminator="\n", float_format="%.15g")
+        )
+        return
+    for line in inspection.text.split("\n"):
+        say(line, hanging=" " * 16 if line.startswith(" ") else "  ")
 
 
 def _show(lines: Iterable[str], warnings: tuple[str, ...], out: Path) -> None:

@@ -1,48 +1,90 @@
-"""Reading one region's series from a plain long table."""
+"""Reading everything that the user gave into one dataset."""
 
-import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from epihelm.data.series import Series
-from epihelm.data.table import read_table
+from epihelm.data import limits
+from epihelm.data.cells.names import header_key
+from epihelm.data.columns import vocabulary
+from epihelm.data.columns.roles import Roles
+from epihelm.data.columns.shapes import read_sheet
+from epihelm.data.columns.sheet import Sheet
+from epihelm.data.dataset import Dataset, short_name
+from epihelm.data.files.formats import FRAME_NAME, Input, read_tables
+from epihelm.data.files.table import NoTableError, Table
+from epihelm.data.options import ReadOptions
 from epihelm.errors import InputError, listed, suggest
-from epihelm.runtime.text import PathLike
-from epihelm.scenario.resolved import RegionFacts
 
-_NAMES = {
-    "date": "date",
-    "region": "region",
-    "state": "region",
-    "cases": "cases",
-    "confirmed": "cases",
-    "deaths": "deaths",
-    "recovered": "recovered",
-    "active": "active",
-}
+Data = Input | Sequence[Input]
 
 
-def read_series(path: PathLike, region: str | None, until: dt.date | None) -> Series:
-    table = read_table(path)
-    headers = list(table.columns)
-    table = table[[name for name in headers if name in _NAMES]].rename(columns=_NAMES)
-    for role in ("date", "region"):
-        if role not in table:
-            raise InputError(f"{path}: no {role!r} column among {listed(headers)}. Add one.")
-    rows = _rows_of(table, region, path)
-    dates = pd.DatetimeIndex(pd.to_datetime(rows["date"], format="%Y-%m-%d"))
-    counts = rows.drop(columns=["date", "region"]).apply(pd.to_numeric, errors="coerce")
-    return Series(rows["region"].iloc[0], str(path), counts.set_axis(dates).sort_index())
+def read_dataset(data: Data, options: ReadOptions) -> Dataset:
+    given = list(data) if isinstance(data, Sequence) and not isinstance(data, str) else [data]
+    if not given:
+        raise InputError("No data were given. Name a file, several files, or a folder.")
+    limits.require_within("The data", len(given), limits.MOST_FILES, "files")
+    source = FRAME_NAME if isinstance(given[0], pd.DataFrame) else str(given[0])
+    source += f" and {len(given) - 1:,} more" if len(given) > 1 else ""
+
+    reader = _Reader(options)
+    failures = [failure for one in given if (failure := reader.read(one))]
+    reader.require_named_columns(source)
+    # --column may take a count from one file only, and so leave another with nothing to give.
+    if failures and not (reader.sheets and options.columns):
+        raise InputError(str(failures[0]))
+    notes = []
+    if reader.passed_over and not options.sheet:
+        notes.append(f"No counts were found in {listed(reader.passed_over, 4)}.")
+    return Dataset(source, reader.sheets, notes)
 
 
-def read_facts(path: PathLike, region: str | None) -> RegionFacts:
-    row = _rows_of(read_table(path), region, path).iloc[0]
-    return RegionFacts(*(float(row[key]) for key in ("population", "beds", "gdp")))
+@dataclass
+class _Reader:
+    options: ReadOptions
+    sheets: list[Sheet] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
+    headers: dict[str, None] = field(default_factory=dict)
+    matched: set[str] = field(default_factory=set)  # the names in --column that were met
 
+    def read(self, given: Input) -> NoTableError | None:
+        """Add the sheets of one file or folder. If it has none, return the reason."""
+        before, reasons = len(self.sheets), []
+        for table in read_tables(given, self._is_known):
+            try:
+                self._add(table)
+            except NoTableError as reason:
+                reasons.append(reason)
+                self.passed_over.append(short_name(str(reason).partition(": ")[0]))
+        return reasons[0] if len(self.sheets) == before else None
 
-def _rows_of(table: pd.DataFrame, region: str | None, path: PathLike) -> pd.DataFrame:
-    rows = table[table["region"].str.casefold() == str(region).casefold()]
-    if rows.empty:
-        names = table["region"].unique()
-        raise InputError(f"{path}: no region {region!r}. {suggest(str(region), names)}")
-    return rows
+    def require_named_columns(self, source: str) -> None:
+        labels = {header_key(count.header) for sheet in self.sheets for count in sheet.counts}
+        for role, name in self.options.columns.items():
+            if (
+                name
+                and self.headers
+                and name not in self.matched
+                and header_key(name) not in labels
+            ):
+                raise InputError(
+                    f"{source}: there is no column {name!r} for --column {role}. "
+                    f"{suggest(name, self.headers)}"
+                )
+
+    def _add(self, table: Table | NoTableError) -> None:
+        if isinstance(table, NoTableError):
+            raise table
+        roles, sheet = Roles(table, self.options), self.options.sheet
+        self.headers |= dict.fromkeys(table.headers)
+        for name in self.options.columns.values():
+            if roles.find(name) is not None or roles.is_called(name):
+                self.matched.add(name)
+        if sheet and not roles.is_called(sheet):
+            raise NoTableError(f"{table.name}: this is not the sheet {sheet!r}. Check --sheet.")
+        self.sheets.append(read_sheet(roles))
+
+    def _is_known(self, header: str) -> bool:
+        named = (header_key(name) for name in self.options.columns.values() if name)
+        return vocabulary.is_known(header) or any(key == header_key(header) for key in named)

@@ -1,51 +1,42 @@
 """One region's reports."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
 
 import pandas as pd
 
-
-class Note(NamedTuple):
-    """Something that looked wrong in the data, and what is done about it."""
-
-    date: dt.date | None
-    text: str
-
-    def __str__(self) -> str:
-        return f"{self.date}: {self.text}" if self.date else self.text
+from epihelm.data.notes import Note
 
 
 @dataclass(frozen=True)
 class Series:
-    """One region's counts as reported, by date.
+    """One region's counts as reported, before any repair.
 
-    `cases`, `deaths` and `recovered` are running totals, and `active` is the count on the day.
-    An unknown value is NaN, and a count that the source lacks has no column.
+    A flow (cases, deaths, admissions, tests) is a table by date: `count` is what was new in the
+    `days` that end on that date, and may be negative. A row without `days` is a starting total,
+    and a day that no row covers is unknown. A stock (hospitalized, active, recovered) is the
+    number on each date that has one. A count that the data have no column for is not a key.
     """
 
     region: str
     source: str
-    counts: pd.DataFrame
+    dates: pd.DatetimeIndex
+    flows: dict[str, pd.DataFrame]
+    stocks: dict[str, "pd.Series[float]"]
     notes: tuple[Note, ...] = ()
     population: float | None = None
 
     @property
     def first_date(self) -> dt.date:
-        return pd.DatetimeIndex(self.counts.index)[0].date()
+        return self.dates[0].date()
 
     @property
     def last_date(self) -> dt.date:
-        return pd.DatetimeIndex(self.counts.index)[-1].date()
+        return self.dates[-1].date()
 
-    def known(self, role: str) -> "pd.Series[float]":
-        """The values of one count on the dates that have it."""
-        return self.counts.reindex(columns=[role])[role].dropna()
+    def stock(self, role: str) -> "pd.Series[float]":
+        return self.stocks.get(role, pd.Series(index=self.dates[:0], dtype=float))
 
-    def until(self, date: dt.date) -> Self:
-        return replace(
-            self,
-            counts=self.counts[self.counts.index <= pd.Timestamp(date)],
-            notes=tuple(note for note in self.notes if note.date is None or note.date <= date),
-        )
+    def total(self, role: str) -> "pd.Series[float]":
+        """A flow's running total on each date of a report."""
+        return self.flows[role]["count"].cumsum() if role in self.flows else self.stock(role)

@@ -2,20 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from epihelm.fit.least_squares import Fit
 from epihelm.fit.training import Training
 
 _POOR_FIT = 0.3
 _LONG_MILD_DAYS = 60
 _TESTING_SWING = 1.5
-_BACKLOG_MULTIPLE = 5
-_BACKLOG_LEAST = 50
 
 
 def cautions(fit: Fit) -> list[str]:
-    return [*_about_the_fit(fit), *_about_testing(fit), *_about_the_data(fit.training)]
+    return [*_about_the_data(fit.training), *_about_the_fit(fit), *_about_testing(fit)]
 
 
 def _about_the_fit(fit: Fit) -> Iterator[str]:
@@ -61,16 +57,11 @@ def _about_testing(fit: Fit) -> Iterator[str]:
 def _about_the_data(training: Training) -> Iterator[str]:
     if training.filled_days:
         yield (
-            f"{training.filled_days} of the {training.days} training days lack a count. "
-            "They were filled by straight lines between the reports on either side."
+            f"{training.filled_days} of the {training.days} training days have no count of their "
+            "own. They were filled in from the reports on either side."
         )
-    for name, total in (("cases", training.cases), ("deaths", training.deaths)):
-        new = np.diff(total)
-        for index in np.flatnonzero(new >= _BACKLOG_LEAST).tolist():
-            nearby = np.delete(new[max(index - 7, 0) : index + 8], min(index, 7))
-            if new[index] > _BACKLOG_MULTIPLE * max(nearby.mean(), nearby.max() / 2):
-                yield (
-                    f"{training.date(index + 2)}: {new[index]:,.0f} new {name}, against "
-                    f"{nearby.mean():,.0f} a day around it, look like a backlog. The fit takes "
-                    "them as that day's, which inflates its estimates."
-                )
+    if training.lacks_recoveries:
+        yield (
+            'Recoveries are not reported, so "active" is unreliable: it counts everyone who has '
+            "not died. This method leans on it, so do not rest a decision on this result alone."
+        )

@@ -53,6 +53,7 @@ def fit_least_squares(
         "deaths": round(training.deaths[0]),
     }
     start = opening_ensemble(scenario, scenario.outbreak.model_copy(update=first_day), 1, day=1)
+    training.require_possible(scenario.region.population)
     keys = member_keys(run.seed, Purpose.FIT, np.arange(LOSS_MEMBERS))
     transitions = start.parameters[: len(layout.TRANSITIONS), 0]
     bounds = SearchRange.around(transitions)

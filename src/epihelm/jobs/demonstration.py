@@ -7,10 +7,16 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from epihelm.data.counts.periods import from_totals
 from epihelm.data.series import Series
 from epihelm.draws.streams import Purpose, member_keys
 from epihelm.fit.training import training_window
-from epihelm.jobs.inputs import Inputs, Overrides, load_scenario
+from epihelm.jobs.arguments import (
+    Overrides,
+    load_scenario,
+    require_known,
+)
+from epihelm.jobs.inputs import Inputs
 from epihelm.jobs.planning import fit_for_planning, plan_from_fit
 from epihelm.markov.ensemble import Ensemble, opening_ensemble
 from epihelm.markov.layout import QUANTITIES
@@ -30,7 +36,6 @@ _FACTS = RegionFacts(population=5_000_000, beds=12_000, gdp=300e9)
 # The fit is not told these, and starts from the scenario's. They are in the order of TRANSITIONS.
 _TRUE_TRANSITIONS = np.array([[0.25, 0.004, 0.13, 0.08, 0.02]])
 _REPORTED_ACTIVE_SHARE = 1 / 1000
-_ROLES = {"reported_cases": "cases", "reported_deaths": "deaths", "reported_infected": "active"}
 
 
 def demo(
@@ -43,6 +48,7 @@ def demo(
     **overrides: Unpack[Overrides],
 ) -> Plan:
     """Simulate an outbreak, and plan from its reported counts alone, as `plan` would."""
+    require_known(overrides, Overrides)
     run = Run(seed, workers, progress)
     require_writable(out)
     settings = load_scenario(scenario, overrides)
@@ -54,7 +60,9 @@ def demo(
     keys = member_keys(run.seed, Purpose.DEMO, np.arange(1))
     world, stretch = _true_world(resolved).advanced(keys, days - 1, list(QUANTITIES))
     past = _dated(dict(zip(QUANTITIES, stretch.counts, strict=True)), _FIRST_DATE)
-    series = Series("Simulated outbreak", "The demo", past[list(_ROLES)].rename(columns=_ROLES))
+    flows = {role: from_totals(past[f"reported_{role}"]) for role in ("cases", "deaths")}
+    stocks = {"active": past["reported_infected"]}
+    series = Series("Simulated outbreak", "The demo", pd.DatetimeIndex(past.index), flows, stocks)
     inputs = Inputs(series, training_window(series, series.last_date, days), resolved)
     result = plan_from_fit(fit_for_planning(inputs, run), inputs, run)
 

@@ -2,7 +2,15 @@
 
 import datetime as dt
 from dataclasses import replace
+from typing import Unpack
 
+from epihelm.data.dataset import Dataset
+from epihelm.data.reader import Data, read_dataset
+from epihelm.jobs.arguments import (
+    Reading,
+    read_options,
+    require_known,
+)
 from epihelm.jobs.inputs import Inputs, load_inputs
 from epihelm.jobs.planning import fit_for_planning, plan_from_fit
 from epihelm.policy.study import COUNTED, LIFE_COSTS, STATES, VARIANTS, Case, StateResult, Study
@@ -14,18 +22,21 @@ from epihelm.scenario.model import Costs, Disease, Region, Scenario
 
 
 def study(
-    data: PathLike,
+    data: Data,
     *,
     seed: int = DEFAULT_SEED,
     workers: int | None = None,
     progress: Progress | None = None,
     out: PathLike | None = None,
+    **reading: Unpack[Reading],
 ) -> Study:
     """Repeat the paper's study on a file with its six states' counts from May to July 2020."""
+    require_known(reading, Reading)
     run = Run(seed, workers, progress)
     require_writable(out)
     cases = {case.state: case for case in STATES} | VARIANTS
-    loaded = [(case, _load(data, case)) for case in cases.values()]
+    dataset = read_dataset(data, read_options(reading))
+    loaded = [(case, _load(dataset, case)) for case in cases.values()]
     alone = Run(seed, workers=1)
     found = run.map(lambda task: _study_one(*task, alone), loaded, "Fitting and planning states")
     results = dict(zip(cases, found, strict=True))
@@ -39,14 +50,14 @@ def study(
     return result
 
 
-def _load(data: PathLike, case: Case) -> Inputs:
+def _load(dataset: Dataset, case: Case) -> Inputs:
     scenario = Scenario(
         region=Region(population=case.population, capacity=case.capacity, in_force=case.in_force),
         disease=Disease(severe_share=case.severe_share),
         costs=Costs(lockdown=case.lockdown_cost),
     )
     until = case.first_date + dt.timedelta(scenario.fit.training_days - 1)
-    return load_inputs(data, case.state, until, None, scenario)
+    return load_inputs(dataset, case.state, until, None, scenario)
 
 
 def _study_one(case: Case, inputs: Inputs, run: Run) -> StateResult:

@@ -5,11 +5,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from epihelm.data.reader import read_facts
+from epihelm.data.files.formats import Input
+from epihelm.data.reader import Data, read_dataset
+from epihelm.data.regions.facts import RegionsTable, read_regions
+from epihelm.data.regions.lookup import Wanted
 from epihelm.data.schedule import read_schedule
 from epihelm.errors import InputError
 from epihelm.fit.least_squares import fit_least_squares
-from epihelm.jobs.inputs import Overrides, as_date, load_inputs, load_scenario
+from epihelm.jobs.arguments import (
+    Settings,
+    as_date,
+    load_scenario,
+    read_options,
+    require_known,
+)
+from epihelm.jobs.inputs import load_inputs
 from epihelm.jobs.warnings import assumption_warnings, fit_warnings
 from epihelm.markov.ensemble import opening_ensemble
 from epihelm.policy.simulation import Schedule, Simulation, make_policy, make_simulation
@@ -32,51 +42,55 @@ _STAND_IN_POPULATION = 1_000_000
 
 
 def simulate(
-    data: PathLike | None = None,
+    data: Data | None = None,
     *,
     level: str | None = None,
-    schedule: Mapping[Any, str] | PathLike | None = None,
+    schedule: Mapping[Any, str] | Input | None = None,
     rule: Rule | PathLike | None = None,
     days: int | None = None,
     region: str | None = None,
     until: dt.date | str | None = None,
-    regions: PathLike | None = None,
+    regions: Input | None = None,
     scenario: Scenario | PathLike | None = None,
     seed: int = DEFAULT_SEED,
     workers: int | None = None,
     progress: Progress | None = None,
     out: PathLike | None = None,
-    **overrides: Unpack[Overrides],
+    **settings: Unpack[Settings],
 ) -> Simulation:
     """Simulate onward from a fit to `data`, or from the scenario's outbreak if there is none.
 
     Give one of `level`, `schedule` (from days or dates to levels) and `rule`, or none to keep the
     level in force. `days` is the horizon. The other arguments are those of `plan`.
     """
+    require_known(settings, Settings)
     run = Run(seed, workers, progress)
     require_writable(out)
-    settings = with_flags(load_scenario(scenario, overrides), days=days)
-    _require_room(settings)
+    assumed = with_flags(load_scenario(scenario, settings), days=days)
+    _require_room(assumed)
     if sum(choice is not None for choice in (level, schedule, rule)) > 1:
         raise InputError("--level, --schedule and --rule each set the policy. Give only one.")
-    members = settings.policy.replicates
+    members, options = assumed.policy.replicates, read_options(settings)
+    table = None if regions is None else read_regions(regions, options.decimal_mark)
+    if schedule is not None and not isinstance(schedule, Mapping):
+        schedule = read_schedule(schedule, options.date_format)
 
     if data is None:
         if until is not None:
             raise InputError("--until is the last day of a data file. Name the file, or drop it.")
-        resolved, warnings = _without_data(settings, region, regions)
-        last_date = None
-        policy = _policy(level, schedule, rule, resolved, last_date)
+        resolved, warnings = _without_data(assumed, region, table)
+        policy = _policy(level, schedule, rule, resolved, None)
         ensemble = opening_ensemble(resolved, resolved.outbreak, members, day=0)
+        result = replace(make_simulation(ensemble, policy, resolved, None, run), region=region)
     else:
-        inputs = load_inputs(data, region, until, regions, settings)
-        resolved, region, last_date = inputs.scenario, inputs.series.region, inputs.until
-        policy = _policy(level, schedule, rule, resolved, last_date)
-        fit = fit_least_squares(inputs.training, resolved, members, run)
-        ensemble, warnings = fit.ensemble, fit_warnings(fit, inputs)
+        inputs = load_inputs(read_dataset(data, options), region, until, table, assumed)
+        policy = _policy(level, schedule, rule, inputs.scenario, inputs.until)
+        fit = fit_least_squares(inputs.training, inputs.scenario, members, run)
+        warnings = fit_warnings(fit, inputs)
+        result = make_simulation(fit.ensemble, policy, inputs.scenario, inputs.until, run)
+        result = replace(result, region=inputs.series.region, data_notes=inputs.data_notes())
 
-    result = make_simulation(ensemble, policy, resolved, last_date, run)
-    result = replace(result, region=region, warnings=tuple(warnings))
+    result = replace(result, warnings=tuple(warnings))
     if out is not None:
         save(result, out)
     return result
@@ -92,10 +106,10 @@ def _require_room(scenario: Scenario) -> None:
 
 
 def _without_data(
-    scenario: Scenario, region: str | None, regions: PathLike | None
+    scenario: Scenario, region: str | None, table: RegionsTable | None
 ) -> tuple[ResolvedScenario, list[str]]:
-    facts = read_facts(regions, region) if regions else RegionFacts()
-    if scenario.region.population or regions:
+    facts = table.facts(Wanted(region) if region else None) if table else RegionFacts()
+    if scenario.region.population or table:
         resolved, warnings = resolve(scenario, facts), []
     else:
         resolved = resolve(scenario, facts, default_population=_STAND_IN_POPULATION)
@@ -105,7 +119,7 @@ def _without_data(
 
 def _policy(
     level: str | None,
-    schedule: Mapping[Any, str] | PathLike | None,
+    schedule: Mapping[Any, str] | None,
     rule: Rule | PathLike | None,
     scenario: ResolvedScenario,
     until: dt.date | None,
@@ -117,10 +131,9 @@ def _policy(
     if schedule is None:
         name = scenario.region.in_force if level is None else level
         return {1: scenario.level_names[level_number(scenario, name, "--level")]}
-    changes = schedule if isinstance(schedule, Mapping) else read_schedule(schedule)
     by_day = {1: scenario.region.in_force}
     # A change from before the start sets the level that the simulation opens with.
-    for day, name in sorted((_day(when, until), name) for when, name in changes.items()):
+    for day, name in sorted((_day(when, until), name) for when, name in schedule.items()):
         number = level_number(scenario, name, "A level in the schedule")
         by_day[max(day, 1)] = scenario.level_names[number]
     return by_day

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from epihelm.data.notes import digest
 from epihelm.fit.cautions import cautions
 from epihelm.fit.least_squares import Fit
 from epihelm.jobs.inputs import Inputs
@@ -54,7 +55,13 @@ def fit_warnings(fit: Fit, inputs: Inputs) -> list[str]:
         "of a change of level is assumed too."
     )
     assumed = assumption_warnings(scenario, fitted=True)
-    return [*assumed, *cautions(fit), *inputs.data_notes(), transmission]
+    return [*assumed, *cautions(fit), *_odd_training_data(inputs), transmission]
+
+
+def _odd_training_data(inputs: Inputs) -> list[str]:
+    """The notes on the training days. The report lists the others apart."""
+    first = inputs.training.first_date
+    return digest((note for note in inputs.series.notes if note.date and note.date > first), most=2)
 
 
 def assumption_warnings(scenario: ResolvedScenario, fitted: bool) -> list[str]:

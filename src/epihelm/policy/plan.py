@@ -61,6 +61,7 @@ class Plan:
     second_opinions: tuple[SecondOpinion, ...] = field(repr=False)
     rules_searched: int = field(repr=False)
     rules_tied: int = field(repr=False)
+    data_notes: tuple[str, ...] = field(default=(), repr=False)
     simulated: bool = False
     # Counts by date that are only ever drawn: later data, or a simulated outbreak's truth.
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)

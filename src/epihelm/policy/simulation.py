@@ -34,6 +34,7 @@ class Simulation:
     levels: pd.DataFrame = field(repr=False)
     scenario: ResolvedScenario = field(repr=False)
     seed: int = field(repr=False)
+    data_notes: tuple[str, ...] = field(default=(), repr=False)
 
 
 def make_policy(policy: Rule | Schedule, scenario: ResolvedScenario, start_day: int) -> Policy:

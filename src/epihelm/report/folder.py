@@ -23,7 +23,7 @@ def require_writable(folder: PathLike | None) -> None:
         raise InputError(f"{nearest} cannot be written to. Give another folder with --out.")
 
 
-def write_files(folder: PathLike, files: Mapping[str, str]) -> None:
+def write_files(folder: PathLike, files: Mapping[str, str | bytes]) -> None:
     """Replace these files in the folder, and leave everything as it was if that fails."""
     path = Path(folder).absolute()
     made = [place for place in (path, *path.parents) if not os.path.lexists(place)]
@@ -43,15 +43,18 @@ def write_files(folder: PathLike, files: Mapping[str, str]) -> None:
         raise
 
 
-def _stage_and_swap(folder: Path, files: Mapping[str, str]) -> None:
+def _stage_and_swap(folder: Path, files: Mapping[str, str | bytes]) -> None:
     for name in files:
         if (folder / name).is_dir():
             raise InputError(f"{folder / name} is a folder. Move it, or give another --out.")
     stage = Path(tempfile.mkdtemp(prefix=".epihelm-", dir=folder))
     begun = []
     try:
-        for name, text in files.items():
-            (stage / name).write_bytes(text.encode("utf-8", errors="replace"))
+        for name, content in files.items():
+            data = (
+                content.encode("utf-8", errors="replace") if isinstance(content, str) else content
+            )
+            (stage / name).write_bytes(data)
         for name in files:
             begun.append(name)
             if os.path.lexists(folder / name):

@@ -27,6 +27,7 @@ def plan_json(plan: Plan) -> str:
         method=plan.scenario.fit.method,
         simulated=plan.simulated,
         warnings=plan.warnings,
+        data_notes=plan.data_notes,
         reproduction_number={**plan.reproduction_number, "assumed": True},
         recommendation={
             "level": plan.level,
@@ -51,6 +52,7 @@ def simulation_json(simulation: Simulation) -> str:
         region=simulation.region,
         until=simulation.until,
         warnings=simulation.warnings,
+        data_notes=simulation.data_notes,
         rule=None if isinstance(policy, dict) else policy.model_dump(),
         schedule=policy if isinstance(policy, dict) else None,
         **asdict(simulation.costing),
@@ -90,6 +92,7 @@ def _state(state: StateResult) -> dict[str, Any]:
         "review_dates": [review.date for review in state.plan.reviews],
         "paper": paper if case.paper_deaths else None,
         "warnings": state.plan.warnings,
+        "data_notes": state.plan.data_notes,
         "fit": _fit(state.plan),
         "scenario": state.plan.scenario.model_dump(),
     }

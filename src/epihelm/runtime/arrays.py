@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 Luck = NDArray[np.int32]
 

@@ -1,0 +1,1 @@
+"""From a table to its counts: which column means what, and in which shape."""

@@ -1,0 +1,133 @@
+"""A table on its way to a sheet: the steps that every shape of table shares."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epihelm.data.cells.dates import Dates
+from epihelm.data.cells.names import header_key
+from epihelm.data.cells.numbers import is_blank, look_numeric
+from epihelm.data.columns import dating
+from epihelm.data.columns.meanings import indicator_column, meaning_of_whole, meanings
+from epihelm.data.columns.roles import Roles
+from epihelm.data.columns.sheet import POPULATION, Count, Rows, Sheet
+from epihelm.data.columns.values import Values, read_values
+from epihelm.data.files.table import NoTableError, Table
+from epihelm.data.regions.areas import Areas, area_columns, find_areas
+from epihelm.errors import InputError, listed
+from epihelm.runtime.arrays import Integers
+
+
+@dataclass
+class Draft:
+    """Keeps a record of the columns that are taken, and of what is noted on the way."""
+
+    roles: Roles
+    notes: list[str]
+    used: dict[str, list[int]] = field(default_factory=dict)
+    counted: list[int] = field(default_factory=list)
+    weekly: bool = False
+
+    @property
+    def table(self) -> Table:
+        return self.roles.table
+
+    def values(self, groups: list[list[int]]) -> list[Values]:
+        self.counted += [at for columns in groups for at in columns]
+        values, notes = read_values(self.table, groups, self.roles.options)
+        self.notes += notes
+        return values
+
+    def rows(self, kept: Integers, dates: Dates, groups: list[int]) -> tuple[Areas, Rows]:
+        """What the kept rows of the table are about."""
+        roles, table = self.roles, self.table
+        if not kept.size:
+            raise NoTableError(f"{table.name}: no row holds a count. Add some.")
+        names, codes = roles.area_columns
+        first_is_free = 0 not in (*roles.date_headers, indicator_column(roles), *groups)
+        if roles.date_headers and not (names or codes) and first_is_free:
+            names = [0]
+        self.used |= {"region": names, "codes": codes, "groups": groups}
+        named, coded, grouped = (area_columns(table, kind) for kind in (names, codes, groups))
+        areas, parts = find_areas(named, coded, grouped, kept)
+        return areas, Rows(parts, dates[kept], table.lines[kept], self._vintages(kept))
+
+    def labelled(self, rows: Rows, values: Values, table_rows: Integers) -> list[Count]:
+        """Bare values, whose meaning is in a column of labels, or else in the table's name."""
+        if (column := indicator_column(self.roles)) is None:
+            meaning, source = meaning_of_whole(self.roles)
+            return [Count(meaning, source, rows, values)]
+        self.used["measure"] = [column]
+        cells = self.table.cells(column)
+        firsts: dict[str, int] = {}
+        spelled_as = [
+            firsts.setdefault(header_key(text), at) for at, text in enumerate(cells.texts)
+        ]
+        label_of_row = np.array(spelled_as)[cells.codes[table_rows]]
+        labels = {at: cells.texts[at] for at in np.unique(label_of_row).tolist()}
+        found = meanings(self.roles, labels)
+        if others := [label for at, label in labels.items() if at not in found]:
+            self.notes.append(f"The rows for {listed(others)} are not used.")
+        chosen = {at: np.flatnonzero(label_of_row == at) for at in found}
+        return [
+            Count(meaning, labels[at], rows.take(chosen[at]), values.take(chosen[at]))
+            for at, meaning in found.items()
+        ]
+
+    def population(self, rows: Rows, kept: Integers) -> list[Count]:
+        if (column := self.roles.plain("population")) is None:
+            return []
+        (values,) = self.values([[column]])
+        return [Count(POPULATION, self.table.headers[column], rows, values.take(kept))]
+
+    def finish(self, shape: str, areas: Areas, counts: list[Count]) -> Sheet:
+        name, headers = self.table.name, self.table.headers
+        if all(count.meaning == POPULATION for count in counts):
+            raise NoTableError(f"{name}: no row holds a count. Add some.")
+        _refuse_rivals(name, counts)
+        for count in counts:
+            _refuse_text(name, count)
+        taken = set(self.counted).union(*self.used.values())
+        used = {role: [headers[at] for at in found] for role, found in self.used.items() if found}
+        unused = [header for at, header in enumerate(headers) if header and at not in taken]
+        layout = self.roles.layout
+        return Sheet(name, shape, layout, areas, counts, self.weekly, used, unused, self.notes)
+
+    def _vintages(self, kept: Integers) -> Dates | None:
+        if (column := self.roles.plain("as_of")) is None or column in self.used["date"]:
+            return None
+        self.used["as_of"] = [column]
+        dates, cells = dating.column_dates(self.roles, column, self.notes)
+        if (undated := kept[np.isnat(dates[kept])]).size:
+            raise InputError(
+                f"{self.table.name}: {cells.at(undated[0])!r} on line "
+                f"{self.table.lines[undated[0]]}, under {self.table.headers[column]!r}, is not a "
+                "date. Mend it, or give --column as_of= to pass over that column."
+            )
+        return dates[kept]
+
+
+def _refuse_rivals(name: str, counts: list[Count]) -> None:
+    seen: dict[tuple[str, str | None], Count] = {}
+    for count in counts:
+        role, kind, _ = count.meaning
+        rival = seen.setdefault((role, kind), count)
+        if rival is not count and not np.array_equal(
+            rival.values.by_row(), count.values.by_row(), equal_nan=True
+        ):
+            raise InputError(
+                f"{name}: {rival.header!r} and {count.header!r} could both be the {role}. "
+                f"Choose one with --column {f'{kind}_' if kind else ''}{role}=NAME."
+            )
+
+
+def _refuse_text(name: str, count: Count) -> None:
+    cells = count.values.cells
+    texts = [cells.texts[code] for code in np.unique(cells.codes[:200])]
+    texts = [text for text in texts if not is_blank(text) and text[0] not in "<*"]
+    if len(texts) > 1 and not look_numeric(texts):
+        example = next(text for text in texts if not look_numeric([text]))
+        raise InputError(
+            f"{name}: {count.header!r} holds text such as {example!r}, where counts belong. "
+            f"Leave only the numbers, or give --column {count.meaning.role}= to pass over it."
+        )

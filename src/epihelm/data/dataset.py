@@ -1,0 +1,108 @@
+"""Everything that a user's files hold, and any one region's series from it."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+from epihelm.data.columns.sheet import Sheet
+from epihelm.data.counts.assembly import assemble
+from epihelm.data.counts.gathering import Piece
+from epihelm.data.notes import Note
+from epihelm.data.regions.areas import Path
+from epihelm.data.regions.facts import RegionsTable
+from epihelm.data.regions.lookup import Wanted, locate, not_found
+from epihelm.data.series import Series
+from epihelm.errors import InputError, listed
+
+UNNAMED = "Unnamed region"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A region, and where it is in each sheet that has it."""
+
+    name: str
+    known_as: Wanted | None
+    paths: dict[int, Path]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    source: str
+    sheets: list[Sheet]
+    notes: list[str]
+
+    @property
+    def regions(self) -> list[str]:
+        return list(dict.fromkeys(name for sheet in self.sheets for name in sheet.areas.regions))
+
+    def sole_region(self) -> Choice | None:
+        """The region to take when none is named, if the data are about just one."""
+        named = [sheet.areas for sheet in self.sheets if sheet.areas.depth]
+        if not named:
+            return Choice(UNNAMED, None, dict.fromkeys(range(len(self.sheets)), ()))
+        paths = [areas.sole_region() for areas in named]
+        if not all(paths):
+            return None
+        choice = self._locate([Wanted.like(named[0], paths[0] or ())])
+        return choice if len(choice.paths) == len(self.sheets) else None
+
+    def choose(self, region: str | None, table: RegionsTable | None = None) -> Choice:
+        if region is None:
+            if choice := self.sole_region():
+                return choice
+            raise InputError(
+                f"{self.source}: there are {len(self.regions):,} regions here: "
+                f"{listed(self.regions, 8)}. Choose one with --region."
+            )
+        wanted = Wanted(str(region))
+        choice = self._locate([wanted])
+        if (
+            self.regions
+            and choice.known_as is wanted
+            and table
+            and (also := table.known_as(wanted))
+        ):
+            choice = self._locate([wanted, also])
+        if self.regions and choice.known_as is wanted:
+            raise not_found(self.source, wanted, [sheet.areas for sheet in self.sheets])
+        return choice
+
+    def _locate(self, guesses: list[Wanted]) -> Choice:
+        """Sheets may know a region by different names, so the first find is sought in the rest."""
+        named = {at: sheet for at, sheet in enumerate(self.sheets) if sheet.areas.depth}
+        finds = (
+            Wanted.like(sheet.areas, path)
+            for wanted in guesses
+            for sheet in named.values()
+            if (path := locate(sheet.areas, wanted, sheet.name))
+        )
+        known_as = next(finds, guesses[0])
+        paths = {
+            at: locate(sheet.areas, known_as, sheet.name) if at in named else ()
+            for at, sheet in enumerate(self.sheets)
+        }
+        found = {at: path for at, path in paths.items() if path is not None}
+        return Choice(known_as.name, known_as, found)
+
+    def series(self, choice: Choice, until: dt.date | None = None) -> Series:
+        """The region's reports. With `until`, no later row has any bearing on them."""
+        pieces = []
+        for at, path in choice.paths.items():
+            sheet = self.sheets[at]
+            parts = sheet.areas.within(path)
+            pieces += [Piece(sheet, count, parts) for count in sheet.counts]
+        series = assemble(choice.name, self.source, pieces, until)
+        notes = list(self.notes)
+        if (most := max(len(piece.parts) for piece in pieces)) > 1:
+            notes.append(f"The counts are gathered from {most:,} places or groups.")
+        lacking = [sheet for at, sheet in enumerate(self.sheets) if at not in choice.paths]
+        if lacking:
+            names = listed((short_name(sheet.name) for sheet in lacking), 4)
+            notes.append(f"There are no rows for this region in {names}.")
+        return replace(series, notes=(*(Note(None, text) for text in notes), *series.notes))
+
+
+def short_name(name: str) -> str:
+    """Notes go into results, which should not depend on the folder that the data were in."""
+    return PurePath(name).name

@@ -1,0 +1,1 @@
+"""From bytes to a table of text, however the file was saved."""

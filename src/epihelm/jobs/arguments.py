@@ -1,0 +1,73 @@
+"""The keyword arguments that several jobs share, named as the flags are."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+from epihelm.data.options import ReadOptions
+from epihelm.errors import InputError
+from epihelm.runtime.text import PathLike
+from epihelm.scenario.file import read_scenario
+from epihelm.scenario.model import Scenario
+from epihelm.scenario.resolved import with_flags
+
+
+class Reading(TypedDict, total=False):
+    """What the data themselves do not tell."""
+
+    columns: Mapping[str, str]
+    date_format: str | None
+    decimal_mark: str | None
+    sheet: str | None
+
+
+class Overrides(TypedDict, total=False):
+    """What overrides the scenario."""
+
+    population: int | None
+    capacity: int | None
+    in_force: str | None
+    life_cost: float | None
+    lockdown_cost: float | None
+    method: str | None
+    training_days: int | None
+    horizon: int | None
+    replicates: int | None
+
+
+class Settings(Reading, Overrides, total=False):
+    pass
+
+
+def require_known(given: Mapping[str, Any], allowed: type) -> None:
+    if unknown := set(given) - set(allowed.__annotations__):
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+
+
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    return ReadOptions(**_among(given, Reading))
+
+
+def load_scenario(scenario: Scenario | PathLike | None, given: Mapping[str, Any]) -> Scenario:
+    if scenario is None:
+        scenario = Scenario()
+    elif not isinstance(scenario, Scenario):
+        scenario = read_scenario(scenario)
+    return with_flags(scenario, **_among(given, Overrides))
+
+
+def as_date(value: dt.date | str, subject: str) -> dt.date:
+    if isinstance(value, dt.datetime):
+        return value.date()
+    if isinstance(value, dt.date):
+        return value
+    try:
+        return dt.date.fromisoformat(value.strip())
+    except ValueError:
+        raise InputError(
+            f"{subject} is {value!r}, which is not a date. Write it as year-month-day: 2020-06-09."
+        ) from None
+
+
+def _among(given: Mapping[str, Any], kind: type) -> dict[str, Any]:
+    return {key: given[key] for key in kind.__annotations__ if given.get(key) is not None}
