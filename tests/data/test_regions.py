@@ -1,5 +1,5 @@
 import pytest
-from support import csv_of, values
+from support import csv_of, noted, values
 
 import epihelm
 from epihelm import InputError
@@ -58,6 +58,15 @@ def test_an_unknown_or_ambiguous_region_is_refused(read, text, asked, message):
 def test_spellings_of_one_region_in_a_file_are_one_region(read):
     found = read(csv_of(region=["São Paulo", "SAO PAULO ", "são  paulo"], new_cases=[1, 2, 3]))
     assert (found.regions, values(found, "cases")) == (["São Paulo"], [1, 2, 3])
+
+
+def test_blank_regions(read):
+    merged = read(csv_of(region=["A", "", "", "B", ""], new_cases=[1, 2, 3, 4, 5]), region="A")
+    assert values(merged, "cases") == [1, 2, 3]
+    stray = read(csv_of(region=["A", "", "A"], new_cases=[1, 2, 3]), region="A")
+    assert values(stray, "cases") == [1, 3]
+    assert noted(stray, "no named region", "line 3")
+    assert read(csv_of(region=["", ""], new_cases=[1, 2]), region="A").region == "A"
 
 
 def test_several_regions_give_an_overview(read):

@@ -55,7 +55,7 @@ def test_bad_scenarios_name_the_file_and_the_cause(write, text, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_however_it_was_saved(write, encoding):
-    text = "# Coût d'une vie\r\n[costs]\r\nlife = 2e6\r\n"
+    text = "# Coût d'une vie\r\n[costs]\r\nlife =\u00a02e6\r\ncounted = \u201call\u201d"
     assert read_scenario(write(text, encoding)).costs.life == 2e6
 
 

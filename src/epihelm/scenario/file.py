@@ -25,8 +25,10 @@ def read_scenario(path: PathLike) -> Scenario:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    # Text pasted from a page or a document brings spaces and quotes that TOML does not know.
+    text = read_text(path).translate(str.maketrans("\u00a0\u202f\u201c\u201d", '  ""'))
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Mend that line: text needs straight "

@@ -157,7 +157,7 @@ _PAPER_LEVELS = (
 class Scenario(Section):
     """Every assumption behind a result. The defaults are those of arXiv 2008.00375."""
 
-    format: Literal[1] = 1
+    format: Whole = Field(default=FORMAT, ge=1, le=FORMAT)
     """The version of this file's layout."""
     region: Region = Region()
     disease: Disease = Disease()

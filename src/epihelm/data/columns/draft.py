@@ -12,8 +12,8 @@ from epihelm.data.columns.meanings import indicator_column, meaning_of_whole, me
 from epihelm.data.columns.roles import Roles
 from epihelm.data.columns.sheet import POPULATION, Count, Rows, Sheet
 from epihelm.data.columns.values import Values, read_values
-from epihelm.data.files.table import NoTableError, Table
-from epihelm.data.regions.areas import Areas, area_columns, find_areas
+from epihelm.data.files.table import Cells, NoTableError, Table
+from epihelm.data.regions.areas import Areas, Column, area_columns, find_areas
 from epihelm.errors import InputError, listed
 from epihelm.runtime.arrays import Integers
 
@@ -49,6 +49,7 @@ class Draft:
             names = [0]
         self.used |= {"region": names, "codes": codes, "groups": groups}
         named, coded, grouped = (area_columns(table, kind) for kind in (names, codes, groups))
+        named[:1] = [self._filled_down(column, kept) for column in named[:1]]
         areas, parts = find_areas(named, coded, grouped, kept)
         return areas, Rows(parts, dates[kept], table.lines[kept], self._vintages(kept))
 
@@ -92,6 +93,23 @@ class Draft:
         unused = [header for at, header in enumerate(headers) if header and at not in taken]
         layout = self.roles.layout
         return Sheet(name, shape, layout, areas, counts, self.weekly, used, unused, self.notes)
+
+    def _filled_down(self, column: Column, kept: Integers) -> Column:
+        """Merged cells leave each region's name in its first row only."""
+        blank, codes = ~column.cells.where(bool)[kept], column.cells.codes.copy()
+        if not blank.any():
+            return column
+        first = self.table.lines[kept[blank][0]]
+        if blank[0] or len(np.unique(codes[kept][~blank])) < (~blank).sum() or blank.mean() < 0.5:
+            self.notes.append(
+                f"Rows with nothing under {column.header!r} belong to no named region: "
+                f"{blank.sum():,}, from line {first}."
+            )
+            return column
+        self.notes.append(f"A blank under {column.header!r} is read as the name above it.")
+        above = np.maximum.accumulate(np.where(blank, 0, kept))
+        codes[kept] = codes[above]
+        return Column(column.header, Cells(column.cells.texts, codes))
 
     def _vintages(self, kept: Integers) -> Dates | None:
         if (column := self.roles.plain("as_of")) is None or column in self.used["date"]:

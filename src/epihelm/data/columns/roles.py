@@ -120,6 +120,9 @@ class Roles:
         if self.options.columns.get("region") == "":
             return [], []
         names, codes = self._declared_areas(self.layout) if self.layout else self._named_areas()
+        names, codes = (
+            [at for at in kind if not self.table.is_empty(at)] for kind in (names, codes)
+        )
         if (region := self.chosen("region")) is not None:
             # An area wider than the user's region would only repeat itself in every row.
             rank = self._rank(region)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from epihelm.data.cells.dates import is_date
@@ -57,6 +58,9 @@ class Table:
         encoded = pa.chunked_array(chunks, pa.string()).combine_chunks().dictionary_encode()
         texts = [clean(text) for text in encoded.dictionary.to_pylist()]
         return Cells(texts, encoded.indices.to_numpy())
+
+    def is_empty(self, column: int) -> bool:
+        return not pc.any(pc.not_equal(self.columns[column], "")).as_py()
 
     def sample(self, column: int) -> list[str]:
         """Some of the column's distinct texts, none blank."""
