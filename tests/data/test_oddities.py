@@ -163,6 +163,13 @@ def test_a_column_follows_its_neighbour_where_its_own_values_do_not_tell(read):
     assert sum(values(found, "deaths")) == 1
 
 
+def test_cases_that_include_the_active_are_totals(read):
+    assert values(read(csv_of(cases=[10, 30, 70], active=[10, 25, 50])), "cases") == [10, 20, 40]
+    with pytest.raises(InputError, match="could be either"):
+        read(csv_of(cases=["", 10, 30], active=[5, "", ""]) + "2021-03-04,,900\n")
+    assert values(read(csv_of(cases=["", ""], active=[5, 6]), until="2021-03-01"), "active") == [5]
+
+
 def test_a_total_that_keeps_falling_is_questioned(read):
     with pytest.raises(InputError, match="should be a running total"):
         read(csv_of(total_cases=[5, 9] * 10))

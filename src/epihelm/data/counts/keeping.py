@@ -100,8 +100,9 @@ def _holds_the_active(column: Gathered, beside: list[Gathered]) -> bool:
     """Active cases are among all cases so far, and far outnumber one day's."""
     if column.role != "cases":
         return False
-    active = [other.table.max(axis=None) for other in beside if other.role == "active"]
-    return any(0 < most <= column.table.max(axis=None) for most in np.array(active, float))
+    actives = [other.table.to_numpy() for other in beside if other.role == "active"]
+    most = np.nanmax(column.table.to_numpy(), initial=0)
+    return any(0 < np.nanmax(active, initial=0) <= most for active in actives)
 
 
 def _in_other_regions(column: Gathered, until: dt.date | None) -> str | None:
