@@ -19,6 +19,12 @@ def test_a_fixed_level_acts_at_once_and_everyone_is_accounted_for():
     assert last == result.trajectories.query("day == 3")["deaths"].mean() == result.costing.deaths
 
 
+def test_default_rates_are_warned_of():
+    assert "18% of infections end in death" in epihelm.simulate(days=1, **SMALL).warnings[0]
+    own = epihelm.Scenario(disease={"mild_to_severe": 0.001})
+    assert "infections" not in " ".join(epihelm.simulate(scenario=own, days=1, **SMALL).warnings)
+
+
 def test_a_schedule_from_a_file_or_a_mapping(tmp_path):
     (tmp_path / "schedule.csv").write_text("Day,Level\n4,none\n2,full\n")
     for schedule in (tmp_path / "schedule.csv", {2: "full", 4: "none"}):

@@ -164,6 +164,9 @@ def _interpolated(
         np.isinf(since + ahead) & (np.minimum(since, ahead) <= 2)
     )
     if (lacking := dates[~bridged]).size:
+        if len(values) and values.index[-1] < lacking[0]:
+            last = values.index[-1].date()
+            raise InputError(f"{where} has no counts of {role} after {last}. Give --until {last}.")
         raise InputError(
             f"{where} has no counts of {role} for {lacking.size} of the training days, between "
             f"{lacking[0].date()} and {lacking[-1].date()}. The fit fills only gaps between "

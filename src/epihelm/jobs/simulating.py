@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from epihelm.data.files.formats import Input
 from epihelm.data.reader import Data, read_dataset
-from epihelm.data.regions.facts import RegionsTable, read_regions
+from epihelm.data.regions.facts import read_regions
 from epihelm.data.regions.lookup import Wanted
 from epihelm.data.schedule import read_schedule
 from epihelm.errors import InputError
@@ -20,7 +20,7 @@ from epihelm.jobs.arguments import (
     require_known,
 )
 from epihelm.jobs.inputs import load_inputs
-from epihelm.jobs.warnings import assumption_warnings, fit_warnings
+from epihelm.jobs.warnings import fit_warnings, unfitted_warnings
 from epihelm.markov.ensemble import opening_ensemble
 from epihelm.policy.simulation import Schedule, Simulation, make_policy, make_simulation
 from epihelm.report.folder import require_writable
@@ -78,7 +78,9 @@ def simulate(
     if data is None:
         if until is not None:
             raise InputError("--until is the last day of a data file. Name the file, or drop it.")
-        resolved, warnings = _without_data(assumed, region, table)
+        facts = table.facts(Wanted(region) if region else None) if table else RegionFacts()
+        resolved = resolve(assumed, facts, _STAND_IN_POPULATION)
+        warnings = unfitted_warnings(resolved)
         policy = _policy(level, schedule, rule, resolved, None)
         ensemble = opening_ensemble(resolved, resolved.outbreak, members, day=0)
         result = replace(make_simulation(ensemble, policy, resolved, None, run), region=region)
@@ -103,18 +105,6 @@ def _require_room(scenario: Scenario) -> None:
             f"{policy.replicates:,} replicates of {policy.horizon} days are more than the "
             f"{_MOST_ROWS:,} rows that a simulation keeps. Lower --replicates or --days."
         )
-
-
-def _without_data(
-    scenario: Scenario, region: str | None, table: RegionsTable | None
-) -> tuple[ResolvedScenario, list[str]]:
-    facts = table.facts(Wanted(region) if region else None) if table else RegionFacts()
-    if scenario.region.population or table:
-        resolved, warnings = resolve(scenario, facts), []
-    else:
-        resolved = resolve(scenario, facts, default_population=_STAND_IN_POPULATION)
-        warnings = [f"The population is assumed to be {_STAND_IN_POPULATION:,}. Give --population."]
-    return resolved, warnings + assumption_warnings(resolved, fitted=False)
 
 
 def _policy(

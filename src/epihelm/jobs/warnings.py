@@ -6,6 +6,7 @@ from epihelm.data.notes import digest
 from epihelm.fit.cautions import cautions
 from epihelm.fit.least_squares import Fit
 from epihelm.jobs.inputs import Inputs
+from epihelm.markov.layout import TRANSITIONS
 from epihelm.policy.plan import Plan
 from epihelm.report.wording import level_phrase
 from epihelm.scenario.resolved import ASSUMED, ResolvedScenario
@@ -62,6 +63,22 @@ def _odd_training_data(inputs: Inputs) -> list[str]:
     """The notes on the training days. The report lists the others apart."""
     first = inputs.training.first_date
     return digest((note for note in inputs.series.notes if note.date and note.date > first), most=2)
+
+
+def unfitted_warnings(scenario: ResolvedScenario) -> list[str]:
+    """For an outbreak that only the scenario describes."""
+    warnings, disease = [], scenario.disease
+    if scenario.source("region.population") == ASSUMED:
+        population = scenario.region.population
+        warnings.append(f"The population is assumed to be {population:,}. Give --population.")
+    if all(scenario.source(f"disease.{name}") == ASSUMED for name in TRANSITIONS):
+        severe = disease.mild_to_severe / (disease.mild_to_severe + disease.mild_to_recovered)
+        dying = disease.severe_to_dead / (disease.severe_to_dead + disease.severe_to_recovered)
+        warnings.append(
+            "The disease's rates are only the paper's starting values for a fit. Under them "
+            f"{severe * dying:.0%} of infections end in death. Set [disease] in a scenario."
+        )
+    return warnings + assumption_warnings(scenario, fitted=False)
 
 
 def assumption_warnings(scenario: ResolvedScenario, fitted: bool) -> list[str]:

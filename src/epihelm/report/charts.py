@@ -21,6 +21,7 @@ class Line(NamedTuple):
     label: str
     colour: str
     dashes: tuple[int, int] = (1, 0)
+    may_run_off: bool = False  # like the band, it does not set the height of the chart
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,15 @@ class Timeline:
     marker: Any = None  # where the training data end
 
     def curves(
-        self, table: pd.DataFrame, title: str, lines: list[Line], band: Line | None
+        self, table: pd.DataFrame, title: str, lines: list[Line], band: str | None
     ) -> tuple[Spec, bool]:
-        """Lines, and a band from `lower` to `upper`. Also whether the chart cuts off the band."""
+        """Lines, and a band of this colour from `lower` to `upper`. Also whether it is cut off."""
         lines = [line for line in lines if table[line.column].notna().any()]
         heights = table.max(numeric_only=True)
-        followed = [line.column for line in lines if not band or line.column != band.column]
-        ceiling = _MOST_HEADROOM * max(heights[followed].max(), 1) if followed else None
-        cut = bool(band and ceiling and heights["upper"] > ceiling)
+        ceiling = _MOST_HEADROOM * max(
+            1, *(heights[line.column] for line in lines if not line.may_run_off)
+        )
+        cut = bool(band and heights["upper"] > ceiling)
         scale = alt.Scale(domain=[0, ceiling]) if cut else alt.Scale(zero=True)
         axis = alt.Axis(title=title, format=",~r", tickCount=5)
 
@@ -60,7 +62,7 @@ class Timeline:
         )
         layers, columns = [drawn], {line.column: line.label for line in lines}
         if band:
-            area = base.mark_area(clip=True, opacity=0.2, color=band.colour)
+            area = base.mark_area(clip=True, opacity=0.2, color=band)
             layers.insert(0, area.encode(y=alt.Y("lower:Q", axis=axis), y2="upper:Q"))
             columns |= {"lower": "lower", "upper": "upper"}
         tips = [alt.Tooltip(f"{label}:Q", format=",.0f") for label in columns.values()]
@@ -80,7 +82,7 @@ class Timeline:
 
     def _x(self, table: pd.DataFrame) -> alt.X:
         if "date" not in table:
-            return alt.X("when:Q", title="Day").scale(nice=False).axis(grid=False)
+            return alt.X("when:Q", title="Day").scale(nice=False).axis(grid=False, tickCount=6)
         axis = alt.Axis(title=None, format="%-d %b", grid=False, tickCount=6)
         return alt.X("when:T", scale=alt.Scale(type="utc"), axis=axis)
 
@@ -98,8 +100,8 @@ class Timeline:
         base = alt.Chart().encode(x=self._x(table))
         if self.marker is not None:
             end = base.transform_filter(alt.datum.Day == str(self.marker))
-            label = end.mark_text(text="End of training", align="right", dx=-5, color=_GREY)
-            layers += [end.mark_rule(strokeDash=[4, 3], color=_GREY), label.encode(y=alt.value(7))]
+            label = end.mark_text(text="End of training", color=_GREY)
+            layers += [end.mark_rule(strokeDash=[4, 3], color=_GREY), label.encode(y=alt.value(-8))]
         layers.append(base.mark_rule(strokeWidth=8, opacity=0).encode(tooltip=["Day:N", *tips]))
         chart = alt.layer(*layers, data=alt.NamedData("days")).properties(
             width="container", height=height

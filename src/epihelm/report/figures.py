@@ -9,7 +9,7 @@ from epihelm.policy.simulation import Simulation
 from epihelm.report.charts import Line, Spec, Timeline
 
 _ESTIMATED = Line("estimated", "Estimated curve", "#0072b2")
-_MEAN = Line("mean", "Mean curve, in its band", "#d55e00", (6, 3))
+_MEAN = Line("mean", "Mean curve", "#d55e00", (6, 3), may_run_off=True)
 _CAPACITY = Line("capacity", "Capacity", "#000000", (8, 4))
 _CUT = " The band runs off the top of the chart."
 
@@ -36,17 +36,17 @@ def plan_figures(plan: Plan, hidden: bool = True) -> list[Figure]:
         return rows.reset_index()
 
     def banded(quantity: str, title: str, unit: str, caption: str) -> Figure:
-        spec, cut = timeline.curves(table(quantity), unit, [_ESTIMATED, _MEAN, real], _MEAN)
+        spec, cut = timeline.curves(table(quantity), unit, [_ESTIMATED, _MEAN, real], _MEAN.colour)
         return Figure(title, caption + (_CUT if cut else ""), spec)
 
     severe = table("severe").assign(
         reported=table("reported_severe")["estimated"], capacity=plan.scenario.region.capacity
     )
     severe_lines = [
-        _ESTIMATED._replace(label="All severe cases"),
-        Line("reported", "Reported severe cases", "#a64d88", (4, 2)),
+        _ESTIMATED._replace(label="All"),
+        Line("reported", "Reported", "#a64d88", (4, 2)),
         _CAPACITY,
-        real._replace(label="All severe cases, in truth"),
+        real._replace(label="All, in truth"),
     ]
     figures = [
         Figure(
@@ -87,6 +87,6 @@ def simulation_figures(simulation: Simulation) -> list[Figure]:
         ("severe", "Severe cases against capacity", [mean, _CAPACITY]),
     ):
         rows = summary[summary["quantity"] == quantity]
-        spec, cut = timeline.curves(rows, "People", lines, mean._replace(column="lower"))
+        spec, cut = timeline.curves(rows, "People", lines, mean.colour)
         figures.append(Figure(title, caption + (_CUT if cut else ""), spec))
     return figures
