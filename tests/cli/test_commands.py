@@ -39,7 +39,20 @@ def test_init_then_simulate(run, tmp_path):
     assert run("init")[0] == 0
     status, _, err = run("init")
     assert (status, "exists already" in err) == (2, True)
-    assert run("simulate", "--scenario", "scenario.toml", "--days", 5, "--replicates", 10)[0] == 0
+    assert (
+        run(
+            "simulate",
+            "--scenario",
+            "scenario.toml",
+            "--population",
+            "2,000,000",
+            "--days",
+            5,
+            "--replicates",
+            10,
+        )[0]
+        == 0
+    )
     assert len(pd.read_csv(tmp_path / "simulation" / "trajectories.csv")) == 60
 
 

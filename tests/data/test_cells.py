@@ -31,6 +31,9 @@ def test_spellings_of_one_date(read, text):
         (dated("MMWR year;MMWR week", "2015;1"), {}, "2015-01-10"),
         (dated("year;week", "2015;1"), {}, "2015-01-04"),
         (dated("year;week", "2015;1"), {"date_format": "mmwr-weeks"}, "2015-01-10"),
+        (dated("Current MMWR Year;MMWR WEEK", "2015;1"), {}, "2015-01-10"),
+        (dated("Meldejahr;MW", "2015;1"), {}, "2015-01-04"),
+        (dated("week", "2021-03-08 to 2021-03-14"), {}, "2021-03-14"),
         (dated("week starting", "2021-03-08"), {}, "2021-03-14"),
         (dated("week_start;week_end", "2021-03-08;2021-03-14"), {}, "2021-03-14"),
     ],
@@ -97,3 +100,25 @@ def test_thousands_or_decimals(read):
     european = read(text.replace(",", ";"))
     assert values(european, "cases") == [1234, 2345]
     assert noted(european, "read as thousands")
+
+
+@pytest.mark.parametrize(
+    "header", ["w/c", "start_date", "Wochenbeginn", "Semaine du", "By week commencing\nweek"]
+)
+def test_first_days_of_weeks(read, header):
+    assert dates(read(dated(header, "2021-03-01", "2021-03-08"))) == ["2021-03-07", "2021-03-14"]
+
+
+def test_a_date_that_could_be_either_end_of_its_week_is_noted(read):
+    assert noted(read(dated("week", "2021-03-01", "2021-03-08")), "taken as the last day")
+    assert dates(read(dated("start_date", "2021-03-01", "2021-03-02")))[0] == "2021-03-01"
+
+
+def test_a_two_digit_year_in_front(read):
+    assert dates(read(dated("date", "21-03-01", "21-03-02"))) == ["2021-03-01", "2021-03-02"]
+    assert dates(read(dated("date", "21-03-21", "22-03-21"))) == ["2021-03-21", "2021-03-22"]
+
+
+def test_dates_that_a_spreadsheet_half_converted_are_refused(read):
+    with pytest.raises(InputError, match="swapped the day and month"):
+        read(dated("date", "2021-11-03", "2021-12-03", "13/03/2021", "14/03/2021"))

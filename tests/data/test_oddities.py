@@ -59,7 +59,9 @@ def test_negative_active_cases_are_unknown(read):
     assert noted(found, "2021-03-02", "-12")
 
 
-@pytest.mark.parametrize("mark", ["<5", "*", "n/a", "-", "", "NA", "#N/A", "inf", "1e999", "?"])
+@pytest.mark.parametrize(
+    "mark", ["<5", "*", "n/a", "-", "", "NA", "#N/A", "inf", "1e999", "-999", "?"]
+)
 def test_marks_for_missing_are_never_zero(read, mark):
     found = read(csv_of(new_cases=[7, mark, 9, 8], total_deaths=[1, mark, 4, 5]))
     assert values(found, "cases") == [7, None, 9, 8]
@@ -170,9 +172,10 @@ def test_cases_that_include_the_active_are_totals(read):
     assert values(read(csv_of(cases=["", ""], active=[5, 6]), until="2021-03-01"), "active") == [5]
 
 
-def test_a_total_that_keeps_falling_is_questioned(read):
+@pytest.mark.parametrize("header", ["total_cases", "Total COVID-19 Admissions"])
+def test_a_total_that_keeps_falling_is_questioned(read, header):
     with pytest.raises(InputError, match="should be a running total"):
-        read(csv_of(total_cases=[5, 9] * 10))
+        read(csv_of(**{header: [5, 9] * 4}))
 
 
 def test_later_rows_have_no_bearing(read):

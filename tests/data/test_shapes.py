@@ -21,6 +21,7 @@ def rows(header, *lines):
     [
         ("New Cases", ("cases", "new")),
         ("NEWCASES", ("cases", "new")),
+        ("newDeaths28DaysByDeathDate", ("deaths", "new")),
         ("cumDeaths", ("deaths", "total")),
         ("Confirmed deaths", ("deaths", None)),
         ("Todesfälle", ("deaths", None)),
@@ -203,3 +204,43 @@ def test_several_files_are_joined_by_date(write):
 def test_a_dataframe_with_a_date_index():
     frame = pd.DataFrame({"New cases": [1.234, 950, None]}, pd.date_range("2021-03-01", periods=3))
     assert values(epihelm.inspect(frame), "cases") == [1.234, 950, None]
+
+
+def test_a_second_table_under_the_first_is_refused_but_a_repeated_header_is_not(read):
+    first = "Date,New cases\n2021-03-01,10\n\n"
+    assert values(read(first + "Date,New cases\n2021-03-02,1\n"), "cases") == [10, 1]
+    with pytest.raises(InputError, match="another table starts on line 4"):
+        read(first + "Date,New deaths\n2021-03-02,1\n")
+
+
+def test_merged_dates_and_subtotals(read):
+    text = "date,age,new_cases\n2021-03-01,0-17,1\n,18+,2\n2021-03-02,0-17,3\n,18+,4\n"
+    assert values(read(text + "Week 1 total,,10\n"), "cases") == [3, 7]
+
+
+def test_weekly_sums_on_daily_rows_are_not_daily_counts(read):
+    found = read(csv_of(weekly_cases=[70] * 14))
+    assert values(found, "cases") == ([None] * 6 + [70]) * 2
+
+
+def test_rates_are_not_counts(read):
+    with pytest.raises(InputError, match="'per 100000'"):
+        read(rows("date,metric,unit,value", "new cases,per 100000,10"))
+
+
+def test_weekly_counts_by_indicator(read):
+    text = "country,indicator,weekly_count,year_week\nX,cases,50,2021-09\nX,deaths,2,2021-09\n"
+    assert [values(read(text), role) for role in ("days", "cases", "deaths")] == [[7], [50], [2]]
+
+
+def test_a_line_list_leaves_out_those_who_are_not_cases(read):
+    text = "case_id,report_date,classification\na,2021-03-01,Confirmed\nb,2021-03-01,Not a case\n"
+    assert values(read(text), "cases") == [1]
+
+
+def test_a_region_in_an_unknown_column_is_not_just_a_label(read):
+    text = "case_id,report_date,{}\na,2021-03-01,Kent\nb,2021-03-01,Wayne\n"
+    assert values(read(text.format("County of residence"), region="Kent"), "cases") == [1]
+    with pytest.raises(InputError, match='--column region="PHU"'):
+        read(text.format("PHU"), region="Kent")
+    assert noted(read(text.format("PHU"), region="Ontario"), "all taken to be about Ontario")

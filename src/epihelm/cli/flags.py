@@ -1,12 +1,24 @@
 """Flags that several commands share. Each is an argument of the same name in Python."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from epihelm.errors import InputError
+
+
+def _number(_kind: type, tokens: Sequence[Token]) -> float:
+    """People type large numbers with commas."""
+    text = tokens[0].value
+    value = float(text.replace(",", "") if re.fullmatch(r"\d{1,3}(,\d{3})+", text) else text)
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+_Large = Parameter(converter=_number, metavar="N")
 
 
 @Parameter(name="*", group="Data")
@@ -42,13 +54,13 @@ class ScenarioFlags:
     """A scenario file, such as `epihelm init` writes."""
     in_force: str | None = None
     """The level in force on the last day of data: none, partial or full."""
-    population: int | None = None
+    population: Annotated[int | None, _Large] = None
     """People in the region."""
-    capacity: int | None = None
+    capacity: Annotated[int | None, _Large] = None
     """Beds for severe cases."""
-    life_cost: float | None = None
+    life_cost: Annotated[float | None, _Large] = None
     """The cost of one death."""
-    lockdown_cost: float | None = None
+    lockdown_cost: Annotated[float | None, _Large] = None
     """The whole region's cost of one day at the strictest level, in the same currency."""
     method: str | None = None
     """The fitting method: least-squares."""

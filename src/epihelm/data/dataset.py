@@ -66,6 +66,8 @@ class Dataset:
             choice = self._locate([wanted, also])
         if self.regions and choice.known_as is wanted:
             raise not_found(self.source, wanted, [sheet.areas for sheet in self.sheets])
+        for sheet in self.sheets:
+            _refuse_an_unread_region(sheet, wanted)
         return choice
 
     def _locate(self, guesses: list[Wanted]) -> Choice:
@@ -91,16 +93,28 @@ class Dataset:
         for at, path in choice.paths.items():
             sheet = self.sheets[at]
             parts = sheet.areas.within(path)
-            pieces += [Piece(sheet, count, parts) for count in sheet.counts]
+            pieces += [Piece(sheet, count, path, parts) for count in sheet.counts]
         series = assemble(choice.name, self.source, pieces, until)
         notes = list(self.notes)
-        if (most := max(len(piece.parts) for piece in pieces)) > 1:
-            notes.append(f"The counts are gathered from {most:,} places or groups.")
+        if len(most := max((piece.parts for piece in pieces), key=len)) > 1:
+            names = listed((", ".join(labels) for labels in most.values()), 4)
+            notes.append(f"The counts are gathered from the rows for {names}.")
+        if choice.known_as and not all(sheet.areas.depth for sheet in self.sheets):
+            notes.append(f"Rows that name no region are all taken to be about {choice.name}.")
         lacking = [sheet for at, sheet in enumerate(self.sheets) if at not in choice.paths]
         if lacking:
             names = listed((short_name(sheet.name) for sheet in lacking), 4)
             notes.append(f"There are no rows for this region in {names}.")
         return replace(series, notes=(*(Note(None, text) for text in notes), *series.notes))
+
+
+def _refuse_an_unread_region(sheet: Sheet, wanted: Wanted) -> None:
+    for header, names in sheet.unused.items():
+        if wanted.key in names and not wanted.key.isdigit():
+            raise InputError(
+                f"{sheet.name}: {wanted.name!r} stands under {header!r}, which is not known as a "
+                f'column of regions. Give --column region="{header}".'
+            )
 
 
 def short_name(name: str) -> str:

@@ -3,13 +3,13 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epihelm.data.cells.names import header_key, words
-from epihelm.data.options import DAY_FIRST, ISO_WEEKS, MMWR_WEEKS, MONTH_FIRST
+from epihelm.data.cells import weeks
+from epihelm.data.cells.names import words
+from epihelm.data.options import DAY_FIRST, ISO_WEEKS, MONTH_FIRST
 from epihelm.errors import InputError
 
 Dates = NDArray[np.datetime64]
@@ -18,8 +18,8 @@ _TIME = r"(?:(?:T|,? )\d{1,2}[:.]\d\d.{0,30}|Z)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?{_TIME}")
 _COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:\.0|T\d{4,6}Z?)?")
 _YEAR_LAST = re.compile(rf"X?(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_TIME}")
-_MARKED_WEEK = re.compile(r"(\d{4})[-/ ]?(?:W|EW|KW|week) ?(\d\d?)(?:-([1-7]))?", re.IGNORECASE)
-_BARE_WEEK = re.compile(r"((?:19|20)\d\d)[-/ ]?(\d\d?)(?:\.0)?")
+_RANGE = re.compile(r" (?:to|bis|au|-|\u2013) ")
+_YEAR_FIRST_SHORT = re.compile(r"\d\d-\d\d-\d\d")
 _SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
 _EPOCH = re.compile(r"(\d{9,10})(?:\d{3})?(?:\.0)?")
 _MONTH_NAMES = (
@@ -41,6 +41,7 @@ _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name i
 
 def is_date(text: str) -> bool:
     """Whether the text is a date by its look alone, which a bare number never is."""
+    text = _RANGE.split(text)[-1]
     readings = (_parse(text, order, ISO_WEEKS, False) for order in (DAY_FIRST, MONTH_FIRST))
     return not re.fullmatch(r"[\d.,]{1,7}|\d{9,}(\.0)?", text) and any(readings)
 
@@ -49,51 +50,64 @@ def is_serial(text: str) -> bool:
     return bool(_SERIAL.fullmatch(text))
 
 
-def are_weeks(texts: Sequence[str], header: str) -> bool:
-    return _names_weeks(header) or any(map(_MARKED_WEEK.fullmatch, texts[:5]))
-
-
-def _names_weeks(header: str) -> bool:
-    key = header_key(header)
-    return "week" in key or key in {"kw", "semana", "semaine", "woche"}
-
-
 def parse_dates(
-    texts: Sequence[str], header: str, date_format: str | None, where: str, usual: str | None = None
+    texts: Sequence[str],
+    where: str,
+    header: str = "",
+    title: str = "",
+    date_format: str | None = None,
+    usual: str | None = None,
 ) -> tuple[Dates, list[str]]:
     """Each text's date, or NaT, and notes on how they were read. A week gives its last day.
 
     `usual` is the publisher's order of day and month, which holds unless the dates rule it out.
     """
     notes: list[str] = []
-    key = header_key(header)
-    weekly = _names_weeks(header)
-    weeks = MMWR_WEEKS if re.search("mmwr|epi|cdc", key) else ISO_WEEKS
-    if date_format in (ISO_WEEKS, MMWR_WEEKS):
-        weeks, weekly = date_format, True
+    system = weeks.week_system(header, date_format)
+    weekly = weeks.names_weeks(header) or date_format == system
+    are_ranges = any(map(_RANGE.search, texts[:5]))
+    texts = [_RANGE.split(text)[-1] for text in texts] if are_ranges else texts
     order = date_format
     if order not in (DAY_FIRST, MONTH_FIRST):
+        texts = _with_centuries(texts, notes)
         order = _order(list(dict.fromkeys(texts)), usual, where, notes)
-    dates = np.array([_parse(text, order, weeks, weekly) for text in texts], "datetime64[D]")
+    found = [_parse(text, order, system, weekly) for text in texts]
+    _refuse_half_swapped(texts, found, where)
 
-    example = next(
-        (text for text, date in zip(texts, dates, strict=True) if not np.isnat(date)), ""
-    )
-    if _week(example, weekly):
-        names = {
-            ISO_WEEKS: "ISO weeks, ending on Sunday",
-            MMWR_WEEKS: "MMWR weeks, ending on Saturday",
-        }
-        other = MMWR_WEEKS if weeks == ISO_WEEKS else ISO_WEEKS
-        notes.append(f"Weeks are read as {names[weeks]}. If not, give --date-format {other}.")
-    elif weekly and re.search("start|begin|commenc|weekof$", key):
-        dates += 6
-        notes.append(f"{header!r} is each week's first day. Weeks are dated here by their last.")
-    elif is_serial(example):
-        notes.append(
-            f"Dates are read as spreadsheet serial numbers: {example} is {_serial(example)}."
-        )
+    dates = np.array(found, "datetime64[D]")
+    example = next((text for text, date in zip(texts, found, strict=True) if date), "")
+    if weeks.numbered_week(example, weekly):
+        notes.append(weeks.system_note(system))
+    elif not are_ranges:
+        dates += weeks.days_to_the_end(sorted(set(filter(None, found))), header, title, notes)
+    if is_serial(example):
+        notes.append(f"Dates are read as spreadsheet serials: {example} is {_serial(example)}.")
     return dates, notes
+
+
+def _with_centuries(texts: Sequence[str], notes: list[str]) -> Sequence[str]:
+    """21-03-01 has its year first, if that makes the dates consecutive."""
+    short = [text for text in texts if _YEAR_FIRST_SHORT.fullmatch(text)]
+    if not _is_regular([_parse(f"20{text}", DAY_FIRST, ISO_WEEKS, False) for text in short]):
+        return texts
+    notes.append(f"Dates such as {short[0]!r} are read year first, which makes them consecutive.")
+    return [f"20{text}" if _YEAR_FIRST_SHORT.fullmatch(text) else text for text in texts]
+
+
+def _refuse_half_swapped(texts: Sequence[str], dates: list[dt.date | None], where: str) -> None:
+    """A spreadsheet set to the other order converts the days up to 12, and leaves the rest text."""
+    converted = [not _YEAR_LAST.fullmatch(text) for text in texts]
+    if all(converted) or not any(converted) or _is_regular(dates):
+        return
+    swapped = [
+        date.replace(month=date.day, day=date.month) if was and date and date.day <= 12 else date
+        for date, was in zip(dates, converted, strict=True)
+    ]
+    if _is_regular(swapped):
+        raise InputError(
+            f"{where}: a spreadsheet seems to have swapped the day and month of the dates up to "
+            "the 12th. Give epihelm the file as it was before the spreadsheet opened it."
+        )
 
 
 def _order(texts: list[str], usual: str | None, where: str, notes: list[str]) -> str:
@@ -135,38 +149,27 @@ def _is_regular(dates: list[dt.date | None]) -> bool:
     return len(gaps) > 0 and gaps.max() <= 14 and 2 * np.isin(gaps, (1, 7)).sum() >= len(gaps)
 
 
-def _parse(text: str, order: str, weeks: str, weekly: bool) -> dt.date | None:
+def _parse(text: str, order: str, system: str, weekly: bool) -> dt.date | None:
     try:
-        date = _spelled(text, order, weeks, weekly) if len(text) < 60 else None
+        date = _spelled(text, order, system, weekly) if len(text) < 60 else None
     except ValueError:
         return None
     return date if date and 1800 <= date.year <= 2100 else None
 
 
-def _spelled(text: str, order: str, weeks: str, weekly: bool) -> dt.date | None:
+def _spelled(text: str, order: str, system: str, weekly: bool) -> dt.date | None:
     if found := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return dt.date(*map(int, found.groups()))
     if found := _YEAR_LAST.fullmatch(text):
         day, month = (found[1], found[2]) if order == DAY_FIRST else (found[2], found[1])
         return dt.date(_year(found[3]), int(month), int(day))
-    if found := _week(text, weekly):
-        return _day_of_week(weeks, *found.groups())
+    if found := weeks.numbered_week(text, weekly):
+        return weeks.day_of_week(system, found)
     if is_serial(text):
         return _serial(text)
     if found := _EPOCH.fullmatch(text):
         return dt.date(1970, 1, 1) + dt.timedelta(seconds=int(found[1]))
     return _with_month_name(text)
-
-
-def _week(text: str, weekly: bool) -> re.Match[str] | None:
-    return _MARKED_WEEK.fullmatch(text) or (_BARE_WEEK.fullmatch(text) if weekly else None)
-
-
-def _day_of_week(weeks: str, year: Any, week: Any, weekday: Any = None) -> dt.date:
-    from epiweeks import Week
-
-    found = Week(int(year), int(week), "iso" if weeks == ISO_WEEKS else "cdc")
-    return found.startdate() + dt.timedelta(int(weekday or 7) - 1)
 
 
 def _serial(text: str) -> dt.date:

@@ -38,7 +38,9 @@ def header_key(header: str) -> str:
 
 
 def means_total(label: str) -> bool:
-    return bool(_TOTALS.fullmatch(name_key(label)))
+    return bool(_TOTALS.fullmatch(name_key(label))) or bool(
+        {"total", "subtotal"} & set(words(label))
+    )
 
 
 def _plain(text: str) -> str:

@@ -37,6 +37,7 @@ _NUMBER = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+_CODE_FOR_MISSING = re.compile(r"-9{3,}(\.0)?")
 _SEVENTHS = {"000", "143", "286", "429", "571", "714", "857"}
 
 
@@ -103,7 +104,7 @@ def _tidy(text: str) -> str:
 def _parse(text: str, decimal_mark: str) -> float:
     if not (text.isascii() and text.isdigit()):
         text = _tidy(text)
-        if not _NUMBER[decimal_mark].fullmatch(text):
+        if not _NUMBER[decimal_mark].fullmatch(text) or _CODE_FOR_MISSING.fullmatch(text):
             return math.nan
         text = text.replace(_OTHER_MARK[decimal_mark], "").replace(decimal_mark, ".")
     value = float(text)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from epihelm.data.cells.dates import Dates, parse_dates
-from epihelm.data.cells.names import means_total
+from epihelm.data.cells.names import header_key, means_total
+from epihelm.data.cells.weeks import names_weeks
 from epihelm.data.columns.roles import Roles
+from epihelm.data.columns.vocabulary import count_name
 from epihelm.data.files.table import Cells, NoTableError, Table
 from epihelm.data.options import MONTH_FIRST
 from epihelm.errors import InputError
@@ -36,13 +38,40 @@ def header_dates(roles: Roles, notes: list[str]) -> Dates:
 def file_date(table: Table) -> np.datetime64:
     name = PurePath(table.name).name.replace("_", "-")
     texts = re.findall(r"\d{4}-\d\d-\d\d|\d\d-\d\d-\d{4}", name)
-    dates, _ = parse_dates(texts[:1], "", MONTH_FIRST, table.name)
+    dates, _ = parse_dates(texts[:1], table.name, date_format=MONTH_FIRST)
     if np.isnat(dates).all():
         raise InputError(
             f"{table.name}: a JHU daily report is dated by its file name, because its Last_Update "
             "is often a day later. Name it as JHU does, such as 06-09-2020.csv."
         )
     return np.datetime64(dates[0])
+
+
+def refuse_a_second_table(table: Table, dates: Dates, cells: Cells, counts: list[int]) -> None:
+    """Rows under another header would be read as more of the first table's counts."""
+    dated = np.flatnonzero(~np.isnat(dates))
+    between = np.flatnonzero(
+        np.isnat(dates[: dated.max(initial=0)]) & cells.where(bool)[: dated.max(initial=0)]
+    )
+    for row in between[between > dated.min(initial=len(dates))][:1000].tolist():
+        for column in counts:
+            text = table.columns[column][row].as_py()
+            if count_name(text) and header_key(text) != header_key(table.headers[column]):
+                raise InputError(
+                    f"{table.name}: another table starts on line {table.lines[row]}, with {text!r} "
+                    f"where {table.headers[column]!r} was. Give each table its own sheet or file."
+                )
+
+
+def filled_down(dates: Dates, cells: Cells, has_count: Mask, notes: list[str]) -> Dates:
+    """Merged cells leave each date in the first of its rows only."""
+    rows, dated = np.arange(len(dates)), ~np.isnat(dates)
+    above = np.maximum.accumulate(np.where(dated, rows, 0))
+    blank = ~cells.where(bool) & has_count
+    if dated.sum() < 2 or len(np.unique(above[blank])) < 0.9 * dated.sum():
+        return dates
+    notes.append("A blank date is read as the date above it.")
+    return np.where(blank, dates[above], dates)
 
 
 def check_undated(
@@ -59,7 +88,7 @@ def check_undated(
     undated = np.flatnonzero(np.isnat(dates) & has_count).tolist()
     for row in undated:
         text = cells.at(row)
-        if re.search(r"\d", text) and not means_total(text.split()[0]):
+        if re.search(r"\d", text) and not means_total(text):
             raise InputError(
                 f"{table.name}: {text!r} on line {table.lines[row]} is not a date. Mend it."
             )
@@ -71,7 +100,8 @@ def check_undated(
 
 def _parse(roles: Roles, texts: list[str], header: str, notes: list[str]) -> Dates:
     usual = roles.layout.date_format if roles.layout else None
-    dates, said = parse_dates(texts, header, roles.options.date_format, roles.table.name, usual)
+    table, date_format = roles.table, roles.options.date_format
+    dates, said = parse_dates(texts, table.name, header, table.title, date_format, usual)
     notes += said
     return dates
 
@@ -83,7 +113,7 @@ def _with_year(roles: Roles, column: int) -> Cells:
     if year is None or not any(re.fullmatch(r"W?\d\d?", text) for text in cells.texts):
         return cells
     own = cells.by_row()
-    if roles.keys[column].endswith(("week", "weeknumber", "weekno")):
+    if names_weeks(table.headers[column]):
         between = np.full(len(own), "-W", object)
     elif month is not None:
         between = "-" + table.cells(month).by_row() + "-"

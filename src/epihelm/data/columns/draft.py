@@ -1,18 +1,21 @@
 """A table on its way to a sheet: the steps that every shape of table shares."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from epihelm.data.cells.dates import Dates
-from epihelm.data.cells.names import header_key
+from epihelm.data.cells.names import header_key, name_key, words
 from epihelm.data.cells.numbers import is_blank, look_numeric
 from epihelm.data.columns import dating
 from epihelm.data.columns.meanings import indicator_column, meaning_of_whole, meanings
 from epihelm.data.columns.roles import Roles
 from epihelm.data.columns.sheet import POPULATION, Count, Rows, Sheet
 from epihelm.data.columns.values import Values, read_values
+from epihelm.data.columns.vocabulary import count_name
 from epihelm.data.files.table import Cells, NoTableError, Table
+from epihelm.data.options import NEW
 from epihelm.data.regions.areas import Areas, Column, area_columns, find_areas
 from epihelm.errors import InputError, listed
 from epihelm.runtime.arrays import Integers
@@ -67,6 +70,8 @@ class Draft:
         label_of_row = np.array(spelled_as)[cells.codes[table_rows]]
         labels = {at: cells.texts[at] for at in np.unique(label_of_row).tolist()}
         found = meanings(self.roles, labels)
+        if {"weekly", "daily"} & set(words(self.table.headers[self.counted[0]])):
+            found = {at: one._replace(kind=one.kind or NEW) for at, one in found.items()}
         if others := [label for at, label in labels.items() if at not in found]:
             self.notes.append(f"The rows for {listed(others)} are not used.")
         chosen = {at: np.flatnonzero(label_of_row == at) for at in found}
@@ -88,11 +93,28 @@ class Draft:
         _refuse_rivals(name, counts)
         for count in counts:
             _refuse_text(name, count)
+            if (named := count_name(count.header)) and named.smoothed:
+                self.notes.append(f"{count.header!r} is an average, and is used as daily counts.")
+        self._refuse_rates()
         taken = set(self.counted).union(*self.used.values())
         used = {role: [headers[at] for at in found] for role, found in self.used.items() if found}
-        unused = [header for at, header in enumerate(headers) if header and at not in taken]
+        # Without a column of regions, one of these may be it.
+        unused = {
+            header: frozenset(() if areas.depth else map(name_key, self.table.sample(at)))
+            for at, header in enumerate(headers)
+            if header and at not in taken
+        }
         layout = self.roles.layout
         return Sheet(name, shape, layout, areas, counts, self.weekly, used, unused, self.notes)
+
+    def _refuse_rates(self) -> None:
+        for at, key in enumerate(self.roles.keys):
+            for text in self.table.sample(at) if key in ("unit", "units") else ():
+                if re.search(r"(?i)\bper\b|%|rate|percent", text):
+                    raise InputError(
+                        f"{self.table.name}: some values are in {text!r}, and epihelm needs "
+                        "numbers of people. Keep only the rows that have those."
+                    )
 
     def _filled_down(self, column: Column, kept: Integers) -> Column:
         """Merged cells leave each region's name in its first row only."""
@@ -133,9 +155,11 @@ def _refuse_rivals(name: str, counts: list[Count]) -> None:
         if rival is not count and not np.array_equal(
             rival.values.by_row(), count.values.by_row(), equal_nan=True
         ):
+            remedy = f"Choose one with --column {role}=NAME"
+            if rival.header == count.header:
+                remedy = "Keep one, or give each region its own rows"
             raise InputError(
-                f"{name}: {rival.header!r} and {count.header!r} could both be the {role}. "
-                f"Choose one with --column {f'{kind}_' if kind else ''}{role}=NAME."
+                f"{name}: {rival.header!r} and {count.header!r} could both be the {role}. {remedy}."
             )
 
 

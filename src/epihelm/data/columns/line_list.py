@@ -1,5 +1,7 @@
 """Line lists: one row a case, with the dates of what happened to it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,8 @@ _DEATH_DATES = ("death", "died")
 _ADMISSION_DATES = ("admi", "hospitali")
 _OTHER_DATES = ("outcome", "birth", "dob", "discharge", "recover", "infection", "expos", "vaccin")
 _DIED = {"death", "dead", "died", "deceased", "fatal"}
+_VERDICTS = re.compile(r"(case|final|lab|test|pcr)?(classification|class|result|status)")
+_NOT_A_CASE = {"not a case", "non case", "negative", "not detected", "discarded", "ruled out"}
 _IDENTIFIERS = [
     who + end for who in ("case", "patient", "person", "record") for end in ("id", "no", "ref")
 ]
@@ -83,19 +87,30 @@ def _outcome(roles: Roles) -> int | None:
 
 
 def distinct_people(roles: Roles, notes: list[str]) -> Integers:
-    """The rows to count: one for each identifier, where there are identifiers."""
+    """The rows to count: those of cases, and one for each identifier."""
     table = roles.table
+    ruled_out = np.zeros(len(table.lines), bool)
+    for at, key in enumerate(roles.keys):
+        if _VERDICTS.fullmatch(key):
+            found = table.cells(at).where(lambda text: name_key(text) in _NOT_A_CASE)
+            if found.any():
+                example = table.cells(at).at(int(found.argmax()))
+                where = f"{example!r} under {table.headers[at]!r}"
+                notes.append(f"Rows such as {where} are not counted: {found.sum():,}.")
+            ruled_out |= found
     if (column := _identifier(roles)) is None:
-        return np.arange(len(table.lines))
+        return np.flatnonzero(~ruled_out)
     # Two areas may each number their cases from 1.
     keys = pd.DataFrame({at: table.cells(at).codes for at in (column, *roles.area_columns[0])})
-    again = keys.duplicated().to_numpy() & ~table.cells(column).where(is_blank)
+    again = keys.assign(ruled_out=ruled_out).duplicated().to_numpy() & ~table.cells(column).where(
+        is_blank
+    )
     if again.any():
         notes.append(
             f"Line {table.lines[again][0]} repeats an identifier ({again.sum():,} in all do). "
             "Each person is counted once, from their first row."
         )
-    return np.flatnonzero(~again)
+    return np.flatnonzero(~again & ~ruled_out)
 
 
 def counts(

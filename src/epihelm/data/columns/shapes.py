@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from epihelm.data.cells.dates import Dates, are_weeks
+from epihelm.data.cells.dates import Dates
+from epihelm.data.cells.weeks import are_weeks
 from epihelm.data.columns import dating, line_list
 from epihelm.data.columns.draft import Draft
 from epihelm.data.columns.meanings import bare_columns, count_columns, meaning_of_whole
@@ -43,6 +44,8 @@ def _row_a_date(draft: Draft) -> Sheet:
     else:
         (column,) = draft.used["date"]
         dates, cells = dating.column_dates(roles, column, draft.notes)
+        dating.refuse_a_second_table(table, dates, cells, draft.counted)
+        dates = dating.filled_down(dates, cells, has_count, draft.notes)
         dating.check_undated(table, dates, cells, has_count, draft.notes)
         draft.weekly = are_weeks(cells.texts, table.headers[column])
     kept = np.flatnonzero(~np.isnat(dates))

@@ -63,7 +63,7 @@ class Sheet:
     counts: list[Count]
     weekly: bool  # its dates are written as weeks
     used: dict[str, list[str]]  # from what is not a count (date, region) to its columns
-    unused: list[str]
+    unused: dict[str, frozenset[str]]  # each with some of its names, if the sheet has no areas
     notes: list[str]
 
     @property

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from epihelm.data.cells.names import header_key, words
+from epihelm.data.cells.weeks import names_weeks
 from epihelm.data.options import NEW, TOTAL
 
 
@@ -46,11 +47,12 @@ _AREA_NAMES = (
     "country countryregion countriesandterritories nation pais pays land entity",
     "region regione regiao",
     "state province provincestate territory prefecture canton bundesland estado provincia",
-    "location area jurisdiction geography place name",
+    "location area jurisdiction geography geographicaggregation place name",
     "county district admin2 department departement borough parish landkreis kreis",
     "city town municipality municipio commune",
 )
 _AREA_RANKS = {name: rank for rank, names in enumerate(_AREA_NAMES) for name in names.split()}
+_AREA_QUALIFIERS = _words("of res residence reporting patient home")
 _CODE = re.compile(r"fips|geoid|iso[23]?|abbreviation|abbrev|abbr|postal|code")
 _GROUP_WORDS = _words(
     "age ages agegroup ageband alter altersgruppe edad sex gender geschlecht sexo race "
@@ -64,7 +66,7 @@ _KEYS = _each(
     gdp="gdp gdpusd gdpdollars grossdomesticproduct",
     as_of="asof asofdate vintage issue issuedate snapshot snapshotdate",
     indicator="target indicator variable metric measure series type",
-    value="value observation oraclevalue count counts n number total",
+    value="value observation oraclevalue count counts n number total weeklycount dailycount",
     year="year mmwryear epiyear isoyear jahr",
     month="month",
     level="level",
@@ -80,6 +82,7 @@ class CountName(NamedTuple):
 @lru_cache(maxsize=10_000)
 def count_name(header: str) -> CountName | None:
     """The count that a header names. One unknown word, such as "rate" or "ICU", rules it out."""
+    header = re.sub(r"(28Days)?By[A-Z][a-z]+Date$", "", header)  # as the UK writes them
     parts = [part for word in words(header) for part in _unglued(word) if part not in _FILLERS]
     roles = {_COUNT_WORDS[part] for part in parts if part in _COUNT_WORDS}
     kinds = {_KIND_WORDS[part] for part in parts if part in _KIND_WORDS}
@@ -130,12 +133,20 @@ def _unglued(word: str) -> list[str]:
 
 def plain_role(header: str) -> str | None:
     """Population, beds, gdp, as_of, indicator, value, year, month or level, whatever the year."""
-    return _KEYS.get(re.sub(r"(19|20)\d\d", "", header_key(header)))
+    key = re.sub(r"(19|20)\d\d", "", header_key(header))
+    return _KEYS.get(key, "year" if key.endswith(("mmwryear", "reportyear", "jahr")) else None)
 
 
 def area_rank(header: str) -> int | None:
-    key = header_key(header)
+    key = "".join(word for word in words(header) if word not in _AREA_QUALIFIERS)
     return _AREA_RANKS.get(key, _AREA_RANKS.get(key.removesuffix("name")))
+
+
+def is_area_kind(header: str) -> bool:
+    """Whether the column says what kind of area each row is about, such as nation or district."""
+    return bool(
+        re.fullmatch(r"(area|geo|geography|geographic|location)(type|level)", header_key(header))
+    )
 
 
 def is_area_code(header: str) -> bool:
@@ -149,12 +160,18 @@ def is_area_code(header: str) -> bool:
 def is_group(header: str) -> bool:
     """Whether the column splits an area's people into groups that add up."""
     parts = set(words(header))
-    return bool(parts & _GROUP_WORDS) and not parts & {"mean", "median", "average", "%", "adjusted"}
+    return is_area_kind(header) or (
+        bool(parts & _GROUP_WORDS) and not parts & {"mean", "median", "average", "%", "adjusted"}
+    )
 
 
 def is_date_name(header: str) -> bool:
     key = header_key(header)
-    return bool(set(words(header)) & _DATE_WORDS or re.search("^date|date$|week$|^week", key))
+    if count_name(header) or plain_role(header) == "value":
+        return False
+    return bool(
+        set(words(header)) & _DATE_WORDS or re.search("^date|date$", key) or names_weeks(header)
+    )
 
 
 @lru_cache(maxsize=10_000)

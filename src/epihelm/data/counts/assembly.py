@@ -5,12 +5,13 @@ from collections import defaultdict
 
 import pandas as pd
 
+from epihelm.data.cells.names import words
 from epihelm.data.columns.layouts import ROLLING_WEEK
 from epihelm.data.columns.sheet import POPULATION
 from epihelm.data.counts import oddities, periods, weekly
 from epihelm.data.counts.gathering import Gathered, Piece, gather
 from epihelm.data.counts.keeping import settle_kinds
-from epihelm.data.counts.parts import without_double_counting
+from epihelm.data.counts.overlaps import without_double_counting
 from epihelm.data.notes import Note, in_order, number
 from epihelm.data.options import FLOWS, NEW, STOCKS, TOTAL
 from epihelm.data.series import Series
@@ -56,8 +57,16 @@ def _joined(columns: list[Gathered], until: dt.date | None, notes: list[Note]) -
     values: dict[str, Kept] = defaultdict(dict)
     firsts: dict[tuple[str, str | None], Gathered] = {}
     for column in columns:
-        first = firsts.setdefault((column.role, column.kind), column)
         total = column.total(until, notes)
+        if (
+            column.kind == NEW
+            and "weekly" in words(column.header)
+            and periods.fills_each_day(total)
+        ):
+            column.kind = ROLLING_WEEK
+            text = f"{column.header!r} has a value each day, so it is read as sums over seven days."
+            notes.append(Note(None, text))
+        first = firsts.setdefault((column.role, column.kind), column)
         earlier = values[column.role].get(column.kind, total)
         gaps = (earlier - total).abs()
         if (differing := gaps.index[gaps > 1e-6]).size:
@@ -88,7 +97,8 @@ def _periods(kept: Kept, role: str, in_weeks: bool, notes: list[Note]) -> pd.Dat
 def _stock(kept: Kept, role: str, notes: list[Note]) -> "pd.Series[float]":
     values = kept.get(TOTAL, kept.get(None))
     if values is None:
-        values = kept[NEW].cumsum()
+        new = kept[NEW] if NEW in kept else periods.from_rolling_weeks(kept[ROLLING_WEEK])["count"]
+        values = new.cumsum()
     what = "active cases" if role == "active" else role
     values = oddities.without_negatives(values, what, notes).dropna()
     notes += oddities.about_stock(values, role)
@@ -108,6 +118,7 @@ def _population(pieces: list[Piece], until: dt.date | None) -> float | None:
             rows = piece.count.of_parts(piece.parts).sort_values("date", kind="stable")
             rows = rows[rows["date"] <= pd.Timestamp(until)] if until else rows
             latest = rows.groupby("part")["value"].last().dropna().to_frame().T
-            if (total := float(without_double_counting(latest, []).to_numpy().sum())) > 0:
+            latest = without_double_counting(latest, piece.sheet, piece.region, [])
+            if (total := float(latest.to_numpy().sum())) > 0:
                 return total
     return None

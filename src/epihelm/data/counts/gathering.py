@@ -10,6 +10,7 @@ import pandas as pd
 from epihelm.data.cells.numbers import is_blank
 from epihelm.data.columns.sheet import Count, Sheet
 from epihelm.data.counts import parts
+from epihelm.data.counts.overlaps import without_double_counting
 from epihelm.data.notes import Note, dated
 from epihelm.data.options import NEW
 from epihelm.data.regions.areas import Path
@@ -22,6 +23,7 @@ class Piece:
 
     sheet: Sheet
     count: Count
+    region: Path
     parts: dict[int, Path]
 
     @property
@@ -85,7 +87,7 @@ def gather(pieces: list[Piece], until: dt.date | None, notes: list[Note]) -> Gat
     values[row, column] = rows["value"]
     table = pd.DataFrame(values, dates, labels)
     if not first.sheet.layout:
-        table = parts.without_double_counting(table, notes)
+        table = without_double_counting(table, first.sheet, first.region, notes)
     return Gathered(first, table, first.count.meaning.kind)
 
 

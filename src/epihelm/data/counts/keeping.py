@@ -71,11 +71,14 @@ def settle_kinds(columns: list[Gathered], until: dt.date | None, notes: list[Not
 
 
 def _question_a_falling_total(column: Gathered) -> None:
-    by_user = column.piece.count.meaning.by_user
-    if column.kind == TOTAL and column.role in ("cases", "deaths") and not by_user:
-        steps = _steps(column.table)
-        if steps.falls >= 8 and steps.fall_share >= 0.3:
-            raise _ask(column, f"should be a running total, but it falls {steps.falls} times")
+    """A "total" may be one over groups, and not over time."""
+    if column.kind != TOTAL or column.role == "recovered" or column.piece.count.meaning.by_user:
+        return
+    steps = _steps(column.table)
+    # A publisher's total is one, however often it is corrected, unless the layout was borrowed.
+    borrowed = column.role in ("cases", "deaths") and steps.falls >= 8
+    if (borrowed or not column.piece.sheet.layout) and steps.verdict() == NEW:
+        raise _ask(column, f"should be a running total, but it falls {steps.falls} times")
 
 
 def _from_context(column: Gathered, columns: list[Gathered], until: dt.date | None) -> str | None:

@@ -1,9 +1,8 @@
-"""Adding up the places and groups of a region, and no total twice."""
+"""Adding up the places and groups of a region."""
 
 import numpy as np
 import pandas as pd
 
-from epihelm.data.cells.names import means_total
 from epihelm.data.notes import Note, dated
 from epihelm.errors import listed
 
@@ -39,33 +38,3 @@ def sum_of_standing(table: pd.DataFrame, role: str, notes: list[Note]) -> "pd.Se
             text = f"The {role} of {named([part])} end here. Their last value stays in the sum."
             notes.append(dated(last, text, f"ended {role}"))
     return values.sum(axis=1, skipna=False)
-
-
-def without_double_counting(table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
-    """Where the rows hold both the parts and their total, only the total is kept."""
-    if len(table.columns) <= 1:
-        return table
-    kept = _total_by_its_values(table[_total_by_its_label(table.columns)])
-    if len(kept.columns) < len(table.columns):
-        text = f"The rows for {named(kept.columns)} are totals, so their parts are not added again."
-        notes.append(Note(None, text))
-    return kept
-
-
-def _total_by_its_label(parts: "pd.Index[str]") -> list[str]:
-    paths = [tuple(part.split("\t")) for part in parts]
-    for level in range(max(map(len, paths))):
-        # A subtotal stands in for its own siblings only: those that agree on the wider labels.
-        totals = [path for path in paths if path[level:] and means_total(path[level])]
-        totalled = {path[:level] for path in totals}
-        paths = [path for path in paths if path[:level] not in totalled] + totals
-    return ["\t".join(path) for path in paths]
-
-
-def _total_by_its_values(table: pd.DataFrame) -> pd.DataFrame:
-    values = table.mask(table == ABSENT).fillna(0)
-    largest = values.sum().idxmax()
-    others = values.sum(axis=1) - values[largest]
-    matches = ((values[largest] - others).abs() <= 0.01 * others)[values[largest] > 0]
-    is_total = len(table.columns) >= 3 and len(matches) >= 3 and matches.mean() >= 0.9
-    return table[[largest]] if is_total else table

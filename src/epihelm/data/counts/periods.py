@@ -45,6 +45,11 @@ def from_new(
     return periods_of(counts.index, days, counts.to_numpy()).dropna()
 
 
+def fills_each_day(values: "pd.Series[float]") -> bool:
+    numbers = day_numbers(values.index[values > 0])
+    return len(numbers) > 2 and _usual_gap(np.diff(numbers)) == 1
+
+
 def from_rolling_weeks(sums: "pd.Series[float]") -> pd.DataFrame:
     """Of sums over the last seven days, those that follow on one another, back from the latest."""
     sums = sums.dropna()
