@@ -151,7 +151,7 @@ def _is_regular(dates: list[dt.date | None]) -> bool:
 
 def _parse(text: str, order: str, system: str, weekly: bool) -> dt.date | None:
     try:
-        date = _spelled(text, order, system, weekly) if len(text) < 60 else None
+        date = _spelled(text.rstrip("*†‡ "), order, system, weekly) if len(text) < 60 else None
     except ValueError:
         return None
     return date if date and 1800 <= date.year <= 2100 else None

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from epihelm.data.files.table import Cells, Table
 from epihelm.runtime.arrays import Integers
 
 Path = tuple[str, ...]  # labels from the widest area down: ("US", "Michigan", "Wayne")
+Labels = tuple[str, ...]  # one column's, row by row
 
 BLANK = "(blank)"
 
@@ -89,17 +90,30 @@ def find_areas(
     for cells in spelled:
         combined = pd.factorize(combined * len(cells.texts) + cells.codes)[0]
     firsts = np.unique(combined, return_index=True)[1]
-    labels = [[cells.texts[code] for code in cells.codes[firsts].tolist()] for cells in spelled]
+    labels = tuple(tuple(Cells(cells.texts, cells.codes[firsts]).by_row()) for cells in spelled)
+    kinds = (
+        labels[: len(names)],
+        labels[len(names) :][: len(codes)],
+        labels[len(names) + len(codes) :],
+    )
+    areas, part_of_first = _areas_of(*kinds, len(firsts))
+    return areas, part_of_first[combined]
 
-    levels, coded = labels[: len(names)], []
-    for column in labels[len(names) : len(names) + len(codes)]:
+
+# A folder of daily reports lists the same places day after day, so its sheets share their areas.
+@lru_cache(maxsize=2)
+def _areas_of(
+    names: tuple[Labels, ...], codes: tuple[Labels, ...], groups: tuple[Labels, ...], count: int
+) -> tuple[Areas, Integers]:
+    """From `count` distinct rows, given column by column."""
+    levels, coded = list(names), []
+    for column in codes:
         depth = next((d for d in range(1, len(levels) + 1) if _settles(levels[:d], column)), None)
         if depth is None:  # The codes are finer than any name, so they name areas themselves.
             levels.append(column)
         else:
             coded.append((depth, column))
-    every = [*levels, *labels[len(names) + len(codes) :]]
-    paths = list(zip(*every, strict=True)) if every else [()] * len(firsts)
+    paths = list(zip(*levels, *groups, strict=True)) or [()] * count
 
     code_keys = defaultdict(set)
     for depth, column in coded:
@@ -108,11 +122,10 @@ def find_areas(
                 code_keys[path[:depth]].add(name_key(code))
     numbers = {path: at for at, path in enumerate(dict.fromkeys(paths))}
     codes_of = {path: frozenset(keys) for path, keys in code_keys.items()}
-    part_of_row = np.array([numbers[path] for path in paths], np.int64)[combined]
-    return Areas(list(numbers), len(levels), codes_of), part_of_row
+    return Areas(list(numbers), len(levels), codes_of), np.array([numbers[path] for path in paths])
 
 
-def _settles(levels: list[list[str]], codes: list[str]) -> bool:
+def _settles(levels: list[Labels], codes: Labels) -> bool:
     """Whether nearly every area at the last of these levels has just one of the codes."""
     pairs = {row for row in zip(*levels, codes, strict=True) if row[-1] != BLANK}
     return len(pairs) <= 1.02 * len({row[:-1] for row in pairs})
