@@ -179,6 +179,23 @@ def test_one_far_cell_does_not_fill_the_memory(read):
         read(buffer.getvalue())
 
 
+@pytest.mark.parametrize(("filled", "is_read"), [("", True), ('office:value-type="float"', False)])
+def test_repeated_cells_count_toward_the_limit_only_if_filled(read, filled, is_read):
+    rows = (
+        '<table:table-row table:number-rows-repeated="90000"><table:table-cell '
+        f'table:number-columns-repeated="1000" {filled}/></table:table-row></table:table>'
+    )
+    original, buffer = zipfile.ZipFile(io.BytesIO(FORMATS["ods"])), io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as padded:
+        for name in original.namelist():
+            padded.writestr(name, original.read(name).replace(b"</table:table>", rows.encode()))
+    if is_read:
+        assert values(read(buffer.getvalue()), "cases") == [5, None, 1200]
+    else:
+        with pytest.raises(InputError, match="past the limit"):
+            read(buffer.getvalue())
+
+
 @settings(reuses_files, max_examples=150)
 @given(
     counts=st.lists(st.integers(0, 3_000_000), min_size=15, max_size=30),

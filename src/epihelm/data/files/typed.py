@@ -6,8 +6,6 @@ Their cells are turned into text, so that one set of parsers serves every kind o
 import datetime as dt
 import io
 import json
-import re
-import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,9 +17,8 @@ from epihelm.data import limits
 from epihelm.data.cells.names import clean
 from epihelm.data.files.sources import Source
 from epihelm.data.files.table import IsKnown, NoTableError, Table, table_of_rows, text_column
+from epihelm.data.files.workbook_size import require_modest
 from epihelm.errors import InputError
-
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 def read_workbook(source: Source, is_known: IsKnown) -> Iterator[Table | NoTableError]:
@@ -45,32 +42,14 @@ def _sheets(source: Source) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     if source.content.startswith(b"PK"):
-        _require_modest(source)
+        require_modest(source)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
     sheets = {}
     for about in workbook.sheets_metadata:
         if about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet:
             sheet = workbook.get_sheet_by_name(about.name)
-            rows, columns = sheet.end or (0, 0)
-            limits.require_within(source.name, rows * columns, limits.MOST_WORKBOOK_CELLS, "cells")
             sheets[about.name] = sheet.to_python(skip_empty_area=False)
     return sheets
-
-
-def _require_modest(source: Source) -> None:
-    """The reader fills the whole rectangle up to a sheet's farthest cell, however empty."""
-    archive = zipfile.ZipFile(io.BytesIO(source.content))
-    size = sum(member.file_size for member in archive.infolist())
-    limits.require_within(source.name, size, limits.MOST_OBJECT_BYTES, "bytes unpacked")
-    for member in archive.namelist():
-        if member.startswith("xl/worksheets/") and member.endswith(".xml"):
-            rows, letters = 0, {b"A"}
-            for cell in _FILLED_CELL.finditer(archive.read(member)):
-                rows = max(rows, int(cell[2]))
-                letters.add(cell[1])
-            last = max(letters, key=lambda column: (len(column), column))
-            columns = sum((letter - 64) * 26**place for place, letter in enumerate(last[::-1]))
-            limits.require_within(source.name, rows * columns, limits.MOST_WORKBOOK_CELLS, "cells")
 
 
 def read_parquet(source: Source) -> Table:
