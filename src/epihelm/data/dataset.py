@@ -44,7 +44,8 @@ class Dataset:
         paths = [areas.sole_region() for areas in named]
         if not all(paths):
             return None
-        choice = self._locate([Wanted.like(named[0], paths[0] or ())])
+        first = Wanted.like(named[0], paths[0] or ())
+        choice = self._choice(self._find(first) or first)
         return choice if len(choice.paths) == len(self.sheets) else None
 
     def choose(self, region: str | None, table: RegionsTable | None = None) -> Choice:
@@ -56,35 +57,29 @@ class Dataset:
                 f"{listed(self.regions, 8)}. Choose one with --region."
             )
         wanted = Wanted(str(region))
-        choice = self._locate([wanted])
-        if (
-            self.regions
-            and choice.known_as is wanted
-            and table
-            and (also := table.known_as(wanted))
-        ):
-            choice = self._locate([wanted, also])
-        if self.regions and choice.known_as is wanted:
-            raise not_found(self.source, wanted, [sheet.areas for sheet in self.sheets])
+        found = self._find(wanted)
+        if self.regions and not found:
+            also = table.known_as(wanted) if table else None
+            if not (found := self._find(also) if also else None):
+                raise not_found(self.source, wanted, [sheet.areas for sheet in self.sheets])
         for sheet in self.sheets:
             _refuse_an_unread_region(sheet, wanted)
-        return choice
+        return self._choice(found or wanted)
 
-    def _locate(self, guesses: list[Wanted]) -> Choice:
-        """Sheets may know a region by different names, so the first find is sought in the rest."""
-        named = {at: sheet for at, sheet in enumerate(self.sheets) if sheet.areas.depth}
-        finds = (
-            Wanted.like(sheet.areas, path)
-            for wanted in guesses
-            for sheet in named.values()
-            if (path := locate(sheet.areas, wanted, sheet.name))
-        )
-        known_as = next(finds, guesses[0])
-        paths = {
-            at: locate(sheet.areas, known_as, sheet.name) if at in named else ()
-            for at, sheet in enumerate(self.sheets)
-        }
-        found = {at: path for at, path in paths.items() if path is not None}
+    def _find(self, wanted: Wanted) -> Wanted | None:
+        """The region as the first sheet that has it knows it."""
+        for sheet in self.sheets:
+            if sheet.areas.depth and (path := locate(sheet.areas, wanted, sheet.name)):
+                return Wanted.like(sheet.areas, path)
+        return None
+
+    def _choice(self, known_as: Wanted) -> Choice:
+        """Sheets may know a region by different names. One without areas is all about it."""
+        paths = [
+            locate(sheet.areas, known_as, sheet.name) if sheet.areas.depth else ()
+            for sheet in self.sheets
+        ]
+        found = {at: path for at, path in enumerate(paths) if path is not None}
         return Choice(known_as.name, known_as, found)
 
     def series(self, choice: Choice, until: dt.date | None = None) -> Series:

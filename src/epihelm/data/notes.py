@@ -27,7 +27,7 @@ def in_order(notes: Iterable[Note]) -> tuple[Note, ...]:
     return tuple(sorted(dict.fromkeys(notes), key=lambda note: note.date or dt.date.min))
 
 
-def digest(notes: Iterable[Note], most: int) -> list[str]:
+def digest(notes: Iterable[Note], most: int = 10) -> list[str]:
     """The notes as text. Of a topic with more than `most`, only the latest are spelled out."""
     notes = list(notes)
     topics = defaultdict(list)

@@ -4,7 +4,9 @@ import datetime as dt
 from collections.abc import Mapping
 from typing import Any, TypedDict
 
+from epihelm.data.files.formats import Input
 from epihelm.data.options import ReadOptions
+from epihelm.data.regions.facts import RegionsTable, read_regions
 from epihelm.errors import InputError
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.file import read_scenario
@@ -46,6 +48,10 @@ def require_known(given: Mapping[str, Any], allowed: type) -> None:
 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(**_among(given, Reading))
+
+
+def load_regions(regions: Input | None, options: ReadOptions) -> RegionsTable | None:
+    return None if regions is None else read_regions(regions, options.decimal_mark)
 
 
 def load_scenario(scenario: Scenario | PathLike | None, given: Mapping[str, Any]) -> Scenario:

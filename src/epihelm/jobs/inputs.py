@@ -16,8 +16,6 @@ from epihelm.jobs.arguments import as_date
 from epihelm.scenario.model import Scenario
 from epihelm.scenario.resolved import RegionFacts, ResolvedScenario, resolve
 
-_MOST_NOTES_A_TOPIC = 10
-
 
 @dataclass(frozen=True)
 class Inputs:
@@ -32,7 +30,7 @@ class Inputs:
         return self.training.date(self.training.days)
 
     def data_notes(self) -> tuple[str, ...]:
-        return tuple(digest(self.series.notes, _MOST_NOTES_A_TOPIC))
+        return tuple(digest(self.series.notes))
 
 
 def load_inputs(

@@ -5,8 +5,7 @@ from typing import Unpack
 
 from epihelm.data.files.formats import Input
 from epihelm.data.reader import Data, read_dataset
-from epihelm.data.regions.facts import read_regions
-from epihelm.jobs.arguments import Reading, as_date, read_options, require_known
+from epihelm.jobs.arguments import Reading, as_date, load_regions, read_options, require_known
 from epihelm.report.inspection import Inspection, inspection
 
 
@@ -27,6 +26,6 @@ def inspect(
     options = read_options(reading)
     last_date = None if until is None else as_date(until, "--until")
     dataset = read_dataset(data, options)
-    table = None if regions is None else read_regions(regions, options.decimal_mark)
+    table = load_regions(regions, options)
     choice = dataset.sole_region() if region is None else dataset.choose(region, table)
     return inspection(dataset, dataset.series(choice, last_date) if choice else None)

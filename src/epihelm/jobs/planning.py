@@ -6,10 +6,10 @@ from typing import Unpack
 
 from epihelm.data.files.formats import Input
 from epihelm.data.reader import Data, read_dataset
-from epihelm.data.regions.facts import read_regions
 from epihelm.fit.least_squares import Fit, fit_least_squares
 from epihelm.jobs.arguments import (
     Settings,
+    load_regions,
     load_scenario,
     read_options,
     require_known,
@@ -52,7 +52,7 @@ def plan(
     assumed = load_scenario(scenario, settings)
     require_a_review(assumed)
     options = read_options(settings)
-    table = None if regions is None else read_regions(regions, options.decimal_mark)
+    table = load_regions(regions, options)
     inputs = load_inputs(read_dataset(data, options), region, until, table, assumed)
     result = plan_from_fit(fit_for_planning(inputs, run), inputs, run)
     if out is not None:
@@ -67,8 +67,7 @@ def fit_for_planning(inputs: Inputs, run: Run) -> Fit:
 
 
 def plan_from_fit(fit: Fit, inputs: Inputs, run: Run) -> Plan:
-    scenario = inputs.scenario
-    result = make_plan(fit, scenario, run)
+    result = make_plan(fit, inputs.scenario, run)
     warnings = tuple(plan_warnings(result, inputs))
     return replace(
         result, warnings=warnings, data_notes=inputs.data_notes(), comparison=inputs.real_counts

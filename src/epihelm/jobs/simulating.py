@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 from epihelm.data.files.formats import Input
 from epihelm.data.reader import Data, read_dataset
-from epihelm.data.regions.facts import read_regions
 from epihelm.data.regions.lookup import Wanted
 from epihelm.data.schedule import read_schedule
 from epihelm.errors import InputError
@@ -15,6 +14,7 @@ from epihelm.fit.least_squares import fit_least_squares
 from epihelm.jobs.arguments import (
     Settings,
     as_date,
+    load_regions,
     load_scenario,
     read_options,
     require_known,
@@ -71,7 +71,7 @@ def simulate(
     if sum(choice is not None for choice in (level, schedule, rule)) > 1:
         raise InputError("--level, --schedule and --rule each set the policy. Give only one.")
     members, options = assumed.policy.replicates, read_options(settings)
-    table = None if regions is None else read_regions(regions, options.decimal_mark)
+    table = load_regions(regions, options)
     if schedule is not None and not isinstance(schedule, Mapping):
         schedule = read_schedule(schedule, options.date_format)
 

@@ -55,7 +55,7 @@ def fit_warnings(fit: Fit, inputs: Inputs) -> list[str]:
         f'{level.reproduction_number:g} at level "{level.name}", before immunity. The effect '
         "of a change of level is assumed too."
     )
-    assumed = assumption_warnings(scenario, fitted=True)
+    assumed = [*_assumed_level(scenario), *_assumed_per_head(scenario)]
     return [*assumed, *cautions(fit), *_odd_training_data(inputs), transmission]
 
 
@@ -78,17 +78,19 @@ def unfitted_warnings(scenario: ResolvedScenario) -> list[str]:
             "The disease's rates are only the paper's starting values for a fit. Under them "
             f"{severe * dying:.0%} of infections end in death. Set [disease] in a scenario."
         )
-    return warnings + assumption_warnings(scenario, fitted=False)
+    return warnings + _assumed_per_head(scenario)
 
 
-def assumption_warnings(scenario: ResolvedScenario, fitted: bool) -> list[str]:
-    """The defaults that the answer turns on."""
-    warnings = []
-    if fitted and scenario.source("region.in_force") == ASSUMED:
-        warnings.append(
+def _assumed_level(scenario: ResolvedScenario) -> Iterator[str]:
+    if scenario.source("region.in_force") == ASSUMED:
+        yield (
             f'The level in force was not given, so it is taken as "{scenario.region.in_force}". '
             "The advice turns on this: give --in-force."
         )
+
+
+def _assumed_per_head(scenario: ResolvedScenario) -> list[str]:
+    warnings = []
     if scenario.source("region.capacity") == ASSUMED:
         warnings.append(
             f"Capacity is assumed to be {scenario.region.capacity:,} beds, 1 for every 1,000 "

@@ -100,6 +100,7 @@ def make_plan(fit: Fit, scenario: ResolvedScenario, run: Run) -> Plan:
         )
 
     chosen = outcome(found.rule, CURVES)
+    fixed = {name: FixedRule(level=name) for name in scenario.level_names}
     shares = chosen.paths.level_shares(len(scenario.levels))
     lower, median, upper = np.quantile(fit.ensemble.effective_reproduction(), [0.05, 0.5, 0.95])
     return Plan(
@@ -110,8 +111,8 @@ def make_plan(fit: Fit, scenario: ResolvedScenario, run: Run) -> Plan:
         recommended=costing(chosen.paths.tallies, scenario),
         warnings=(),
         fixed_levels={
-            name: alternative(outcome(FixedRule(level=name)), chosen, scenario)
-            for name in scenario.level_names
+            name: alternative(chosen if rule == found.rule else outcome(rule), chosen, scenario)
+            for name, rule in fixed.items()
         },
         reproduction_number={"median": float(median), "lower": float(lower), "upper": float(upper)},
         curves=curve_table(fit, chosen),

@@ -20,7 +20,6 @@ _STOCKS = ("hospitalized", "active")
 _KEPT = {"new": " (new counts)", "total": " (running totals)", "rolling": " (sums over 7 days)"}
 _MOSTLY = {1: ", mostly daily", 7: ", mostly weekly"}
 _MOST_SHEETS = 4
-_MOST_NOTES_A_TOPIC = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +47,7 @@ def inspection(dataset: Dataset, series: Series | None) -> Inspection:
     else:
         notes = [str(note) for note in series.notes]
         lines += _about_series(series)
-        shown, table = digest(series.notes, _MOST_NOTES_A_TOPIC), series_table(series)
+        shown, table = digest(series.notes), series_table(series)
     lines += ["", "Notes:", *(f"- {text}" for text in shown)] if shown else []
     region = series.region if series else None
     return Inspection("\n".join(lines), dataset.regions, region, table, tuple(notes))

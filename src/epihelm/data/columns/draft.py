@@ -47,9 +47,9 @@ class Draft:
         if not kept.size:
             raise NoTableError(f"{table.name}: no row holds a count. Add some.")
         names, codes = roles.area_columns
-        first_is_free = 0 not in (*roles.date_headers, indicator_column(roles), *groups)
-        if roles.date_headers and not (names or codes) and first_is_free:
-            names = [0]
+        if roles.date_headers and not (names or codes):
+            first_is_taken = 0 in (*roles.date_headers, indicator_column(roles), *groups)
+            names = [] if first_is_taken else [0]
         self.used |= {"region": names, "codes": codes, "groups": groups}
         named, coded, grouped = (area_columns(table, kind) for kind in (names, codes, groups))
         named[:1] = [self._filled_down(column, kept) for column in named[:1]]
