@@ -244,3 +244,10 @@ def test_a_region_in_an_unknown_column_is_not_just_a_label(read):
     with pytest.raises(InputError, match='--column region="PHU"'):
         read(text.format("PHU"), region="Kent")
     assert noted(read(text.format("PHU"), region="Ontario"), "all taken to be about Ontario")
+
+
+def test_a_vintage_is_not_moved_to_the_end_of_a_week(read):
+    text = "Cases by week commencing\nas_of,week,new_cases\n"
+    text += "2021-03-08,2021-03-01,3\n2021-03-15,2021-03-01,4\n2021-03-15,2021-03-08,9\n"
+    found = read(text, until="2021-03-15")
+    assert (dates(found), values(found, "cases")) == (["2021-03-07", "2021-03-14"], [4, 9])

@@ -2,6 +2,7 @@ import pytest
 
 import epihelm
 from epihelm import InputError, ThresholdRule
+from epihelm.data.schedule import read_schedule
 
 SMALL = {"replicates": 10, "population": 100_000}
 
@@ -66,3 +67,9 @@ def test_a_plans_rule_and_a_dated_schedule_on_fitted_data(
 def test_refusals(arguments, message):
     with pytest.raises(InputError, match=message):
         epihelm.simulate(**arguments)
+
+
+@pytest.mark.parametrize("header", ["start_date", "week starting"])
+def test_a_schedules_dates_are_not_moved_to_the_end_of_a_week(write, header):
+    schedule = read_schedule(write(f"{header},level\n2021-04-12,full\n2021-04-26,none\n"))
+    assert list(map(str, schedule)) == ["2021-04-12", "2021-04-26"]

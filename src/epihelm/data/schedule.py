@@ -26,7 +26,7 @@ def _changes(roles: Roles) -> dict[int | dt.date, str]:
             f"{table.name}: a schedule needs rows under the columns 'date' or 'day', and 'level'. "
             f"This has {listed(table.headers)}. Rename them."
         )
-    dates, cells = dating.column_dates(roles, roles.date_column(), [])
+    dates, cells = dating.column_dates(roles, roles.date_column(), [], of_counts=False)
     levels = table.cells(column)
     schedule: dict[int | dt.date, str] = {}
     for row, line in enumerate(table.lines):

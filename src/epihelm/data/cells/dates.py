@@ -57,10 +57,12 @@ def parse_dates(
     title: str = "",
     date_format: str | None = None,
     usual: str | None = None,
+    of_counts: bool = False,
 ) -> tuple[Dates, list[str]]:
     """Each text's date, or NaT, and notes on how they were read. A week gives its last day.
 
     `usual` is the publisher's order of day and month, which holds unless the dates rule it out.
+    Only a date `of_counts` can stand for the week that it starts.
     """
     notes: list[str] = []
     system = weeks.week_system(header, date_format)
@@ -78,7 +80,7 @@ def parse_dates(
     example = next((text for text, date in zip(texts, found, strict=True) if date), "")
     if weeks.numbered_week(example, weekly):
         notes.append(weeks.system_note(system))
-    elif not are_ranges:
+    elif of_counts and not are_ranges:
         dates += weeks.days_to_the_end(sorted(set(filter(None, found))), header, title, notes)
     if is_serial(example):
         notes.append(f"Dates are read as spreadsheet serials: {example} is {_serial(example)}.")

@@ -17,16 +17,20 @@ from epihelm.errors import InputError
 from epihelm.runtime.arrays import Mask
 
 
-def column_dates(roles: Roles, column: int, notes: list[str]) -> tuple[Dates, Cells]:
+def column_dates(
+    roles: Roles, column: int, notes: list[str], *, of_counts: bool
+) -> tuple[Dates, Cells]:
     """Each row's date or NaT, and the text that it came from."""
     cells = _with_year(roles, column)
-    return _parse(roles, cells.texts, roles.table.headers[column], notes)[cells.codes], cells
+    return _parse(roles, cells.texts, roles.table.headers[column], notes, of_counts)[
+        cells.codes
+    ], cells
 
 
 def header_dates(roles: Roles, notes: list[str]) -> Dates:
     """The dates of a wide table's columns."""
     texts = [roles.table.headers[at] for at in roles.date_headers]
-    dates = _parse(roles, texts, "", notes)
+    dates = _parse(roles, texts, "", notes, of_counts=True)
     if np.isnat(dates).any():
         raise InputError(
             f"{roles.table.name}: the header {texts[np.isnat(dates).argmax()]!r} is not a date "
@@ -98,10 +102,10 @@ def check_undated(
         notes.append(f"Line {table.lines[undated[0]]}{label} has no date{others}, and is left out.")
 
 
-def _parse(roles: Roles, texts: list[str], header: str, notes: list[str]) -> Dates:
+def _parse(roles: Roles, texts: list[str], header: str, notes: list[str], of_counts: bool) -> Dates:
     usual = roles.layout.date_format if roles.layout else None
     table, date_format = roles.table, roles.options.date_format
-    dates, said = parse_dates(texts, table.name, header, table.title, date_format, usual)
+    dates, said = parse_dates(texts, table.name, header, table.title, date_format, usual, of_counts)
     notes += said
     return dates
 

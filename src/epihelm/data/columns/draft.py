@@ -137,7 +137,7 @@ class Draft:
         if (column := self.roles.plain("as_of")) is None or column in self.used["date"]:
             return None
         self.used["as_of"] = [column]
-        dates, cells = dating.column_dates(self.roles, column, self.notes)
+        dates, cells = dating.column_dates(self.roles, column, self.notes, of_counts=False)
         if (undated := kept[np.isnat(dates[kept])]).size:
             raise InputError(
                 f"{self.table.name}: {cells.at(undated[0])!r} on line "

@@ -118,7 +118,7 @@ def counts(
 ) -> list[Count]:
     table, dates = roles.table, {}
     for role, column in events.items():
-        found, cells = dating.column_dates(roles, column, notes)
+        found, cells = dating.column_dates(roles, column, notes, of_counts=True)
         found, happened = found[people], _happened(roles, role, column, cells)[people]
         dates[role] = np.where(happened, found, np.datetime64("NaT", "D"))
         if (lost := happened & np.isnat(found)).any():

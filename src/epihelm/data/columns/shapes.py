@@ -43,7 +43,7 @@ def _row_a_date(draft: Draft) -> Sheet:
         dates = np.where(has_count, dating.file_date(table), np.datetime64("NaT", "D"))
     else:
         (column,) = draft.used["date"]
-        dates, cells = dating.column_dates(roles, column, draft.notes)
+        dates, cells = dating.column_dates(roles, column, draft.notes, of_counts=True)
         dating.refuse_a_second_table(table, dates, cells, draft.counted)
         dates = dating.filled_down(dates, cells, has_count, draft.notes)
         dating.check_undated(table, dates, cells, has_count, draft.notes)
