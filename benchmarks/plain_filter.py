@@ -76,7 +76,7 @@ class Problem:
         steady = _observations(
             {signal: np.full(_WEEKS, count) for signal, count in _FIRST_COUNTS.items()}
         )
-        prior = sample_prior(steady, _COVARIATES, _POPULATION, False, particles, PLAIN, rng)
+        prior = sample_prior(steady, _COVARIATES, _POPULATION, particles, PLAIN, rng)
         truth, days = (
             prior.take(np.zeros(1, np.int64)),
             _COVARIATES.after(steady.last_date, WEEK),

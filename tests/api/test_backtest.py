@@ -158,3 +158,22 @@ def test_our_baseline_scores_as_the_hubs_own_does(tmp_path, write, capsys):
     summary = pd.read_csv(tmp_path / "score_summary.csv").query("by == 'all'")
     theirs = summary[summary["model"] == "COVIDhub-baseline"]
     assert theirs["over_baseline"].tolist() == pytest.approx([1, 1], abs=0.06)
+
+
+@needs_real_data
+def test_the_forecasts_keep_up_with_the_hubs_ensemble():
+    hub = SHARED_DATA / "hub"
+    summary = epihelm.backtest(
+        hub / "weekly_vintages.csv.gz",
+        regions=SHARED_DATA / "us" / "regions.csv",
+        truth=hub / "weekly_final.csv",
+        compare=hub / "forecasts.csv.gz",
+        scenario=few_particles(2000),
+        from_="2020-10-17",
+        to="2020-10-24",
+    ).summary
+    scores = summary.pivot(index="target", columns="model", values="score")
+    ratios = scores["epihelm"] / scores["COVIDhub-ensemble"]
+    # These are the start of a wave, on which the filter scores 0.55 and 0.73.
+    assert ratios["wk inc case"] < 0.62 and ratios["wk inc death"] < 0.8
+    assert (summary.query("model == 'epihelm'")["coverage_95"] > 0.88).all()

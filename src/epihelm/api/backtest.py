@@ -3,7 +3,6 @@
 import contextlib
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cache
 
 import pandas as pd
@@ -188,14 +187,14 @@ def _snapshot(
     """The task's regions as they were known at their origins, up to the reference date."""
     if places:
         origin = task[0][1]
-        whole = replace(places.region_data(origin.known_on, scenario), until=origin.reference_date)
+        whole = places.region_data(origin.known_on, scenario).as_of(origin.reference_date)
         return places.snapshot(whole, origin.known_on)
 
     @cache  # Each forecaster reads it.
     def read(index: int) -> RegionData:
         selection, origin = task[index]
         data = inputs.region_data(selection, origin.known_on, scenario, needs_population=False)
-        return replace(data, until=origin.reference_date)
+        return data.as_of(origin.reference_date)
 
     return Snapshot(len(task), read)
 

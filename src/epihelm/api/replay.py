@@ -21,11 +21,11 @@ from epihelm.data.reader import Data
 from epihelm.errors import InputError, pluralise
 from epihelm.evaluation.backtest import Origin
 from epihelm.evaluation.replay import WEEKS_AHEAD, RegionReplay, replay_region, score_table
-from epihelm.inference.region_data import RegionData, level_on
+from epihelm.inference.region_data import RegionData
 from epihelm.report.replay import Replay
 from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
 from epihelm.runtime.text import PathLike
-from epihelm.scenario.resolved import resolve, with_values
+from epihelm.scenario.resolved import resolve
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import WEEK
 
@@ -96,7 +96,7 @@ def replay(
         def replay_one(task: tuple[RegionSelection, Origin, RegionData]) -> RegionReplay:
             selection, origin, later = task
             known = inputs.region_data(selection, origin.known_on, assumed)
-            return replay_region(_up_to(known, origin.reference_date), later, seed)
+            return replay_region(known.as_of(origin.reference_date), later, seed)
 
         outcomes = attempt_each(replay_one, tasks, executor, "Replaying")
         failures += [
@@ -177,16 +177,6 @@ def _latest_data(
     data = inputs.region_data(selection, until, scenario)
     resolve(data.scenario, data.metadata)  # Refuse before any long fit.
     return replace(data, until=min(data.until, data.series.last_date))
-
-
-def _up_to(known: RegionData, start: dt.date) -> RegionData:
-    """A vintage that was published some days after `start`, with the level in force on that day."""
-    if not known.levels:
-        return replace(known, until=start)
-    levels = {date: level for date, level in known.levels.items() if date <= start}
-    name = known.scenario.level_names[level_on(levels, start)]
-    scenario = with_values(known.scenario, {"region.in_force": name})
-    return replace(known, until=start, levels=levels, scenario=scenario)
 
 
 def _warnings(

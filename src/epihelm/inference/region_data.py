@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from epihelm.data.notes import format_notes
 from epihelm.data.series import Series
-from epihelm.scenario.resolved import RegionMetadata
+from epihelm.scenario.resolved import RegionMetadata, with_values
 from epihelm.scenario.schema import Scenario
 
 # From the first day of each level to its number. Before the first, the loosest level held.
@@ -24,6 +25,15 @@ class RegionData:
     @property
     def population(self) -> float | None:
         return self.scenario.region.population or self.metadata.population
+
+    def as_of(self, date: dt.date) -> Self:
+        """For a vintage that was published some days after `date`: with that day's level."""
+        if not self.levels:
+            return replace(self, until=date)
+        levels = {start: level for start, level in self.levels.items() if start <= date}
+        name = self.scenario.level_names[level_on(levels, date)]
+        scenario = with_values(self.scenario, {"region.in_force": name})
+        return replace(self, until=date, levels=levels, scenario=scenario)
 
     def data_notes(self) -> tuple[str, ...]:
         return tuple(format_notes(self.series.notes))

@@ -86,7 +86,12 @@ class Behaviour(Section):
     strength: Range[Annotated[Number, Field(gt=0, le=10)]] = (1.6, 3.0)
     """How strongly people respond. The one member in twenty below the range may respond as little
     as not at all."""
-    alarm_per_100k: Range[Annotated[Number, Field(gt=0, le=100_000)]] = (25.0, 75.0)
+    doubt: Annotated[Number, Field(ge=0, lt=1)] = 0.6
+    """With data: the share of members whose people do not respond, once an outbreak has gone on for
+    five weeks with no order and no fall in Rt. It rises as the hospitals fill, and a fall that no
+    known order
+    explains takes it toward 0."""
+    alarm_per_100k: Range[Annotated[Number, Field(gt=0, le=100_000)]] = (30.0, 75.0)
     """Patients in hospital per 100,000 people at which transmission is halved for each unit of
     strength."""
     perception_days: Duration = 4.0

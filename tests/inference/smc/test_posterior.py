@@ -15,7 +15,7 @@ from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS, Hyper
 from epihelm.inference.smc.posterior import fit_filter
 from epihelm.markov import compartments
 from epihelm.markov.priors import prior_median
-from epihelm.markov.transmission import DRIFT, PERCEIVED, RtProcess, log_care
+from epihelm.markov.transmission import DRIFT, LONG_RUN, PERCEIVED, STRENGTH, RtProcess, log_care
 from epihelm.scenario.file import read_scenario
 from epihelm.scenario.resolved import RegionMetadata, resolve
 from epihelm.scenario.schema import Illness
@@ -190,6 +190,27 @@ def test_the_counts_teach_the_response():
         prior_median, (scenario.behaviour.strength, scenario.behaviour.alarm_per_100k)
     )
     assert cuts[0] < 0.7 * min(cuts[1], strength * np.log(1 + 40 / alarm))
+
+
+def test_doubt_of_the_response_lasts_until_a_wave_has_turned():
+    rising = 2 * 1.06 ** np.arange(98)
+    turned = np.append(rising, rising[-1] * 0.95 ** np.arange(28))
+
+    def share_not_responding(cases, per_100k, doubt=0.6):
+        scenario = few_particles(
+            2000,
+            region={"population": int(1e5 * cases.max() / per_100k)},
+            behaviour={"doubt": doubt},
+        )
+        posterior = fitted(daily(new_cases=cases, hospitalized=cases), scenario)
+        ensemble = posterior.ensemble(resolve(scenario, RegionMetadata()), 1000)
+        assert (ensemble.transmission[LONG_RUN, ensemble.transmission[STRENGTH] == 0] <= 0).all()
+        return (ensemble.transmission[STRENGTH] == 0).mean()
+
+    quiet, full = share_not_responding(rising, 0.1), share_not_responding(rising, 40)
+    assert 0.4 < quiet < 0.65 and full > 0.75
+    assert share_not_responding(turned, 40) < 0.02
+    assert share_not_responding(rising, 40, doubt=0) == 0
 
 
 def test_with_hardly_any_counts_rt_has_no_absurd_tail():

@@ -16,6 +16,7 @@ from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.process_model import Particles, WeeklyOutput
 from epihelm.inference.smc.regional_prior import RegionalPrior, propagate_past_week
 from epihelm.inference.smc.resampling import log_mean_exp, systematic_resample, temper_to_min_ess
+from epihelm.markov.transmission import DRIFT
 from epihelm.rng.special import exp
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.signals import SIGNALS, WEEK, Quantity, first_of_each_quantity
@@ -53,6 +54,7 @@ class FilterResult:
     ancestor_indices: list[Integers] = field(default_factory=list)
     # For each of the last weeks: each signal's expected reports, as days x particles.
     recent_daily: list[dict[str, Floats]] = field(default_factory=list)
+    weekly_log_r0: list[float] = field(default_factory=list)  # the median, at today's level
     weights: list[WeeklyWeights] = field(default_factory=list)
     innovations: list[Innovation] = field(default_factory=list)
     log_likelihood: float = 0.0
@@ -95,6 +97,7 @@ def particle_filter(
         ancestors = systematic_resample(weights, particles.size, rng)
         result.ancestor_indices.append(ancestors)
         result.particles = result.particles.take(ancestors)
+        result.weekly_log_r0.append(float(np.median(result.particles.transmission[DRIFT])))
         result.observation_models = {
             signal: model.take(ancestors) for signal, model in result.observation_models.items()
         }

@@ -67,16 +67,6 @@ class ProcessHyperparameters:
     unknown_orders_factor: float = 2.2
     """Factor on the SD of the step in log R0, in the filter and in forecasts. It covers the
     orders that no history of levels records. A plan makes its own."""
-    unseen_days: float = 10.0
-    """Days by which the care that the counts show lags the care that people take."""
-    long_run_sd: float = 0.3
-    """SD of today's log R0 around its long-run value, by which today's Rt informs the response."""
-    response_from_week: int = 2
-    """An outbreak of this many fitted weeks is too young to show a response in that way."""
-    response_by_week: int = 5
-    """One of this many shows it in full."""
-    response_candidates: int = 40
-    """The responses among which each particle then picks."""
     shrink_prob: float = 0.05
     """Probability that log Rt loses a uniform share of itself in a past week."""
     max_holiday_backlog: float = 0.7
@@ -85,6 +75,24 @@ class ProcessHyperparameters:
     """Mean days until they are reported."""
     place_imports_sd: float = 0.3
     """SD of a place's infections from other places, around what its region's fit implies."""
+
+
+@dataclass(frozen=True)
+class ResponseHyperparameters:
+    """How a region's history informs its people's response."""
+
+    unseen_days: float = 10.0
+    """Days by which the care that the counts show lags the care that people take."""
+    long_run_sd: float = 0.45
+    """SD of today's log R0 around its long-run value, by which today's Rt informs the response."""
+    from_week: int = 2
+    """An outbreak of this many fitted weeks is too young to show a response in that way."""
+    by_week: int = 5
+    """One of this many shows it in full."""
+    candidates: int = 40
+    """The responses among which each particle then picks."""
+    fall_sd: float = 0.23
+    """SD of the largest fall in log R0 so far, around what a response or its absence implies."""
 
 
 @dataclass(frozen=True)
@@ -174,6 +182,7 @@ class Hyperparameters:
     place_process: PlaceProcess = field(default_factory=PlaceProcess)
     mean_reversion: MeanReversion = MeanReversion()
     process: ProcessHyperparameters = ProcessHyperparameters()
+    response: ResponseHyperparameters = field(default_factory=ResponseHyperparameters)
     observation: ObservationHyperparameters = field(default_factory=ObservationHyperparameters)
     immunity: ImmunityPrior = ImmunityPrior()
     sampler: SamplerSettings = SamplerSettings()

@@ -23,6 +23,7 @@ from epihelm.inference.smc.prior import sample_prior
 from epihelm.inference.smc.process_model import Particles, WeeklyOutput
 from epihelm.inference.smc.regional_prior import RegionalPrior, propagate_past_week
 from epihelm.inference.smc.resampling import systematic_resample
+from epihelm.inference.smc.response import response_evidence, sample_response
 from epihelm.inference.smc.unidentified import (
     UnidentifiedParameters,
     as_ensemble,
@@ -87,7 +88,18 @@ class Posterior:
         for model in models.values():
             model.sample_state(rng)
         particles = self.filtered.particles.take(indices)
-        particles.sample_long_run(rng)
+        if (
+            self.population
+            and self.covariates.scenario.behaviour.responds
+            and not self.regional_prior
+        ):
+            evidence = response_evidence(
+                self.filtered.particles,
+                self.filtered.weekly_log_r0,
+                self.observations,
+                self.covariates,
+            )
+            sample_response(particles, evidence, rng)
         return particles, models
 
     def simulate_ahead(
@@ -199,8 +211,7 @@ def run_filter(
     population = float(population) if population and is_usable else None
     size = (scenario.places if regional_prior else scenario.fit).particles
     true_counts = subtract_false_positives(observations, false_positives)
-    responds = bool(population and scenario.behaviour.responds and not regional_prior)
-    prior = sample_prior(true_counts, covariates, population, responds, size, hyperparameters, rng)
+    prior = sample_prior(true_counts, covariates, population, size, hyperparameters, rng)
     filtered = particle_filter(
         prior, observations, covariates, rng, false_positives, regional_prior
     )

@@ -9,7 +9,7 @@ import numpy as np
 from epihelm.inference.smc.covariates import Covariates
 from epihelm.inference.smc.hyperparameters import Hyperparameters, InitialPrior
 from epihelm.inference.smc.observations import Observations
-from epihelm.inference.smc.process_model import PARAMETERS, LongRun, Particles, SharedParameters
+from epihelm.inference.smc.process_model import PARAMETERS, Particles, SharedParameters
 from epihelm.markov import compartments
 from epihelm.markov.natural_history import (
     delay_attenuation,
@@ -19,8 +19,6 @@ from epihelm.markov.natural_history import (
     reproduction_from_growth,
 )
 from epihelm.markov.priors import (
-    MIN_LEVEL_REPRODUCTION,
-    level_effects,
     prior_median,
     transmission_from_z,
 )
@@ -39,7 +37,6 @@ def sample_prior(
     observations: Observations,
     covariates: Covariates,
     population: float | None,
-    responds: bool,
     size: int,
     hyperparameters: Hyperparameters,
     rng: np.random.Generator,
@@ -52,22 +49,11 @@ def sample_prior(
     shared = SharedParameters(
         scenario, illness, signals, population, reported, fatal, hyperparameters
     )
-    if responds:
-        earlier_infected = observations.earlier_total / events_per_infection(
-            primary, illness, reported, severe, fatal
-        )
-        shared = shared._replace(
-            long_run=_long_run(
-                observations, covariates, earlier_infected / population, hyperparameters
-            )
-        )
     param_z = rng.standard_normal((PARAMETERS, size))
     particles = Particles(
         shared=shared,
         state=np.zeros((compartments.COMPARTMENTS, 1, size)),
-        transmission=transmission_from_z(
-            scenario, population if responds else None, param_z, hyperparameters.rt_process
-        ),
+        transmission=transmission_from_z(scenario, None, param_z, hyperparameters.rt_process),
         patient_scale=np.ones(size),
         severe_share=np.full(size, severe),
         log_severity_step=np.zeros(size),
@@ -107,34 +93,7 @@ def sample_prior(
     transmission[PERCEIVED] = compartments.count(particles.state, "severe")
     transmission[ORDER] = covariates.order_cuts(np.array([log_effect]))
     transmission[DRIFT] = log_rt - particles.log_rt(log_effect)
-    particles.set_transmission()
     return particles
-
-
-def _long_run(
-    observations: Observations,
-    covariates: Covariates,
-    earlier_infected: float,
-    hyperparameters: Hyperparameters,
-) -> LongRun:
-    """The particles start with nobody immune, so this allows for the share `earlier_infected`."""
-    scenario, immunity = covariates.scenario, hyperparameters.immunity
-    immune = (
-        min(earlier_infected, immunity.max_earlier_infected) * (1 + immunity.min_still_immune) / 2
-    )
-    if scenario.illness.immune_share:
-        immune = min(float(np.mean(scenario.illness.immune_share)), 1 - immunity.min_susceptible)
-    share_left = level_effects(scenario, 0)[covariates.todays_level] * (1 - immune)
-    r0, highest = max(scenario.levels[0].reproduction_number, MIN_LEVEL_REPRODUCTION), np.inf
-    if observations.fastest_growth is not None:
-        growth = np.array(max(np.expm1(observations.fastest_growth), 0))
-        highest = float(reproduction_from_growth(growth, scenario.illness))
-    too_few, enough = (
-        hyperparameters.process.response_from_week,
-        hyperparameters.process.response_by_week,
-    )
-    evidence = float(np.interp(observations.weeks, [too_few, enough], [0, 1]))
-    return LongRun(float(np.log(r0 * share_left)), float(np.log(highest * share_left)), evidence)
 
 
 def _matching_shares(

@@ -17,8 +17,6 @@ from epihelm.markov import compartments
 from epihelm.markov.natural_history import events_per_infection, transition_probabilities
 from epihelm.markov.priors import (
     TRANSMISSION_PARAMETERS,
-    Z_ALARM,
-    Z_STRENGTH,
     from_z,
     transmission_from_z,
 )
@@ -32,6 +30,7 @@ from epihelm.markov.transmission import (
     ORDER,
     PERCEIVED,
     PERCEPTION_RATE,
+    STRENGTH,
     RtProcess,
     log_care,
     log_factor,
@@ -49,14 +48,6 @@ _HOSPITAL_DAYS, _CASE_DELAY, _DEATH_DELAY, _HOLIDAY_BACKLOG = range(
 _ROW_OF_DELAY = {"case_report_days": _CASE_DELAY, "death_report_days": _DEATH_DELAY}
 
 
-class LongRun(NamedTuple):
-    """What is known of the long-run log R0, at today's level and after any earlier immunity."""
-
-    log_r0: float  # the scenario's, of which it is a multiple
-    highest_seen: float  # an upper bound, from the region's fastest growth so far
-    evidence: float  # from 0 to 1: how far the outbreak is old enough to show a response
-
-
 class SharedParameters(NamedTuple):
     """What all particles share. The two shares only set the scale: see `unidentified`."""
 
@@ -67,7 +58,6 @@ class SharedParameters(NamedTuple):
     reported_share: float
     fatal_share: float
     hyperparameters: Hyperparameters
-    long_run: LongRun | None = None  # None if people do not respond
 
 
 class WeeklyOutput(NamedTuple):
@@ -91,6 +81,7 @@ class Particles:
     # For each signal that has a delay: the events that are pending, and the holiday backlog.
     delay_queues: dict[str, Floats]
     effect_z: Floats | None = None  # z-scores of the levels' effects, from the first change on
+    responds: Mask | None = None  # whether its people do. It is drawn after filtering, if they may.
 
     @property
     def size(self) -> int:
@@ -137,45 +128,15 @@ class Particles:
     def set_transmission(self, with_response: bool = True) -> None:
         """Set the parameters of `transmission` from their z-scores. Rt does not change."""
         shared, before = self.shared, self.transmission
-        population = shared.population if shared.long_run and with_response else None
+        population = shared.population if self.responds is not None and with_response else None
         process = shared.hyperparameters.rt_process
         after = transmission_from_z(shared.scenario, population, self.param_z, process)
         after[ALARM] /= self.patient_scale
+        after[STRENGTH] *= self.responds is not None and self.responds
         for row in (LAST_STEP, LONG_RUN, PERCEIVED, ORDER):
             after[row] = before[row]
         after[DRIFT] = log_factor(before) - log_care(after)
         self.transmission = after
-
-    def sample_long_run(self, rng: np.random.Generator) -> None:
-        """Draw the long-run log R0, and then each particle's response in the light of it.
-
-        A region that spreads far less than it could must be taking care, and one that does not,
-        with full hospitals, cannot be. So each particle picks among some responses from the prior,
-        by how near they leave its drift to the long-run value. Its Rt does not change.
-        """
-        if (long_run := self.shared.long_run) is None:
-            return
-        factors = from_z(
-            self.shared.scenario.behaviour.long_run_factor, rng.standard_normal(self.size)
-        )
-        target = np.minimum(long_run.log_r0 + log(factors), long_run.highest_seen)
-        settings = self.shared.hyperparameters.process
-        rows, best = [Z_STRENGTH, Z_ALARM], np.full(self.size, -np.inf)
-        chosen = self.param_z[rows]
-        # The evidence is the region's Rt. A particle's own error in it says nothing of people.
-        log_rt = self.log_rt()
-        error = log_rt - np.median(log_rt)
-        for _ in range(settings.response_candidates):
-            self.param_z[rows] = standard_normals(rng, len(rows), self.size)
-            self.set_transmission()
-            distance = (self.transmission[DRIFT] - error - target) / settings.long_run_sd
-            # Adding Gumbel noise and keeping the largest samples in proportion to the likelihood.
-            score = rng.gumbel(size=self.size) - long_run.evidence * distance**2 / 2
-            chosen = np.where(score > best, self.param_z[rows], chosen)
-            best = np.maximum(score, best)
-        self.param_z[rows] = chosen
-        self.set_transmission()
-        self.transmission[LONG_RUN] = target
 
     def past_week(self, days: DailyCovariates, rng: np.random.Generator) -> WeeklyOutput:
         """Simulate past days, in which an unrecorded order may have moved Rt toward 1.
@@ -185,7 +146,7 @@ class Particles:
         """
         self._step_parameters(days, rng, with_response=False)
         # The estimate then holds the care of some days ago, and people have yet to take the rest.
-        unseen_days = self.shared.hyperparameters.process.unseen_days
+        unseen_days = self.shared.hyperparameters.response.unseen_days
         self.transmission[PERCEPTION_RATE] = 1 / (
             self.shared.scenario.behaviour.perception_days + unseen_days
         )
@@ -201,7 +162,7 @@ class Particles:
         reversion = self.shared.hyperparameters.mean_reversion
         distance = np.abs(self.log_rt(days.log_effect_before))
         process = self._with_unknown_orders()
-        if self.shared.long_run is None:
+        if self.responds is None:
             process = process._replace(reversion=0)
             kept = 1 / (1 + reversion.strength * distance)
             kept *= reversion.first_week_factor if is_first_week else 1

@@ -29,6 +29,7 @@ from epihelm.markov.transmission import (
     LONG_RUN,
     ORDER,
     PERCEIVED,
+    STRENGTH,
     log_factor,
     order_cuts,
 )
@@ -157,7 +158,8 @@ def _transmission(
     )
     transmission[LAST_STEP] = own[LAST_STEP]
     transmission[PERCEIVED] = own[PERCEIVED] * unidentified.patient_scale
-    if particles.shared.long_run is not None:
+    if particles.responds is not None:
+        transmission[STRENGTH] *= particles.responds
         transmission[LONG_RUN] = own[LONG_RUN] - own[DRIFT]
     return transmission
 

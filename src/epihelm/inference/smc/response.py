@@ -1,0 +1,158 @@
+"""What a region's history says of its people's response, and of its long-run transmission.
+
+The filter's past weeks leave the response to the drift. This splits today's Rt into the two.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from epihelm.inference.smc.covariates import Covariates
+from epihelm.inference.smc.hyperparameters import Hyperparameters, ResponseHyperparameters
+from epihelm.inference.smc.observations import Observations
+from epihelm.inference.smc.process_model import Particles
+from epihelm.markov.natural_history import reproduction_from_growth
+from epihelm.markov.priors import (
+    MIN_LEVEL_REPRODUCTION,
+    TRANSMISSION_PARAMETERS,
+    Z_ALARM,
+    Z_STRENGTH,
+    from_z,
+    level_effects,
+    transmission_from_z,
+)
+from epihelm.markov.transmission import (
+    ALARM,
+    DRIFT,
+    LONG_RUN,
+    ORDER,
+    PERCEIVED,
+    STRENGTH,
+    log_care,
+    log_factor,
+)
+from epihelm.rng.normal import standard_normals
+from epihelm.rng.special import log
+from epihelm.runtime.arrays import Floats
+from epihelm.signals import WEEK
+
+
+class ResponseEvidence(NamedTuple):
+    """Each log R0 is at today's level, and after any immunity from before the fitted weeks."""
+
+    log_r0: float  # the scenario's, of which the long-run value is a multiple
+    highest_seen: float  # an upper bound on that value, from the region's fastest growth so far
+    largest_fall: float  # in log R0, that no known order and no immunity explains
+    weeks: int
+    weeks_without_order: int
+
+
+def response_evidence(
+    particles: Particles,
+    weekly_log_r0: Sequence[float],
+    observations: Observations,
+    covariates: Covariates,
+) -> ResponseEvidence:
+    """The evidence, from the particles after the last week and each week's median log R0."""
+    scenario = covariates.scenario
+    susceptible = 1 - _immune_before(particles, observations, particles.shared.hyperparameters)
+    log_share_left = np.log(level_effects(scenario, 0)[covariates.todays_level] * susceptible)
+    r0 = max(scenario.levels[0].reproduction_number, MIN_LEVEL_REPRODUCTION)
+    highest, history = np.inf, list(weekly_log_r0)
+    if observations.fastest_growth is not None:
+        growth = np.array(max(np.expm1(observations.fastest_growth), 0))
+        highest = np.log(reproduction_from_growth(growth, scenario.illness)) + log_share_left
+    if np.isfinite(highest):
+        history.insert(0, highest)
+    days = covariates.after(observations.end_of(-1), observations.weeks * WEEK)
+    return ResponseEvidence(
+        log_r0=float(np.log(r0) + log_share_left),
+        highest_seen=float(highest),
+        largest_fall=float((np.maximum.accumulate(history) - history).max()),
+        weeks=observations.weeks,
+        weeks_without_order=int(np.isclose(days.order_cuts, 0).sum()) // WEEK,
+    )
+
+
+def sample_response(
+    particles: Particles, evidence: ResponseEvidence, rng: np.random.Generator
+) -> None:
+    """Draw each particle's long-run log R0 and its response, in place. Its Rt does not change.
+
+    A region that spreads far less than it could must be taking care, and one that does not, with
+    full hospitals, cannot be. So each particle picks among some responses from the prior, by how
+    near they leave its drift to the long-run value.
+    """
+    shared, size = particles.shared, particles.size
+    behaviour, settings = shared.scenario.behaviour, shared.hyperparameters.response
+    factors = from_z(behaviour.long_run_factor, rng.standard_normal(size))
+    long_run = np.minimum(evidence.log_r0 + log(factors), evidence.highest_seen)
+
+    z = np.zeros((TRANSMISSION_PARAMETERS, settings.candidates * size))
+    z[[Z_STRENGTH, Z_ALARM]] = standard_normals(rng, 2, z.shape[1])
+    care = _care(particles, z).reshape(settings.candidates, size)
+    # The evidence is the region's Rt. A particle's own error in it says nothing of people.
+    log_rt = particles.log_rt()
+    log_r0 = log_factor(particles.transmission) - (log_rt - np.median(log_rt))
+    log_likelihood = (
+        -_phased_in(evidence.weeks, settings)
+        * ((log_r0 + care - long_run) / settings.long_run_sd) ** 2
+        / 2
+    )
+    # Adding Gumbel noise and keeping the largest samples in proportion to the likelihood.
+    chosen = (log_likelihood + rng.gumbel(size=care.shape)).argmax(axis=0) * size + np.arange(size)
+    for row in (Z_STRENGTH, Z_ALARM):
+        particles.param_z[row] = z[row, chosen]
+
+    chance = chance_of_no_response(behaviour.doubt, evidence, care, settings)
+    particles.responds = rng.random(size) >= chance
+    particles.set_transmission()
+    # People who take little care have little to lose, so their transmission does not climb.
+    is_weak = particles.transmission[STRENGTH] < behaviour.strength[0]
+    without_response = np.minimum(long_run, particles.transmission[DRIFT])
+    particles.transmission[LONG_RUN] = np.where(is_weak, without_response, long_run)
+
+
+def chance_of_no_response(
+    prior: float, evidence: ResponseEvidence, care: Floats, settings: ResponseHyperparameters
+) -> float:
+    """The probability that people do not respond, given the largest fall in log R0 so far.
+
+    Without a response that fall should be near 0. With one it should be at least today's `care`,
+    and may be far more, as people also respond to news that the model does not know. Only weeks
+    without an order raise the doubt, as an order hides the care that people would have taken.
+    """
+    fall, sd = evidence.largest_fall, settings.fall_sd
+    without = prior * np.exp(-((fall / sd) ** 2) / 2)
+    with_response = (1 - prior) * np.exp(-((np.maximum(care - fall, 0) / sd) ** 2) / 2).mean()
+    posterior = without / (without + with_response) if without else 0.0
+    return float(posterior) * _phased_in(evidence.weeks_without_order, settings)
+
+
+def _phased_in(weeks: int, settings: ResponseHyperparameters) -> float:
+    """From 0 to 1: how far this many weeks are enough to show a response."""
+    return float(np.interp(weeks, [settings.from_week, settings.by_week], [0, 1]))
+
+
+def _care(particles: Particles, z: Floats) -> Floats:
+    """The log cut beyond the order's that each column of `z` gives, for the particles in turn."""
+    shared, repeats = particles.shared, z.shape[1] // particles.size
+    process = shared.hyperparameters.rt_process
+    transmission = transmission_from_z(shared.scenario, shared.population, z, process)
+    transmission[ALARM] /= np.tile(particles.patient_scale, repeats)
+    for row in (PERCEIVED, ORDER):
+        transmission[row] = np.tile(particles.transmission[row], repeats)
+    return -log_care(transmission)
+
+
+def _immune_before(
+    particles: Particles, observations: Observations, hyperparameters: Hyperparameters
+) -> float:
+    """The share who were immune before the fitted weeks. The particles start with none."""
+    shared, prior = particles.shared, hyperparameters.immunity
+    if given := shared.scenario.illness.immune_share:
+        return min(float(np.mean(given)), 1 - prior.min_susceptible)
+    events_each = float(np.median(particles.events_per_infection(observations.primary_signal)))
+    infected = observations.earlier_total / events_each / shared.population
+    return min(infected, prior.max_earlier_infected) * (1 + prior.min_still_immune) / 2
