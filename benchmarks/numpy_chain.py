@@ -5,9 +5,9 @@ import numpy as np
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.step import FLOW_TABLE, PAPER_FLOW_COUNT
-from epihelm.policy.indicators import PER_100K
 from epihelm.policy.rules import CompiledRule
 from epihelm.runtime.arrays import Floats
+from epihelm.signals import PER_100K
 
 
 def deaths_and_overflow(

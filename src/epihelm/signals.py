@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, Self
 
 # Days. An incidence signal is observed as its total over one of these.
 WEEK = 7
+PER_100K = 100_000
 
 # The model's quantities that a signal can measure, in the order of the illness.
 Quantity = Literal["reported_cases", "admissions", "severe", "deaths"]
@@ -57,6 +58,15 @@ class Signal:
     """The key of [illness] that holds its mean reporting delay, if it has one."""
     ascertainment: float = 1.0
     """Prior median of the signal over its quantity."""
+    is_index: bool = False
+    """Whether it is a level in units of its own, such as a share of visits, and not a count."""
+    admissions_per_point: float | None = None
+    """For an index in percent: the weekly admissions per 100,000 that go with one point of it.
+    This sets the scale where there are no counts."""
+
+    @property
+    def is_percent(self) -> bool:
+        return self.admissions_per_point is not None
 
     @property
     def is_prevalence(self) -> bool:
@@ -69,8 +79,9 @@ class Signal:
 _DECLARED = (
     Signal(
         name="cases",
-        header_words="cases case confirmed positive positives infections onset onsets incidence "
-        "falle faelle fallzahl fall casos confirmados cas confirmes casi positivi gevallen",
+        header_words="cases case confirm confirmed detections positive positives infections onset "
+        "onsets incidence falle faelle fallzahl fall "
+        "casos confirmados cas confirmes casi positivi gevallen",
         quantity="reported_cases",
         delay_key="case_report_days",
         noise=ObservationNoise(sd=0.12, dispersion=650, drift_sd=0.04, drift_per_change=0.1),
@@ -83,7 +94,7 @@ _DECLARED = (
     Signal(
         name="admissions",
         header_words="admissions admission admitted admits hospitalizations hospitalisations "
-        "ingresos",
+        "hospitalization hospitalisation hospitalisierung ingresos",
         quantity="admissions",
         noise=ObservationNoise(sd=0.045, dispersion=300, drift_sd=0.055, drift_per_change=0.1),
         hub_target="wk inc hosp",
@@ -120,6 +131,57 @@ _DECLARED = (
         title="Deaths a week",
         indicator_label="deaths in the last 7 days",
     ),
+    Signal(
+        name="ed_percent",
+        header_words="ed emergency visits",
+        quantity="reported_cases",
+        noise=ObservationNoise(sd=0.06, dispersion=100, drift_sd=0.05, drift_per_change=0.1),
+        hub_target="wk pct ed visits",
+        hub_stems=(),
+        label="shares of emergency visits",
+        title="Percent of emergency visits",
+        indicator_label="the percent of emergency visits",
+        is_index=True,
+        admissions_per_point=2.0,
+    ),
+    Signal(
+        name="ili_percent",
+        header_words="ili wili",
+        quantity="reported_cases",
+        noise=ObservationNoise(sd=0.08, dispersion=100, drift_sd=0.06, drift_per_change=0.3),
+        hub_target="wk pct ili",
+        hub_stems=(),
+        label="shares of visits for influenza-like illness",
+        title="Percent of visits for influenza-like illness",
+        indicator_label="the percent of visits for influenza-like illness",
+        is_index=True,
+        admissions_per_point=0.5,
+    ),
+    Signal(
+        name="positivity",
+        header_words="positivity positive positives pos",
+        quantity="reported_cases",
+        noise=ObservationNoise(sd=0.1, dispersion=100, drift_sd=0.06, drift_per_change=0.3),
+        hub_target="wk pct positive",
+        hub_stems=(),
+        label="shares of positive tests",
+        title="Percent of tests that are positive",
+        indicator_label="the percent of tests that are positive",
+        is_index=True,
+        admissions_per_point=0.4,
+    ),
+    Signal(
+        name="wastewater",
+        header_words="wastewater sewage abwasser viruslast wval copies",
+        quantity="reported_cases",
+        noise=ObservationNoise(sd=0.25, dispersion=100, drift_sd=0.07, drift_per_change=0.1),
+        hub_target="wk wastewater",
+        hub_stems=(),
+        label="wastewater levels",
+        title="Wastewater level",
+        indicator_label="the wastewater level",
+        is_index=True,
+    ),
 )
 SIGNALS: Mapping[str, Signal] = {signal.name: signal for signal in _DECLARED}
 
@@ -144,6 +206,15 @@ class SignalState(NamedTuple):
     drift_sd: float = 0.0  # of the weekly random walk in log ascertainment
     false_positives: float = 0.0  # a week
     ascertainment: float = 1.0  # the signal over its quantity
+    events_per_unit: float | None = None  # for an index, whose other fields are in weekly events
+
+    def as_published(self, events: float) -> float:
+        """A value in the units of the user's data."""
+        return float(events / (self.events_per_unit or 1))
+
+    def indicator_per_event(self, population: float) -> float:
+        """A rule reads a count per 100,000 people, and an index in its own units."""
+        return 1 / self.events_per_unit if self.events_per_unit else PER_100K / population
 
     def of_share(self, share: float) -> Self:
         """The signal of a part of the region that has this share of its people."""

@@ -9,7 +9,7 @@ from dataclasses import fields
 from typing import Any
 
 from epihelm.api._options import flag_of, options_of
-from epihelm.data.options import ReadOptions
+from epihelm.data.options import ReadOptions, as_texts
 from epihelm.data.regions.metadata import RegionsTable, read_regions
 from epihelm.errors import InputError
 from epihelm.report.export import require_writable
@@ -78,9 +78,10 @@ class Arguments:
         words = ["epihelm", *(command or self.command).split()]
         words += [_as_word("data", file) for file in files]
         for name, value in sorted(given.items()):
-            if name == "columns":
-                for role, column in value.items():
-                    words += [flag_of(name), f"{role}={column}"]
+            if name in ("columns", "where"):
+                for key, texts in value.items():
+                    for text in as_texts(texts):
+                        words += [flag_of(name), f"{key}={text}"]
             elif name == "controllers":
                 words += [flag_of(name), value if isinstance(value, str) else ",".join(value)]
             else:

@@ -145,7 +145,11 @@ def read_inputs(arguments: Arguments) -> Inputs:
     options, levels = arguments.read_options(), arguments["levels"]
     regions = arguments.regions_table()
     schedules = None if levels is None else read_schedules(levels, options.date_format)
-    return Inputs(read_dataset(arguments["data"], options), regions, schedules)
+    dataset = read_dataset(arguments["data"], options)
+    population = arguments.scenario().region.population
+    return Inputs(
+        replace(dataset, population=population, regions_table=regions), regions, schedules
+    )
 
 
 def _with_level(scenario: Scenario, level: int, until: dt.date, source: str) -> Scenario:

@@ -97,9 +97,17 @@ OPTIONS: Mapping[str, Option] = {
         list[str],
         _READS_COUNTS,
         "ROLE=NAME, such as new_cases=Infections; repeat it for more, or in Python give a dict. "
-        "ROLE= leaves a role out. The roles are date, region, place, population, as_of, "
-        f"{', '.join(SIGNALS)}, tests, recovered and active. Put new_ or total_ before a count to "
-        "say how it is kept.",
+        "Several names for one count are added up, and ROLE= leaves a role out. The roles are "
+        f"date, region, place, population, as_of, {', '.join(SIGNALS)}, imported, local, tests, "
+        "recovered and active. Put new_, total_, rolling_ (7-day sums) or rate_ (per 100,000) "
+        "before a count to say how it is kept.",
+        _READING,
+    ),
+    "where": Option(
+        list[str],
+        _READS_COUNTS,
+        "COLUMN=VALUE, such as pathogen=Influenza, to read only those rows; repeat it for more, or "
+        "in Python give a dict.",
         _READING,
     ),
     "date_format": Option(
@@ -128,7 +136,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "population": Option(
         int,
-        _MODELLING,
+        (*_MODELLING, "inspect"),
         "People in the region.",
         _ASSUMPTIONS,
         key="region.population",

@@ -45,7 +45,8 @@ class Metapopulation:
     def region_data(self, until: dt.date | None, scenario: Scenario) -> RegionData:
         """The whole region's data."""
         data = replace(self.inputs, regions=None).region_data(self.whole, until, scenario)
-        return replace(data, metadata=self.metadata)
+        # An index cannot be shared out among places, so only the counts are fitted.
+        return replace(data, metadata=self.metadata, series=replace(data.series, indexes={}))
 
     def place_data(self, whole: RegionData, known_on: dt.date) -> PlaceData:
         """Each place's data as they stood on `known_on`, under the whole region's assumptions."""
@@ -98,7 +99,7 @@ class Metapopulation:
 
     def _series(self, selection: RegionSelection, known_on: dt.date) -> Series | InputError:
         try:
-            return self.inputs.dataset.series(selection, known_on)
+            return replace(self.inputs.dataset.series(selection, known_on), indexes={})
         except InputError as reason:
             return reason
 

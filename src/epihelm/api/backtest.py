@@ -2,7 +2,8 @@
 
 import contextlib
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import pandas as pd
@@ -22,6 +23,7 @@ from epihelm.api._options import documents_options
 from epihelm.api._places import Metapopulation, match_places
 from epihelm.data.dataset import Dataset, RegionSelection
 from epihelm.data.io.formats import Input
+from epihelm.data.options import Choices
 from epihelm.data.reader import Data, read_dataset
 from epihelm.data.regions.lookup import LocationIndex
 from epihelm.errors import InputError, pluralise, quoted_list
@@ -54,7 +56,8 @@ def backtest(
     regions: Input | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
@@ -94,7 +97,11 @@ def backtest(
     inputs = read_inputs(arguments)
     places = match_places(inputs, arguments, assumed)
     selections = places.places if places else regions_to_forecast(inputs, region, assumed)
-    final = inputs.dataset if truth is None else read_dataset(truth, options)
+    final = inputs.dataset
+    if truth is not None:
+        final = replace(
+            read_dataset(truth, options), population=final.population, regions_table=inputs.regions
+        )
     compared, warnings = None, list[str]()
     if compare is not None:
         compared, warnings = read_comparison_forecasts(compare, options)

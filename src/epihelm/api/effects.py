@@ -1,7 +1,7 @@
 """`effects`: what each level did to transmission, across regions."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 from epihelm.api._arguments import Arguments
@@ -10,6 +10,7 @@ from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.io.formats import Input
+from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.errors import InputError, quoted_list
 from epihelm.inference.diagnostics import CONFOUNDING
@@ -29,7 +30,8 @@ def effects(
     regions: Input | None = None,
     until: dt.date | str | None = None,
     levels: Input,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,

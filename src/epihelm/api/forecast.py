@@ -20,6 +20,7 @@ from epihelm.api._options import documents_options
 from epihelm.api._places import match_places
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.io.formats import Input
+from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.data.regions.lookup import LocationIndex
 from epihelm.errors import InputError, quoted_list
@@ -50,7 +51,8 @@ def forecast(
     until: dt.date | str | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,

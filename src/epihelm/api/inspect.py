@@ -1,12 +1,13 @@
 """`inspect`: what is understood of the data, before anything is made of them."""
 
 import datetime as dt
-from collections.abc import Mapping
 
 from epihelm.api._arguments import Arguments
+from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
 from epihelm.data.io.formats import Input
-from epihelm.data.reader import Data, read_dataset
+from epihelm.data.options import Choices
+from epihelm.data.reader import Data
 from epihelm.report.inspection import Inspection, inspection
 
 
@@ -16,8 +17,10 @@ def inspect(
     *,
     region: str | None = None,
     regions: Input | None = None,
+    population: int | None = None,
     until: dt.date | str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
@@ -36,7 +39,7 @@ def inspect(
         InputError: An input cannot be used. The message gives the cause and the remedy.
     """
     arguments = Arguments("inspect", locals())
-    options, last_date = arguments.read_options(), arguments.date("until")
-    dataset, table = read_dataset(data, options), arguments.regions_table()
-    selection = dataset.sole_region() if region is None else dataset.select_region(region, table)
+    last_date, inputs = arguments.date("until"), read_inputs(arguments)
+    dataset = inputs.dataset
+    selection = dataset.sole_region() if region is None else inputs.select(region)
     return inspection(dataset, dataset.series(selection, last_date) if selection else None)

@@ -14,6 +14,7 @@ from epihelm.api._places import Metapopulation
 from epihelm.api._policies import read_policies
 from epihelm.data.geojson import Rings, read_outlines
 from epihelm.data.io.formats import Input
+from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.errors import InputError
@@ -42,7 +43,8 @@ def plan(
     until: dt.date | str | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,

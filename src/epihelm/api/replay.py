@@ -1,7 +1,7 @@
 """`replay`: whether the planner's scenarios would have matched what happened."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 from epihelm.api._arguments import Arguments
@@ -17,6 +17,7 @@ from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.io.formats import Input
+from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.errors import InputError, pluralise
 from epihelm.evaluation.backtest import Origin
@@ -41,7 +42,8 @@ def replay(
     regions: Input | None = None,
     until: dt.date | str | None = None,
     levels: Input | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,

@@ -9,6 +9,7 @@ from epihelm.api._initial_conditions import load_initial_conditions
 from epihelm.api._options import documents_options
 from epihelm.api._policies import read_policies
 from epihelm.data.io.formats import Input
+from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.errors import InputError
 from epihelm.policy.simulation import make_simulation
@@ -32,7 +33,8 @@ def simulate(
     until: dt.date | str | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,

@@ -1,13 +1,13 @@
 """`study`: the paper's six states, at both costs of life and both ways of counting deaths."""
 
 import datetime as dt
-from collections.abc import Mapping
 from dataclasses import replace
 
 from epihelm.api._arguments import Arguments
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api.plan import plan_from_fit, with_later_counts
+from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.evaluation.replication import (
@@ -34,7 +34,8 @@ from epihelm.scenario.schema import Costs, Disease, FitSettings, Region, Scenari
 def study(
     data: Data,
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Choices | None = None,
+    where: Choices | None = None,
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,

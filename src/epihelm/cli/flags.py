@@ -35,8 +35,12 @@ def as_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
         name: repair_undecodable(value) if isinstance(value, str) else value
         for name, value in flags.items()
     }
-    if "columns" in arguments:
-        arguments["columns"] = _parse_columns(flags["columns"])
+    for name, example in (
+        ("columns", "ROLE=NAME, such as date=Day"),
+        ("where", "COLUMN=VALUE, such as pathogen=Influenza"),
+    ):
+        if name in arguments:
+            arguments[name] = _parse_pairs(flags[name], flag_of(name), example)
     return arguments
 
 
@@ -64,12 +68,12 @@ def _parse_large_number(_type: type, tokens: Sequence[Token]) -> float:
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
-def _parse_columns(pairs: list[str]) -> dict[str, str]:
-    columns: dict[str, str] = {}
+def _parse_pairs(pairs: list[str], flag: str, example: str) -> dict[str, str | list[str]]:
+    """From each KEY=VALUE: the value of each key, or the list of them if it has several."""
+    values: dict[str, list[str]] = {}
     for pair in pairs:
-        role, equals, name = (piece.strip() for piece in repair_undecodable(pair).partition("="))
+        key, equals, value = (piece.strip() for piece in repair_undecodable(pair).partition("="))
         if not equals:
-            raise InputError(f"--column is {pair!r}. Write it as ROLE=NAME, such as date=Day.")
-        if columns.setdefault(role.casefold(), name) != name:
-            raise InputError(f"--column names two columns for {role}. Give one.")
-    return columns
+            raise InputError(f"{flag} is {pair!r}. Write it as {example}.")
+        values.setdefault(key.casefold() if flag == "--column" else key, []).append(value)
+    return {key: given[0] if len(given) == 1 else given for key, given in values.items()}

@@ -1,5 +1,6 @@
 """The contents of a user's files, and the selection of one region's series from them."""
 
+from functools import cached_property
 import datetime as dt
 from dataclasses import dataclass, replace
 from pathlib import PurePath
@@ -8,7 +9,8 @@ import pandas as pd
 
 from epihelm.data.clean.assemble import assemble
 from epihelm.data.clean.vintages import Extract
-from epihelm.data.notes import Note
+from epihelm.data.notes import ENDS_EARLY, Note
+from epihelm.data.options import INDEX_ROLES
 from epihelm.data.parse.names import means_total, name_key
 from epihelm.data.regions.areas import BLANK, AreaPath
 from epihelm.data.regions.lookup import RegionQuery, locate, not_found
@@ -18,6 +20,7 @@ from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
 
 UNNAMED = "Unnamed region"
+_STALE_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,20 @@ class Dataset:
     source: str
     sheets: list[Sheet]
     notes: list[str]
+    # Where the population comes from that turns a rate into a count, besides the data themselves.
+    population: float | None = None
+    regions_table: RegionsTable | None = None
 
     @property
     def regions(self) -> list[str]:
         """The names of the widest areas in all the sheets."""
         return list(dict.fromkeys(name for sheet in self.sheets for name in sheet.areas.regions))
+
+    @cached_property
+    def last_date(self) -> dt.date:
+        """The last date of any row of counts."""
+        dates = (count.rows.dates for sheet in self.sheets for count in sheet.counts if count.meaning != POPULATION)
+        return pd.Timestamp(max(days.max() for days in dates if days.size)).date()
 
     def sole_region(self) -> RegionSelection | None:
         """The only region in the data, or None if there are several."""
@@ -59,9 +71,9 @@ class Dataset:
         """Select each widest area once, even if the sheets name it differently."""
         selections, seen = [], set[tuple[int, AreaPath]]()
         for index, sheet in enumerate(self.sheets):
-            for name in sheet.areas.regions:
-                if (index, (name,)) not in seen:
-                    selection = self._select(RegionQuery.like(sheet.areas, (name,)))
+            for path in sheet.areas.region_paths:
+                if (index, path) not in seen:
+                    selection = self._select(RegionQuery.like(sheet.areas, path))
                     seen |= set(selection.paths.items())
                     selections.append(selection)
         return selections
@@ -119,14 +131,9 @@ class Dataset:
         The map starts when every versioned count has a vintage. Before then, a later vintage would
         have to be substituted.
         """
-        last_dates = [
-            rows[rows["value"].notna() & (rows["date"] <= rows["as_of"])]
-            .groupby("as_of")["date"]
-            .max()
-            for extract in self._extracts(selection)
-            if extract.count.rows.as_of is not None and extract.count.meaning != POPULATION
-            if len(rows := extract.count.rows_of_parts(extract.parts))
-        ]
+        extracts = [one for one in self._extracts(selection) if one.count.meaning != POPULATION]
+        counts = [one for one in extracts if one.count.meaning.role not in INDEX_ROLES] or extracts
+        last_dates = [one.last_dates() for one in counts if one.count.rows.as_of is not None]
         if not (last_dates := [dates for dates in last_dates if len(dates)]):
             return {}
         first_vintage = max(dates.index[0] for dates in last_dates)
@@ -177,7 +184,9 @@ class Dataset:
     def series(self, selection: RegionSelection, until: dt.date | None = None) -> Series:
         """Build the region's series. Rows dated after `until` have no effect on it."""
         extracts = self._extracts(selection)
-        series = assemble(selection.name, self.source, extracts, until)
+        has_rates = any(extract.count.meaning.per_people for extract in extracts)
+        population = self._population(selection) if has_rates else None
+        series = assemble(selection.name, self.source, extracts, until, population)
         notes = list(self.notes)
         if len(parts := max((extract.parts for extract in extracts), key=len)) > 1:
             names = quoted_list((", ".join(labels) for labels in parts.values()), 4)
@@ -190,7 +199,21 @@ class Dataset:
         if sheets_without_region:
             names = quoted_list((short_name(sheet.name) for sheet in sheets_without_region), 4)
             notes.append(f"There are no rows for this region in {names}.")
-        return replace(series, notes=(*(Note(None, text) for text in notes), *series.notes))
+        general = [Note(None, text) for text in notes]
+        if until is None and (days := (self.last_date - series.last_date).days) >= _STALE_DAYS:
+            text = (
+                f"The counts for {selection.name} end on {series.last_date}, {days} days before the "
+                "last in the data. Any estimate is for that date, and may be out of date."
+            )
+            general.append(Note(None, text, ENDS_EARLY))
+        return replace(series, notes=(*general, *series.notes))
+
+    def _population(self, selection: RegionSelection) -> float | None:
+        table, region = self.regions_table, selection.known_as
+        is_listed = table and (region is None or table.known_as(region))
+        return self.population or (
+            table.metadata(region).population if table and is_listed else None
+        )
 
     def _extracts(self, selection: RegionSelection) -> list[Extract]:
         """Each count of each sheet, restricted to the selected region and groups."""

@@ -9,6 +9,8 @@ import pandas as pd
 
 # The topic of the note that no vintage was old enough, so that later revisions were used.
 LATER_VINTAGE = "later vintage"
+# The topic of the note that a region's counts end well before the other regions' do.
+ENDS_EARLY = "ends early"
 
 
 class Note(NamedTuple):

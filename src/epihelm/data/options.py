@@ -1,6 +1,7 @@
 """The options that say how to read a file, and the roles that its columns can have."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from epihelm.errors import InputError, suggest
@@ -8,21 +9,33 @@ from epihelm.signals import SIGNALS
 
 # How a count is kept: as new events, as a running total, or as a sum over the last seven days.
 NEW, TOTAL, ROLLING_WEEK = KINDS = ("new", "total", "rolling")
+# In front of a role, this marks new events per 100,000 people.
+RATE = "rate"
 
-# The counts that can be read are the declared signals, and tests, active cases and recoveries.
+# What can be read: the declared signals, tests, active cases, recoveries, and cases by origin.
 # Cases come first and deaths next, because each incidence inherits the non-reporting days of
 # those before it.
-_SIGNAL_ROLES = tuple(dict.fromkeys(("cases", "deaths", *SIGNALS)))
-INCIDENCE_ROLES = (*(name for name in _SIGNAL_ROLES if not SIGNALS[name].is_prevalence), "tests")
+INDEX_ROLES = tuple(name for name in SIGNALS if SIGNALS[name].is_index)
+_COUNTED = [
+    name for name in dict.fromkeys(("cases", "deaths", *SIGNALS)) if name not in INDEX_ROLES
+]
+INCIDENCE_ROLES = (
+    *(name for name in _COUNTED if not SIGNALS[name].is_prevalence),
+    "tests",
+    "imported",
+    "local",
+)
 PREVALENCE_ROLES = (
-    *(name for name in _SIGNAL_ROLES if SIGNALS[name].is_prevalence),
+    *(name for name in _COUNTED if SIGNALS[name].is_prevalence),
     "active",
     "recovered",
 )
 COUNT_ROLES = (
     *INCIDENCE_ROLES,
     *PREVALENCE_ROLES,
+    *INDEX_ROLES,
     *(f"{kind}_{role}" for role in (*INCIDENCE_ROLES, "recovered") for kind in (NEW, TOTAL)),
+    *(f"{kind}_{role}" for role in INCIDENCE_ROLES for kind in (ROLLING_WEEK, RATE)),
 )
 ROLES = ("date", "region", "place", "population", "as_of", *COUNT_ROLES)
 
@@ -35,14 +48,19 @@ DAY_FIRST, MONTH_FIRST, ISO_WEEKS, MMWR_WEEKS = DATE_FORMATS = (
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
+# For each role or column, one name or several.
+Choices = Mapping[str, str | Sequence[str]]
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The user's choices, which override what the reader would detect."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)  # role to name; "" leaves a role out
+    columns: Choices = field(default_factory=dict)  # role to name; "" leaves a role out
     date_format: str | None = None
     decimal_mark: str | None = None
     sheet: str | None = None
+    where: Choices = field(default_factory=dict)  # column to the labels of the rows to read
 
     def __post_init__(self) -> None:
         for flag, value, choices in (
@@ -52,9 +70,36 @@ class ReadOptions:
         ):
             if value is not None and value not in choices:
                 raise InputError(f"{flag} does not know {value!r}. {suggest(value, choices)}")
+        for role in self.columns.keys() - COUNT_ROLES:
+            if len(self.names(role)) > 1:
+                raise InputError(f"--column names two columns for {role}. Give one.")
+
+    def names(self, role: str) -> list[str]:
+        """The names that --column gives for a role."""
+        return [name for name in as_texts(self.columns.get(role, ())) if name]
+
+    @property
+    def named(self) -> list[tuple[str, str]]:
+        """Each role and name that --column gives."""
+        return [(role, name) for role in self.columns for name in self.names(role)]
+
+    def leaves_out(self, role: str) -> bool:
+        return role in self.columns and not self.names(role)
+
+
+def as_texts(given: object) -> list[str]:
+    """One value or several, as distinct texts."""
+    values = given if isinstance(given, list | tuple | set | frozenset) else [given]
+    return list(dict.fromkeys(map(str, values)))
+
+
+def flag_text(flag: str, key: str, value: str) -> str:
+    """A flag such as --where as it should be typed, with quotes where a shell needs them."""
+    pair = f"{key}={value}"
+    return f"{flag} {pair}" if re.fullmatch(r"[\w=.+/-]+", pair) else f'{flag} "{pair}"'
 
 
 def split_role(name: str) -> tuple[str, str | None]:
     """Split "new_cases" into ("cases", "new"). The kind is None if the name has no such prefix."""
     kind, _, role = name.partition("_")
-    return (role, kind) if kind in KINDS and name not in SIGNALS else (name, None)
+    return (role, kind) if kind in (*KINDS, RATE) and name not in SIGNALS else (name, None)

@@ -9,10 +9,11 @@ from epihelm.data import limits
 from epihelm.data.dataset import Dataset, short_name
 from epihelm.data.io.formats import FRAME_NAME, Input, as_list, read_tables
 from epihelm.data.io.table import NoTableError, Table
-from epihelm.data.options import ReadOptions
-from epihelm.data.parse.names import header_key
+from epihelm.data.options import ReadOptions, as_texts
+from epihelm.data.parse.names import header_key, name_key
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.detect import ColumnRoles
+from epihelm.data.schema.one_disease import refuse_several_diseases
 from epihelm.data.schema.reshape import read_sheet
 from epihelm.data.schema.sheet import Sheet
 from epihelm.errors import InputError, quoted_list, suggest
@@ -31,10 +32,13 @@ def read_dataset(data: Data, options: ReadOptions) -> Dataset:
 
     reader = _Reader(options)
     failures = [failure for given in inputs if (failure := reader.read(given))]
+    if failures and not reader.sheets and options.where and "--where" in str(failures[0]):
+        raise InputError(str(failures[0]))
     reader.require_named_columns(source)
     # A file without counts is allowed if --column took its count from another file.
     if failures and not (reader.sheets and options.columns):
         raise InputError(str(failures[0]))
+    refuse_several_diseases(reader.sheets)
     notes = []
     if reader.skipped and not options.sheet:
         notes.append(f"No counts were found in {quoted_list(reader.skipped, 4)}.")
@@ -65,13 +69,14 @@ class _Reader:
     def require_named_columns(self, source: str) -> None:
         """Raise if a name in --column matches no column, indicator label, sheet or file."""
         labels = {header_key(count.header) for sheet in self.sheets for count in sheet.counts}
-        for role, name in self.options.columns.items():
-            if (
-                name
-                and self.headers
-                and name not in self.matched
-                and header_key(name) not in labels
-            ):
+        for name in self.options.where:
+            if self.headers and header_key(name) not in map(header_key, self.headers):
+                raise InputError(
+                    f"{source}: there is no column {name!r} for --where. "
+                    f"{suggest(name, self.headers)}"
+                )
+        for role, name in self.options.named:
+            if self.headers and name not in self.matched and header_key(name) not in labels:
                 raise InputError(
                     f"{source}: there is no column {name!r} for --column {role}. "
                     f"{suggest(name, self.headers)}"
@@ -82,13 +87,36 @@ class _Reader:
             raise table
         roles, sheet = ColumnRoles(table, self.options), self.options.sheet
         self.headers |= dict.fromkeys(table.headers)
-        for name in self.options.columns.values():
+        for _, name in self.options.named:
             if roles.find(name) is not None or roles.is_called(name):
                 self.matched.add(name)
         if sheet and not roles.is_called(sheet):
             raise NoTableError(f"{table.name}: this is not the sheet {sheet!r}. Check --sheet.")
+        if self.options.where:
+            roles = ColumnRoles(_picked_rows(roles), self.options)
         self.sheets.append(read_sheet(roles))
 
     def _is_known(self, header: str) -> bool:
-        named = (header_key(name) for name in self.options.columns.values() if name)
-        return vocabulary.is_known(header) or any(key == header_key(header) for key in named)
+        named = [*(name for _, name in self.options.named), *self.options.where]
+        return vocabulary.is_known(header) or header_key(header) in map(header_key, named)
+
+
+def _picked_rows(roles: ColumnRoles) -> Table:
+    """The rows that --where picks. A column that this table lacks picks them all."""
+    table = roles.table
+    for name, given in roles.options.where.items():
+        if (column := roles.find(name)) is None:
+            continue
+        cells, keys = table.cells(column), set[str]()
+        for label in as_texts(given):
+            # Exact spellings come first, as "A+B" and "A-B" can be different labels.
+            matches = {text for text in cells.texts if text.casefold() == label.casefold()}
+            matches = matches or {text for text in cells.texts if name_key(text) == name_key(label)}
+            if not matches:
+                raise NoTableError(
+                    f"{table.name}: no row has {label!r} under {table.headers[column]!r}, as "
+                    f"--where asks. {suggest(label, filter(None, cells.texts))}"
+                )
+            keys |= matches
+        table = table.take(cells.where(keys.__contains__))
+    return table

@@ -1,7 +1,7 @@
 """One region's surveillance series: the reader's output, and the input to a fit."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -18,7 +18,8 @@ class Series:
     unknown.
 
     `prevalence` holds each prevalence (such as hospitalized, active or recovered) on the dates that
-    have a value. A count that the data have no column for is in neither.
+    have a value, and `indexes` each index (such as wastewater) likewise. Shares are in percent.
+    What the data have no column for is in none of them.
     """
 
     region: str
@@ -29,6 +30,8 @@ class Series:
     notes: tuple[Note, ...] = ()
     population: float | None = None
     dated_by_event: bool = False  # by onset or specimen, so the last days are right-truncated
+    indexes: dict[str, "pd.Series[float]"] = field(default_factory=dict)
+    disease: str | None = None  # if the data name it
 
     @property
     def first_date(self) -> dt.date:

@@ -12,6 +12,7 @@ from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import Posterior, fit_filter
 from epihelm.markov.stratify import Geography
 from epihelm.runtime.arrays import Floats
+from epihelm.signals import SIGNALS
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,11 @@ class Prediction(ABC):
         for signal, samples in self.samples(week_ends).items():
             # Sorting first is faster than letting NumPy partition at so many levels.
             values = np.maximum(np.quantile(np.sort(samples), levels, axis=1).T, 0)
-            quantiles[signal] = values if self.decimals is None else values.round(self.decimals)
+            quantiles[signal] = (
+                values
+                if self.decimals is None
+                else values.round(self.decimals + 2 * SIGNALS[signal].is_index)
+            )
         return quantiles
 
     def posterior(self) -> Posterior:

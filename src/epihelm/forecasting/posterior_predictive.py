@@ -75,7 +75,7 @@ class PosteriorPredictive(Prediction):
                 reported, share_left = self._week_under_way(signal, ahead)
                 rest = model.sample_observation(share_left * expected, rng, 1 - share_left)
                 weeks.append(reported + rest)
-            samples[signal] = np.array(weeks)
+            samples[signal] = observations.as_published(signal, np.array(weeks))
         return samples
 
     def _week_under_way(self, signal: str, days_left: int) -> tuple[float, float]:

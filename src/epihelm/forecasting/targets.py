@@ -47,6 +47,7 @@ def last_full_week(series: Series, until: dt.date, incomplete_days: int = 0) -> 
         for name, signal in SIGNALS.items()
         if name in series.incidence or name in series.prevalence
     ]
+    report_dates += [levels.index for levels in series.indexes.values()]
     recent = next((dates[-5:] for dates in report_dates if len(dates) > 1), series.dates[-5:])
     weekdays = pd.Series([date.weekday() for date in recent]).value_counts()
     weekday = int(weekdays.index[0]) if 2 * weekdays.iloc[0] > len(recent) > 1 else _SATURDAY
@@ -61,11 +62,14 @@ def weeks_ending(last: dt.date, offsets: Sequence[int]) -> list[dt.date]:
 def observed_values(series: Series, signal: str, week_ends: Sequence[dt.date]) -> Floats:
     """A signal's value for the week that ends on each date, as reported. NaN if it is unknown."""
     dates = np.array(week_ends, "datetime64[D]")
+    days = pd.DatetimeIndex((dates[:, None] - np.arange(WEEK)).ravel())
+    if signal in series.indexes:
+        levels = series.indexes[signal].reindex(days).to_numpy().reshape(-1, WEEK)
+        return pd.DataFrame(levels).mean(axis=1).to_numpy(float)
     if signal not in series.incidence and signal not in series.prevalence:
         return np.full(len(week_ends), np.nan)
     if SIGNALS[signal].is_prevalence:
         return np.asarray(series.prevalence_of(signal).reindex(pd.DatetimeIndex(dates)), np.float64)
-    days = pd.DatetimeIndex((dates[:, None] - np.arange(WEEK)).ravel())
     counts, period_days = spread_over_days(series.incidence[signal], days)
     known = np.where((period_days <= WEEK) | (counts == 0), counts, np.nan)
     totals: Floats = known.reshape(-1, WEEK).sum(axis=1).round(6)

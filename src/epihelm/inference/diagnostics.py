@@ -8,11 +8,12 @@ from epihelm.inference.least_squares.diagnostics import least_squares_diagnostic
 from epihelm.inference.least_squares.fit_algorithm1 import LeastSquaresFit
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.diagnostics import filter_diagnostics
+from epihelm.inference.smc.indexes import ADMISSIONS_AT_HIGHEST_LEVEL
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.markov.compartments import TRANSITIONS
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import ASSUMED, Illness
-from epihelm.signals import first_of_each_quantity
+from epihelm.signals import SIGNALS, first_of_each_quantity
 
 CONFOUNDING = (
     "What followed a change of level need not be its effect. Governments tighten near a peak and "
@@ -29,6 +30,19 @@ def filter_warnings(
         *filter_diagnostics(posterior, data),
         *_assumed_per_head(scenario),
     ]
+    if (primary := SIGNALS[posterior.observations.primary_signal]).is_index:
+        anchor = (
+            f"each point goes with {primary.admissions_per_point:g}"
+            if primary.is_percent
+            else f"its highest value so far went with {ADMISSIONS_AT_HIGHEST_LEVEL:g}"
+        )
+        warnings.insert(
+            0,
+            f"There are no counts, and {primary.indicator_label} shows the trend but not the size. "
+            f"So the size is assumed: {anchor} admissions a week per 100,000 people, within a "
+            "factor of about three. Costs, deaths and beds rest on that. Add a file of admissions "
+            "or cases to replace it.",
+        )
     observed = set(first_of_each_quantity(posterior.observations.signals))
     if not observed & {"admissions", "severe"}:
         warnings.append(

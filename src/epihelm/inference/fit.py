@@ -23,6 +23,9 @@ from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import ResolvedScenario, resolve
 from epihelm.scenario.schema import Scenario
 
+# Some people are counted twice, so only counts far above the population are refused.
+_MAX_COUNT_OVER_POPULATION = 2
+
 # Draws a fit's members under a scenario, with the same random numbers each time.
 EnsembleSampler = Callable[[ResolvedScenario], Ensemble]
 
@@ -94,6 +97,13 @@ def _by_filter(data: RegionData, breakdown: Breakdown, members: int, executor: E
     executor.report("Fitting", 0, 1)
     posterior = fit_filter(data, executor.seed)
     executor.report("Fitting", 1, 1)
+    counted, population = posterior.observations.people_counted(), scenario.region.population
+    if counted > _MAX_COUNT_OVER_POPULATION * population:
+        raise InputError(
+            f"{data.series.region}: the counts of the last {posterior.observations.weeks} weeks "
+            f"come to {counted:,.0f}, in a population of {population:,}. Check the population, and "
+            "with `epihelm inspect` whether totals are read as new counts."
+        )
     places = None
     if breakdown.places:
         places = fit_places(posterior, breakdown.places, members, executor)

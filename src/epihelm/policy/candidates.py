@@ -15,7 +15,6 @@ import numpy as np
 
 from epihelm.markov.ensemble import Ensemble
 from epihelm.policy.indicators import (
-    PER_100K,
     ActiveCasesIndicator,
     Indicator,
     SignalIndicator,
@@ -34,7 +33,7 @@ from epihelm.policy.rules import (
 from epihelm.runtime.arrays import Floats, Keys
 from epihelm.runtime.rounding import round_numbers, round_significant
 from epihelm.scenario.resolved import ResolvedScenario
-from epihelm.signals import SIGNALS
+from epihelm.signals import PER_100K, SIGNALS
 
 
 class Grid(NamedTuple):
@@ -92,15 +91,17 @@ def candidate_rules(
         indicators = tuple(map(ActiveCasesIndicator, _MILD_WEIGHTS))
     pilot = slice(0, _PILOT_MEMBERS)
     pilot_values = _pilot_values(ensemble.take(pilot), keys[pilot], scenario, indicators)
-    one_person_rate = PER_100K / ensemble.constants.population
+    population = ensemble.constants.population
     if signals:
         scales = {
-            name: _trigger_scale(values, one_person_rate, grid.max_points)
+            name: _trigger_scale(
+                values, ensemble.signals[name].indicator_per_event(population), grid.max_points
+            )
             for name, values in zip(signals, pilot_values, strict=True)
         }
         threshold_rules = _trigger_rules(scales, scenario, grid)
     else:
-        threshold_rules = list(_published_rules(pilot_values, one_person_rate, level_count))
+        threshold_rules = list(_published_rules(pilot_values, PER_100K / population, level_count))
     fixed_rules = [compile_fixed(level, level_count) for level in range(level_count)]
     return RuleTable.from_rules([*fixed_rules, *threshold_rules])
 

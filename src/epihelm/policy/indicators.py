@@ -1,4 +1,4 @@
-"""Indicators: the rates per 100,000 people that a rule compares with its thresholds.
+"""Indicators: the rates per 100,000 people, or the indexes, that a rule reads.
 
 A rule on a surveillance signal does not see the model's true counts. It sees simulated reports,
 with the signal's delay, ascertainment, false positives and observation noise.
@@ -16,9 +16,7 @@ from epihelm.markov.reports import Mixture, sample_ascertainment_step, sample_re
 from epihelm.rng.normal import NoiseStream, member_normals
 from epihelm.rng.special import exp
 from epihelm.runtime.arrays import Floats, Integers, Keys
-from epihelm.signals import SIGNALS, WEEK, SignalState
-
-PER_100K = 100_000
+from epihelm.signals import PER_100K, SIGNALS, WEEK, SignalState
 
 # Each signal has two uses of random numbers.
 _NOISE, _DRIFT = range(2)
@@ -144,7 +142,15 @@ class IndicatorState:
             populations = ensemble.stratification.place_sizes[:, None]
             # Rounding keeps a rate that equals a threshold from falling just short of it.
             return np.array([(count * PER_100K / populations).round(9) for count in counts])
-        return np.array(counts) * (PER_100K / ensemble.constants.population)
+        population = ensemble.constants.population
+        factors = [
+            self.signals[indicator.signal].indicator_per_event(population)
+            if isinstance(indicator, SignalIndicator)
+            else PER_100K / population
+            for indicator in self.indicators
+        ]
+        values: Floats = np.array(counts) * np.array(factors)[:, None]
+        return values
 
     def _step_ascertainment(self, day: int, keys: Keys) -> None:
         """Advance each signal's random walk in log ascertainment to `day`."""

@@ -6,11 +6,12 @@ from math import inf
 import numpy as np
 
 from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.indicators import PER_100K, SignalIndicator, projected
+from epihelm.policy.indicators import SignalIndicator, projected
 from epihelm.policy.rollout import PolicyTrajectories
 from epihelm.policy.rules import CompiledRule
 from epihelm.policy.search import SearchResult
 from epihelm.scenario.resolved import ResolvedScenario
+from epihelm.signals import PER_100K, SIGNALS
 
 # A rule is near-optimal if its expected cost exceeds the lowest by at most this share.
 _NEAR_OPTIMAL_TOLERANCE = 0.01
@@ -21,7 +22,8 @@ class IndicatorValue:
     """An indicator in the latest data.
 
     Attributes:
-        per_100k: Its rate per 100,000 people, projected if the rule looks ahead.
+        per_100k: Its rate per 100,000 people, projected if the rule looks ahead. For an index, its
+            own value.
         count: The signal's latest value.
         count_week_before: The signal's value a week earlier.
         days_old: The age of the latest value.
@@ -40,7 +42,7 @@ class Threshold:
     Attributes:
         level: The level that it leads to.
         per_100k: The threshold as a rate per 100,000 people.
-        count: The threshold as a count in the region.
+        count: The threshold as a count in the region. For an index, both are its own value.
         as_good_from: Its lowest value among the near-optimal rules that have the same indicator,
             levels and first level. Their other thresholds are free to differ too.
         as_good_to: Its highest value among those rules.
@@ -66,9 +68,11 @@ def latest_indicator_values(ensemble: Ensemble, look_ahead_weeks: int) -> dict[s
     for name, signal in ensemble.signals.items():
         count = projected(np.array(signal.latest), np.array(signal.week_before), look_ahead_weeks)
         values[name] = IndicatorValue(
-            per_100k=float(count) * PER_100K / ensemble.constants.population,
-            count=float(signal.latest),
-            count_week_before=float(signal.week_before),
+            per_100k=signal.as_published(float(count))
+            if SIGNALS[name].is_index
+            else float(count) * PER_100K / ensemble.constants.population,
+            count=signal.as_published(signal.latest),
+            count_week_before=signal.as_published(signal.week_before),
             days_old=signal.days_old,
         )
     return values
@@ -95,6 +99,7 @@ def describe_thresholds(
     )
     is_near_optimal = costs <= (1 + _NEAR_OPTIMAL_TOLERANCE) * costs.min()
     near_optimal = candidates.thresholds[:, is_comparable & is_near_optimal]
+    is_index = SIGNALS[rule.indicator.signal].is_index
     later_values = trajectories.indicator_values[1:, 0]
 
     def describe(level: int, threshold: float) -> Threshold:
@@ -102,7 +107,7 @@ def describe_thresholds(
         return Threshold(
             level=scenario.level_names[level],
             per_100k=threshold,
-            count=threshold * scenario.region.population / PER_100K,
+            count=threshold if is_index else threshold * scenario.region.population / PER_100K,
             as_good_from=float(near_optimal[level].min()),
             as_good_to=float(near_optimal[level].max()),
             share_reached=float(is_reached.any(axis=0).mean()),

@@ -12,13 +12,14 @@ from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
 from epihelm.report.export import csv_files, csv_text, json_text
-from epihelm.report.format import describe_growth, long_date
+from epihelm.report.format import describe_growth, fixed, long_date
 from epihelm.report.page import render_page
 from epihelm.report.result import Result, Summary
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
 TARGET_TITLES = {target: SIGNALS[signal].title for signal, target in TARGETS.items()}
+_INDEX_TARGETS = {target for signal, target in TARGETS.items() if SIGNALS[signal].is_index}
 
 REPORTED_LINE = Line("observed", "Reported", charts.BLACK, (1, 2), has_points=True)
 FORECAST_LINE = Line("50%", "Forecast", charts.ORANGE, (6, 3))
@@ -94,12 +95,18 @@ def forecast_table(region: RegionForecast) -> list[ForecastRow]:
     rows = []
     for target, quantiles in region.quantiles.groupby("target", sort=False):
         table = quantiles.pivot(index="target_end_date", columns="output_type_id", values="value")
+        decimals = _decimals(str(target), table[0.5])
         weeks = {
-            end.date(): f"{median:,.0f} ({lower:,.0f} to {upper:,.0f})"
+            end.date(): f"{fixed(median, decimals)} ({fixed(lower, decimals)} to {fixed(upper, decimals)})"
             for end, lower, median, upper in table[[0.025, 0.5, 0.975]].itertuples()
         }
         rows.append(ForecastRow(TARGET_TITLES[str(target)], weeks))
     return rows
+
+
+def _decimals(target: str, values: "pd.Series[float]") -> int:
+    """Counts are shown whole, and so are large levels of an index."""
+    return 2 if target in _INDEX_TARGETS and values.max() < 100 else 0
 
 
 def fan_figures(region: RegionForecast) -> list[Figure]:
@@ -115,7 +122,8 @@ def fan_figures(region: RegionForecast) -> list[Figure]:
         fan = pd.concat([pd.DataFrame(dict.fromkeys(fan.columns, last_estimate)), fan])
         table = past.join(fan, how="outer").rename_axis("date").reset_index()
         lines = [REPORTED_LINE, _ESTIMATE_LINE, FORECAST_LINE]
-        curves = Timeline().curves(table, "People", lines, FAN_BANDS)
+        unit = "Percent" if SIGNALS[signal].is_percent else "Level" if SIGNALS[signal].is_index else "People"
+        curves = Timeline().curves(table, unit, lines, FAN_BANDS, decimals=_decimals(target, past["median"]))
         caption = "The bands hold 50% and 95% of what may be reported."
         figures.append(Figure.from_curves(TARGET_TITLES[target], caption, curves))
     return figures

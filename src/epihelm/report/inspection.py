@@ -38,7 +38,8 @@ class Inspection:
         table: That region's counts as reported, before any repair, with a row for each date.
             It is empty if `region` is None. Its columns are `date`, `days`, `cases`, `deaths`,
             `admissions`, `hospitalized`, `active` and `note`, then any other signal that the
-            data have. An incidence is what was new in the `days` that end on `date`.
+            data have, and `imported` cases. An incidence is what was new in the `days` that end on
+            `date`.
         notes: Every note on the data in full, such as an anomaly and what is done about it.
     """
 
@@ -74,12 +75,11 @@ def inspection(dataset: Dataset, series: Series | None) -> Inspection:
 
 def _series_table(series: Series) -> pd.DataFrame:
     """The counts as reported, with a row for each date."""
-    dates = series.dates
+    dates, levels = series.dates, series.prevalence | series.indexes
     extra_columns = [
         name
-        for name in SIGNALS
-        if name not in _FIXED_COUNT_COLUMNS
-        and (name in series.incidence or name in series.prevalence)
+        for name in (*SIGNALS, "imported")
+        if name not in _FIXED_COUNT_COLUMNS and (name in series.incidence or name in levels)
     ]
     incidence = {
         name: series.incidence[name].reindex(dates)
@@ -89,7 +89,8 @@ def _series_table(series: Series) -> pd.DataFrame:
     days = _period_days(series, incidence)
 
     def counts(name: str) -> np.ndarray:
-        values = incidence[name]["count"] if name in incidence else series.prevalence_of(name)
+        level = levels.get(name, series.prevalence_of(name))
+        values = incidence[name]["count"] if name in incidence else level
         return values.reindex(dates).to_numpy()
 
     return pd.DataFrame(
@@ -143,7 +144,8 @@ def _describe_sheet(sheet: Sheet) -> Iterator[str]:
         rows.append(("date", "the file's name"))
     for count in sheet.counts:
         kind = _KIND_SUFFIXES.get(count.meaning.kind or "", "")
-        rows.append((count.meaning.role, repr(count.header) + kind))
+        rate = f", per {count.meaning.per_people:,.0f}" if count.meaning.per_people else ""
+        rows.append((count.meaning.role, repr(count.header) + kind + rate))
     if sheet.unused:
         rows.append(("not used", quoted_list(sheet.unused, 8)))
     yield from (f"  {role:<14}{columns}" for role, columns in rows)
@@ -161,6 +163,8 @@ def _describe_regions(dataset: Dataset) -> Iterator[str]:
 def _describe_series(series: Series) -> Iterator[str]:
     """The total of each incidence and the last value of each prevalence, with their dates."""
     yield f"{series.region}: {series.first_date} to {series.last_date}"
+    if series.disease:
+        yield f"  {'disease':<14}{series.disease}"
     if series.population:
         yield f"  {'population':<14}{format_number(series.population)}"
     for name, periods in series.incidence.items():
@@ -168,7 +172,7 @@ def _describe_series(series: Series) -> Iterator[str]:
             total = format_number(periods["count"].sum())
             frequency = _FREQUENCY_SUFFIXES.get(next(iter(periods["days"].mode()), 0), "")
             yield f"  {name:<14}{total} in all, {_date_range(periods)}{frequency}"
-    for name, values in series.prevalence.items():
+    for name, values in (series.prevalence | series.indexes).items():
         if len(values):
             yield f"  {name:<14}{format_number(values.iloc[-1])} at the last, {_date_range(values)}"
         else:

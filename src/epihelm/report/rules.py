@@ -5,13 +5,12 @@ from math import inf
 from typing import NamedTuple
 
 from epihelm.errors import pluralise
-from epihelm.policy.indicators import PER_100K
 from epihelm.policy.rollout import Schedule
 from epihelm.report.format import about, level_phrase, plain_number, upper_first
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import FixedRule, Rule, ThresholdRule, TriggerRule
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import SIGNALS
+from epihelm.signals import PER_100K, SIGNALS
 
 
 class IndicatorRange(NamedTuple):
@@ -32,6 +31,10 @@ def describe_indicator(rule: TriggerRule) -> str:
     return scope + SIGNALS[rule.indicator].indicator_label + (projection if weeks else "")
 
 
+def reads_index(rule: TriggerRule) -> bool:
+    return SIGNALS[rule.indicator].is_index
+
+
 def bands(rule: TriggerRule, scenario: ResolvedScenario) -> list[IndicatorRange]:
     """The ranges into which a rule's thresholds divide its indicator, from the highest down."""
     names = scenario.level_names
@@ -48,6 +51,7 @@ def bands(rule: TriggerRule, scenario: ResolvedScenario) -> list[IndicatorRange]
     ) -> IndicatorRange:
         rates = template.format(*map(plain_number, ends))
         counts = template.format(*(about(end * rate_to_count) for end in ends))
+        counts = rates if reads_index(rule) else counts
         action = upper_first(level_phrase(level)) if level else no_change
         return IndicatorRange(rates, counts, action, level, lower_bound)
 
@@ -78,10 +82,11 @@ def describe_rule(rule: Rule, scenario: ResolvedScenario) -> str:
     steps = "; ".join(
         f"{row.action[0].lower()}{row.action[1:]} at {row.rates}" for row in bands(rule, scenario)
     )
+    unit = "" if reads_index(rule) else ", per 100,000 people"
     start = f"Start with {level_phrase(rule.first_level)}. " if rule.first_level else ""
     return (
         f"{start}Every {pluralise(scenario.policy.review_days, 'day')}, read "
-        f"{describe_indicator(rule)}, per 100,000 people: {steps}."
+        f"{describe_indicator(rule)}{unit}: {steps}."
     )
 
 

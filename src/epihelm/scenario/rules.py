@@ -70,7 +70,7 @@ class ThresholdRule(Section):
 
 
 class TriggerRule(Section):
-    """A rule on a count that the user's data hold, per 100,000 people.
+    """A rule on a count that the user's data hold, per 100,000 people, or on an index as it is.
 
     A review takes the strictest level whose `tighten_at` the indicator has reached. Short of them
     all, it takes the loosest level if the indicator is at or under `relax_at`. In between it never

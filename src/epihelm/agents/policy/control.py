@@ -11,12 +11,11 @@ from epihelm.agents.natural_history import HIGH_RISK, LOW_RISK
 from epihelm.agents.simulation import Epidemic, Population
 from epihelm.errors import InputError, suggest
 from epihelm.policy import costs
-from epihelm.policy.indicators import PER_100K
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import AgentRule, ClusterRule, FixedRule
 from epihelm.scenario.schema import Level, Scenario
-from epihelm.signals import WEEK
+from epihelm.signals import PER_100K, WEEK
 
 # Each restriction level is named for the people whom it restricts.
 LEVEL_NAMES = ("none", "high-risk", "everybody")

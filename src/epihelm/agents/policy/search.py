@@ -22,11 +22,11 @@ from epihelm.agents.policy.control import (
 )
 from epihelm.agents.simulation import Population
 from epihelm.policy.costs import total_cost
-from epihelm.policy.indicators import PER_100K
 from epihelm.rng.streams import StreamId, make_rng, member_keys
 from epihelm.runtime.executor import Executor
 from epihelm.runtime.rounding import round_numbers
 from epihelm.scenario.rules import AgentRule, ClusterRule, FixedRule
+from epihelm.signals import PER_100K
 
 _HIGH_RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 # Values of `everybody_ratio`, as multiples of the ratio of low-risk to high-risk people. That is

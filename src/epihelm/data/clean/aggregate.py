@@ -4,20 +4,27 @@ Rows can overlap in two ways: a total may stand beside its parts, and an age ban
 another.
 """
 
+import datetime as dt
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 
 from epihelm.data.notes import Note, dated
-from epihelm.data.parse.age_bands import nested_bands, overlapping_bands
+from epihelm.data.options import flag_text
+from epihelm.data.parse.age_bands import nested_bands, overlapping_bands, parse_age_band
 from epihelm.data.parse.names import means_total, name_key
 from epihelm.data.regions.areas import BLANK, AreaPath
 from epihelm.data.regions.synonyms import state_synonyms
-from epihelm.data.schema.sheet import Sheet
+from epihelm.data.schema.sheet import Sheet, Span
 from epihelm.data.schema.vocabulary import is_area_kind
 from epihelm.errors import InputError, quoted_list
 
 # A part with no value for longer than this at the end of the data has stopped reporting.
 _MAX_REPORTING_GAP = pd.Timedelta(days=14)
+# In a table that leaves zeros out, such a gap is zeros only after a count of at most this.
+_MAX_COUNT_BEFORE_ZEROS = 20
+_MAX_LABELS_COMBINED = 12
 
 # The tables here are dates x parts. NaN is a value that is not known, and ABSENT a missing row.
 ABSENT = -np.inf
@@ -30,6 +37,44 @@ def format_parts(parts: "pd.Index[str] | list[str]") -> str:
 def sum_present(table: pd.DataFrame) -> "pd.Series[float]":
     """Sum the parts that have a value on each date. NaN if none has."""
     return table.mask(table == ABSENT).sum(axis=1, min_count=1)
+
+
+def sum_events(
+    table: pd.DataFrame, span: Span, until: dt.date | None, notes: list[Note]
+) -> "pd.Series[float]":
+    """Sum a list of events over the parts. A date without a row is 0, to its end or to `until`."""
+    file_end = pd.Timestamp(span.last)
+    end = pd.Timestamp(until) if until and (span.step == 1 or until < file_end.date()) else file_end
+    dates = pd.date_range(pd.Timestamp(span.first), end, freq=f"{span.step}D", unit="s")
+    counts = sum_present(table).reindex(dates)
+    is_zero = counts.isna()
+    if not span.is_certain:
+        # Rows that stop for long beside large counts are more likely missing than zeros.
+        run_days = span.step * is_zero.groupby((~is_zero).cumsum()).transform("sum")
+        beside = counts.ffill().fillna(counts.bfill())
+        is_zero &= (run_days <= _MAX_REPORTING_GAP.days) | ~(beside > _MAX_COUNT_BEFORE_ZEROS)
+        if is_zero.any():
+            notes.append(
+                Note(None, "The table never gives a 0, so a date without a row is read as 0.")
+            )
+    if end > file_end and is_zero.iloc[-1]:
+        text = (
+            f"The file ends here. The {(end - file_end).days} days from then to --until are read "
+            "as having no events. If the file is not up to date, leave --until out."
+        )
+        notes.append(dated(file_end, text))
+    counts = counts.mask(is_zero, 0)
+    return counts if span.is_certain else counts.dropna()
+
+
+def may_overlap(sums: "pd.Series[float]") -> bool:
+    """Whether, of some labels' sums in falling order, the first could be a total of others."""
+    others = sums.iloc[1:_MAX_LABELS_COMBINED].tolist()
+    subsets = (
+        subset for size in range(2, len(others) + 1) for subset in combinations(others, size)
+    )
+    is_a_sum = any(abs(sum(subset) - sums.iloc[0]) <= 0.01 * sums.iloc[0] for subset in subsets)
+    return is_a_sum or any(means_total(label) or "+" in label for label in sums.index)
 
 
 def sum_new_counts(table: pd.DataFrame, notes: list[Note]) -> "pd.Series[float]":
@@ -47,6 +92,7 @@ def sum_totals_or_prevalence(
     A part is 0 before its first row, and keeps its last value once it stops reporting. A gap in
     between makes the sum unknown, not smaller.
     """
+    table = _without_replaced_parts(table, notes)
     values = table.mask(table == ABSENT)
     not_begun = values.ffill().isna() & (table == ABSENT)
     values = values.mask(not_begun, 0)
@@ -61,8 +107,26 @@ def sum_totals_or_prevalence(
     return values.sum(axis=1, skipna=False)
 
 
+def _without_replaced_parts(table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    """Set to 0 the parts that end where others begin and carry on their value, as on a renaming."""
+    values = table.to_numpy(copy=True)
+    has_row = values != ABSENT
+    first, last = has_row.argmax(axis=0), len(values) - 1 - has_row[::-1].argmax(axis=0)
+    for row in np.intersect1d(first, last + 1).tolist():
+        ended, begun = last == row - 1, first == row
+        before, after = np.nansum(values[row - 1, ended]), np.nansum(values[row, begun])
+        if 0.8 * before <= after <= 1.5 * before + 10:
+            values[row:, ended] = 0
+            text = (
+                f"The rows for {format_parts(table.columns[begun])} take over from those for "
+                f"{format_parts(table.columns[ended])}."
+            )
+            notes.append(dated(table.index[row], text, "replaced parts"))
+    return pd.DataFrame(values, table.index, table.columns)
+
+
 def without_double_counting(
-    table: pd.DataFrame, sheet: Sheet, region: AreaPath, notes: list[Note]
+    table: pd.DataFrame, sheet: Sheet, region: AreaPath, notes: list[Note], is_additive: bool = True
 ) -> pd.DataFrame:
     """Drop the parts whose people are already counted in other parts."""
     if len(table.columns) <= 1:
@@ -75,6 +139,14 @@ def without_double_counting(
         names = format_parts(dropped)
         text = f"The rows for {names} are already counted in others, and are not added."
         notes.append(Note(None, text))
+    if dropped and len(kept.columns) == 1 and is_additive:
+        # Before a total's first row and after its last, its parts stand in for it.
+        has_row = kept.iloc[:, 0] != ABSENT
+        outside = ~has_row.cummax() | ~has_row[::-1].cummax()[::-1]
+        if outside.any():
+            parts = without_double_counting(table.loc[outside, dropped], sheet, region, [])
+            kept = kept.copy()
+            kept.loc[outside, kept.columns[0]] = sum_present(parts)
     return kept
 
 
@@ -96,8 +168,11 @@ def _without_nested_groups(paths: list[AreaPath], sheet: Sheet) -> list[AreaPath
         if is_area_kind(header) and len(labels) > 1:
             raise InputError(
                 f"{sheet.name}: the rows here are of the kinds {quoted_list(sorted(labels))}, "
-                "which would count people twice. Keep one kind, or give a narrower --region."
+                "which would count people twice. Choose one with "
+                f"{flag_text('--where', header, min(labels))}."
             )
+        # A band of all ages also holds those whose age is unknown.
+        labels = {label for label in labels if parse_age_band(label) == (0, np.inf)} or labels
         labels -= nested_bands(labels)
         if crossing := overlapping_bands(labels):
             raise InputError(
@@ -118,6 +193,9 @@ def _total_by_values(table: pd.DataFrame, region: AreaPath, notes: list[Note]) -
     largest = str(values.sum().idxmax())
     largest_values = values[largest][values[largest] > 0]
     others = values.sum(axis=1)[largest_values.index] - largest_values
+    # Two complete breakdowns beside their total, as by origin and by vaccination, come to twice it.
+    if largest_values.nunique() >= 5 and (others == 2 * largest_values).all():
+        return table[[largest]]
     if (
         len(table.columns) < 3
         or len(largest_values) < 3

@@ -3,39 +3,60 @@
 import datetime as dt
 from collections import defaultdict
 
+import numpy as np
 import pandas as pd
 
 from epihelm.data.clean import anomalies, periods
-from epihelm.data.clean.aggregate import without_double_counting
+from epihelm.data.clean.aggregate import format_parts, without_double_counting
 from epihelm.data.clean.cumulative import infer_cumulative
+from epihelm.data.clean.plausibility import checked_kind
 from epihelm.data.clean.right_truncation import is_dated_by_event
 from epihelm.data.clean.vintages import Extract, MergedColumn, merge_extracts
 from epihelm.data.notes import Note, format_number, sort_notes
-from epihelm.data.options import INCIDENCE_ROLES, NEW, PREVALENCE_ROLES, ROLLING_WEEK, TOTAL
-from epihelm.data.parse.names import words
+from epihelm.data.options import (
+    INCIDENCE_ROLES,
+    INDEX_ROLES,
+    NEW,
+    PREVALENCE_ROLES,
+    ROLLING_WEEK,
+    TOTAL,
+)
 from epihelm.data.schema.sheet import POPULATION
 from epihelm.data.series import Series
 from epihelm.errors import InputError
+from epihelm.signals import SIGNALS
 
 # One count's values by date, for each kind (new, total or rolling) that the data have.
 ValuesByKind = dict[str | None, "pd.Series[float]"]
 
 
-def assemble(region: str, source: str, extracts: list[Extract], until: dt.date | None) -> Series:
-    """Build a region's series from its extracts, using no row dated after `until`."""
+def assemble(
+    region: str,
+    source: str,
+    extracts: list[Extract],
+    until: dt.date | None,
+    population: float | None = None,
+) -> Series:
+    """Build a region's series from its extracts, using no row dated after `until`.
+
+    `population` turns rates into counts. Otherwise the data's own does.
+    """
     notes = [Note(None, text) for extract in extracts for text in extract.sheet.notes]
     by_merge_key = defaultdict(list)
     for extract in extracts:
         if extract.count.meaning != POPULATION:
             by_merge_key[extract.merge_key].append(extract)
     columns = [merge_extracts(group, until, notes) for group in by_merge_key.values()]
+    own_population = _population(extracts, until)
+    columns = _usable(columns, region, population or own_population, notes)
     infer_cumulative(columns, until, notes)
     values = _values_by_role(columns, until, notes)
+    _add_local_to_imported(values)
 
-    weekly_roles = {column.role for column in columns if column.extract.sheet.weekly}
     incidence, non_reporting = {}, pd.DatetimeIndex([])
     for role in (role for role in INCIDENCE_ROLES if role in values):
-        reported = _incidence(values[role], role, role in weekly_roles, notes)
+        own = [column for column in columns if column.role == role]
+        reported = _incidence(values[role], role, own, notes)
         # Non-reporting days found in the cases also apply to sparser counts, such as deaths.
         reported = periods.merge_days(reported, non_reporting)
         newly_found = periods.non_reporting_days(reported, role, notes)
@@ -46,11 +67,16 @@ def assemble(region: str, source: str, extracts: list[Extract], until: dt.date |
     prevalence = {
         role: _prevalence(values[role], role, notes) for role in PREVALENCE_ROLES if role in values
     }
+    indexes = {
+        role: anomalies.without_negatives(values[role][None], role, notes).dropna()
+        for role in INDEX_ROLES
+        if role in values and values[role][None].notna().any()
+    }
 
     count_dates = _union(
         [
             *(table.index for table in incidence.values()),
-            *(by_date.index for by_date in prevalence.values()),
+            *(by_date.index for by_date in (*prevalence.values(), *indexes.values())),
         ]
     )
     if count_dates.empty:
@@ -63,10 +89,78 @@ def assemble(region: str, source: str, extracts: list[Extract], until: dt.date |
         [count_dates, row_dates.difference(non_reporting), row_dates[:1], row_dates[-1:]]
     )
     by_event = any(is_dated_by_event(extract.sheet) for extract in extracts)
-    population = _population(extracts, until)
+    disease = next(filter(None, (extract.count.disease for extract in extracts)), None)
     return Series(
-        region, source, dates, incidence, prevalence, sort_notes(notes), population, by_event
+        region,
+        source,
+        dates,
+        incidence,
+        prevalence,
+        sort_notes(notes),
+        own_population,
+        by_event,
+        indexes,
+        disease,
     )
+
+
+def _usable(
+    columns: list[MergedColumn], region: str, population: float | None, notes: list[Note]
+) -> list[MergedColumn]:
+    """The columns with rates as counts and shares in percent, without those that cannot be used."""
+    usable, reasons = [], []
+    counted = {column.role for column in columns if column.extract.count.meaning.is_additive}
+    for column in columns:
+        meaning, header = column.extract.count.meaning, column.header
+        if meaning.is_additive:
+            usable.append(column)
+        elif column.role in counted:
+            continue
+        elif len(column.table.columns) > 1:
+            reasons.append(
+                f"{header!r} cannot be added up over {format_parts(column.table.columns)}. Choose "
+                "one of them with --region or --where."
+            )
+        elif meaning.per_people and not population:
+            reasons.append(
+                f"{header!r} is a rate, which needs the population. Give --population or --regions."
+            )
+        elif meaning.per_people and population:
+            column.table = column.table * (population / meaning.per_people)
+            column.table = column.table.round() if column.kind != TOTAL else column.table
+            text = (
+                f"{header!r} is a rate per {meaning.per_people:,.0f}. It is turned into counts for "
+                f"{population:,.0f} people."
+            )
+            notes.append(Note(None, text))
+            usable.append(column)
+        else:
+            usable.append(_in_percent(column, notes))
+    if reasons and not usable:
+        raise InputError(f"{columns[0].extract.sheet.name}: for {region}, {reasons[0]}")
+    notes += [Note(None, f"{reason} It is not used.") for reason in reasons]
+    return usable
+
+
+def _in_percent(column: MergedColumn, notes: list[Note]) -> MergedColumn:
+    """An index, with a share that was given as a fraction turned into percent."""
+    count = column.extract.count
+    if not SIGNALS[column.role].is_percent:
+        return column
+    is_small = np.nanmax(count.values.by_row(), initial=0) <= 1
+    stated = count.meaning.to_percent
+    if is_small and (stated == 100 or (stated is None and column.role == "positivity")):
+        column.table = column.table * 100
+        notes.append(Note(None, f"{column.header!r} is read as a fraction, and given in percent."))
+    return column
+
+
+def _add_local_to_imported(values: dict[str, ValuesByKind]) -> None:
+    """Local and imported cases make up the cases, unless those are given too."""
+    local = values.pop("local", {})
+    if local and "cases" not in values:
+        imported = values.get("imported", {})
+        values["cases"] = {kind: own + imported.get(kind, 0) for kind, own in local.items()}
 
 
 def _values_by_role(
@@ -77,16 +171,17 @@ def _values_by_role(
     first_columns: dict[tuple[str, str | None], MergedColumn] = {}
     for column in columns:
         total = column.total(until, notes)
-        if (
-            column.kind == NEW
-            and "weekly" in words(column.header)
-            and periods.has_daily_values(total)
-        ):
-            column.kind = ROLLING_WEEK
-            text = f"{column.header!r} has a value each day, so it is read as sums over seven days."
-            notes.append(Note(None, text))
+        meaning = column.extract.count.meaning
+        if column.role not in INDEX_ROLES:
+            column.kind = checked_kind(column, total, notes)
+        if column.kind == TOTAL and column.role in INCIDENCE_ROLES:
+            total = periods.without_restarts(total, meaning.restarts, column.role, notes)
         first = first_columns.setdefault((column.role, column.kind), column)
         earlier = values[column.role].get(column.kind, total)
+        if meaning.is_part and first is not column:
+            values[column.role][column.kind] = earlier + total
+            notes.append(Note(None, f"{column.header!r} is added to {first.header!r}."))
+            continue
         differences = (earlier - total).abs()
         if (differing := differences.index[differences > 1e-6]).size:
             date = differing[0]
@@ -100,7 +195,9 @@ def _values_by_role(
     return values
 
 
-def _incidence(by_kind: ValuesByKind, role: str, in_weeks: bool, notes: list[Note]) -> pd.DataFrame:
+def _incidence(
+    by_kind: ValuesByKind, role: str, columns: list[MergedColumn], notes: list[Note]
+) -> pd.DataFrame:
     """An incidence's reporting periods, from totals, else new counts, else 7-day sums."""
     usable = {kind: values for kind, values in by_kind.items() if values.notna().any()} or by_kind
     if TOTAL in usable:
@@ -109,7 +206,11 @@ def _incidence(by_kind: ValuesByKind, role: str, in_weeks: bool, notes: list[Not
         if NEW in usable:
             notes += anomalies.disagreement_notes(reported, usable[NEW], role)
         return reported
+    stated = [column.days for column in columns if column.kind == NEW]
+    if NEW in usable and len(stated) == 1 and stated[0] is not None:
+        return periods.from_stated_periods(usable[NEW], stated[0], role, notes)
     if NEW in usable:
+        in_weeks = any(column.extract.sheet.weekly for column in columns)
         return periods.from_new(usable[NEW], role, in_weeks, notes)
     return periods.from_rolling_weeks(usable[ROLLING_WEEK])
 

@@ -14,6 +14,8 @@ from epihelm.errors import InputError
 _MIN_RISES_OF_TOTAL = 10
 # How many of a sheet's parts are examined when the region's own values are inconclusive.
 _MAX_PARTS_EXAMINED = 60
+# Without these a fit can still be made, so one that is unclear is dropped.
+_OPTIONAL_ROLES = ("tests", "imported")
 # The kind that these counts nearly always have, which is assumed without other evidence.
 _USUAL_KIND = {"admissions": NEW, "recovered": TOTAL}
 _OTHER_KIND = {NEW: TOTAL, TOTAL: NEW}
@@ -50,7 +52,8 @@ class _Changes(NamedTuple):
 def infer_cumulative(columns: list[MergedColumn], until: dt.date | None, notes: list[Note]) -> None:
     """Set the kind of each incidence column that lacks one, with a note.
 
-    If the kind cannot be inferred, a column of tests is dropped, and any other raises `InputError`.
+    If the kind cannot be inferred, an optional column is dropped, and any other raises
+    `InputError`.
     """
     with_kinds = [column for column in columns if column.role in (*INCIDENCE_ROLES, "recovered")]
     for column in with_kinds:
@@ -65,9 +68,10 @@ def infer_cumulative(columns: list[MergedColumn], until: dt.date | None, notes: 
                 f"{column.header!r} is read as {_KIND_DESCRIPTIONS[column.kind]}. If that is "
                 f"wrong, give --column {_OTHER_KIND[column.kind]}_{column.role}=NAME."
             )
-        elif column.role == "tests":
+        elif column.role in _OPTIONAL_ROLES:
             text = (
-                f"{column.header!r} is not used. Give --column new_tests=NAME or total_tests=NAME."
+                f"{column.header!r} is not used. Give --column new_{column.role}=NAME or "
+                f"total_{column.role}=NAME."
             )
             columns.remove(column)
         else:
@@ -102,13 +106,14 @@ def _kind_from_context(
     ]
     suggestions = (
         *(_OTHER_KIND.get(kind or "") for kind in declared_kinds),
+        NEW if column.extract.count.span or column.days is not None else None,
         _kind_in_other_regions(column, until),
         TOTAL if _includes_active_cases(column, siblings) else None,
         _USUAL_KIND.get(column.role),
         *(
             other.kind
             for other in siblings
-            if other.role in ("cases", "deaths") and not other.declared_kind
+            if other.role in ("cases", "deaths", "local") and not other.declared_kind
         ),
     )
     changes = _changes(column.table)

@@ -37,6 +37,48 @@ def periods_from_totals(totals: "pd.Series[float]") -> pd.DataFrame:
     return period_table(totals.index, days, np.diff(totals.to_numpy(), prepend=0).round(9))
 
 
+def without_restarts(
+    totals: "pd.Series[float]", is_stated: bool, role: str, notes: list[Note]
+) -> "pd.Series[float]":
+    """Carry on a total that starts again: in January, or at any time if its header says so."""
+    given, totals = totals, totals[totals >= 0]
+    before, dates = totals.shift(), pd.DatetimeIndex(totals.index)
+    previous = dates.to_series().shift()
+    is_new_year = (previous.dt.year < dates.year) | (dates.day_of_year <= 2 * WEEK)
+    stays_low = (totals < before / 2) & ~(totals.shift(-1) >= before)
+    restarts = (stays_low & is_new_year) | (
+        is_stated & (stays_low | (is_new_year & (totals < before) & (dates.day_of_year <= WEEK)))
+    )
+    for date in totals.index[restarts]:
+        notes.append(dated(date, f"The total of {role} starts again from 0.", f"restart of {role}"))
+    return given + before.where(restarts, 0).cumsum().reindex(given.index).fillna(0)
+
+
+def from_stated_periods(
+    counts: "pd.Series[float]", days: "pd.Series[float]", role: str, notes: list[Note]
+) -> pd.DataFrame:
+    """Periods whose lengths the file gives. Where they overlap, the shortest and latest are kept.
+
+    A month or a year only gives up the few days that a week at its edge takes from it.
+    """
+    periods = period_table(counts.index, days.reindex(counts.index), counts.to_numpy()).dropna()
+    ends, lengths = day_numbers(periods.index), periods["days"].to_numpy(np.int64, copy=True)
+    origin = (ends - lengths).min(initial=0)
+    is_covered, kept = np.zeros(ends.max(initial=0) - origin + 1, bool), np.zeros(len(ends), bool)
+    for index in np.lexsort((-ends, lengths)).tolist():
+        days_in = np.arange(ends[index] - lengths[index], ends[index]) - origin
+        free = days_in[~is_covered[days_in]]
+        may_lose = 2 * (WEEK - 1) if lengths[index] >= 4 * WEEK else 0
+        if len(free) >= lengths[index] - may_lose and np.ptp(free) < len(free):
+            kept[index] = is_covered[free] = True
+            ends[index], lengths[index] = free[-1] + origin + 1, len(free)
+    if not kept.all():
+        text = f"Periods of {role} that overlap others are left out: {(~kept).sum():,}, from here."
+        notes.append(dated(periods.index[~kept][0], text))
+    dates = pd.DatetimeIndex(ends.astype("datetime64[D]").astype("datetime64[s]"))
+    return period_table(dates, lengths, periods["count"].to_numpy())[kept].sort_index()
+
+
 def from_new(
     counts: "pd.Series[float]", role: str, in_weeks: bool, notes: list[Note]
 ) -> pd.DataFrame:
@@ -48,7 +90,9 @@ def from_new(
     # A weekly count in a daily table is blank six days in seven.
     if len(known) > 2 and _usual_gap(np.diff(day_numbers(known.index))) == WEEK:
         counts = known
-    ends = day_numbers(counts.index)
+    ends, dates = day_numbers(counts.index), pd.DatetimeIndex(counts.index)
+    if len(dates) > 1 and dates.is_month_end.all():
+        return period_table(dates, dates.day, counts.to_numpy()).dropna()
     in_weeks = in_weeks and not (np.diff(ends) % WEEK).any()
     days = np.full(len(ends), WEEK) if in_weeks else reporting_interval(ends)
     if irregular := [index for index, length in enumerate(days) if length not in (1, WEEK)]:
@@ -119,23 +163,28 @@ def _usual_gap(gaps: Integers) -> int | None:
 def non_reporting_days(
     periods: pd.DataFrame, role: str, notes: list[Note]
 ) -> "pd.Index[pd.Timestamp]":
-    """The dates within runs of weekly reporting whose 0 means that no report came."""
+    """The dates within runs of weekly or rarer batches whose 0 means that no report came."""
     ends, counts = day_numbers(periods.index), periods["count"].to_numpy()
     is_daily = (periods["days"] == 1).to_numpy()
     nonzero = np.flatnonzero((counts != 0) & periods["days"].notna().to_numpy())
     non_reporting = np.zeros(len(periods), bool)
-    for first, last in _weekly_runs(ends[nonzero], counts[nonzero], ends[-1:]):
+    for first, last, rhythm in _batch_runs(ends[nonzero], counts[nonzero], ends[-1:]):
         reports = ends[nonzero[first : last + 1]]
-        # A run starts a week before its first report, or at the previous report if that is
+        # A run starts one interval before its first report, or at the previous report if that is
         # later. The final run extends to the end of the data.
-        after = max(reports[0] - WEEK, ends[nonzero[first - 1]]) if first else reports[0] - WEEK
+        after = max(reports[0] - rhythm, ends[nonzero[first - 1]]) if first else reports[0] - rhythm
         before = reports[-1] if last + 1 < len(nonzero) else ends[-1] + 1
         in_run = (ends > after) & (ends < before) & (counts == 0) & is_daily
-        in_run &= ~np.isin(ends, _empty_weeks(reports, ends[-1]))
+        in_run &= ~np.isin(ends, _empty_batches(reports, ends[-1], rhythm))
         if in_run.any():
+            every, batches = (
+                ("once a week", "weekly counts")
+                if rhythm == WEEK
+                else (f"every {rhythm} days", "batches")
+            )
             text = (
-                f"From here to {periods.index[nonzero[last]].date()}, the {role} move about once a "
-                "week. They are read as weekly counts, and the days between as not reported."
+                f"From here to {periods.index[nonzero[last]].date()}, the {role} move about "
+                f"{every}. They are read as {batches}, and the days between as not reported."
             )
             notes.append(dated(periods.index[nonzero[first]], text, f"weekly {role}"))
         non_reporting |= in_run
@@ -152,25 +201,27 @@ def merge_days(periods: pd.DataFrame, non_reporting: "pd.Index[pd.Timestamp]") -
     return periods.assign(days=days)[~dropped]
 
 
-def _empty_weeks(reports: Integers, end: int) -> list[int]:
-    """The usual reporting day of each week that has no count. Those zeros are real."""
-    stops = [*(reports[1:] - _MIN_WEEKLY_GAP), end]
+def _empty_batches(reports: Integers, end: int, rhythm: int) -> list[int]:
+    """The usual reporting day of each interval that has no count. Those zeros are real."""
+    stops = [*(reports[1:] - (rhythm - WEEK + _MIN_WEEKLY_GAP)), end]
     pairs = zip(reports.tolist(), stops, strict=True)
-    return [day for report, stop in pairs for day in range(report + WEEK, stop + 1, WEEK)]
+    return [day for report, stop in pairs for day in range(report + rhythm, stop + 1, rhythm)]
 
 
-def _weekly_runs(report_days: Integers, counts: Floats, end: Integers) -> list[tuple[int, int]]:
-    """The first and last index of each run of nonzero reports that are a week apart."""
+def _batch_runs(report_days: Integers, counts: Floats, end: Integers) -> list[tuple[int, int, int]]:
+    """The first and last index of each run of reports that are whole weeks apart, and its days."""
     gaps = np.diff(report_days)
     spaced = np.concatenate(
         [[False], (gaps >= _MIN_WEEKLY_GAP) & (gaps <= _MAX_WEEKLY_GAP), [False]]
     )
     runs = []
     for first, last in np.flatnonzero(np.diff(spaced)).reshape(-1, 2).tolist():
-        weeks = int((gaps[first:last] == WEEK).sum())
         # Rare events fall a week apart by chance, so small counts need a longer run.
         large = np.median(counts[first + 1 : last + 1]) >= 20
-        recent = large and end[0] - report_days[last] < WEEK
-        if weeks >= (2 if recent else 3 if large else 4) and 2 * weeks >= last - first:
-            runs.append((first, last))
+        for rhythm in range(WEEK, _MAX_WEEKLY_GAP + 1, WEEK):
+            regular = int((gaps[first:last] == rhythm).sum())
+            recent = large and end[0] - report_days[last] < rhythm
+            if regular >= (2 if recent else 3 if large else 4) and 2 * regular >= last - first:
+                runs.append((first, last, rhythm))
+                break
     return runs

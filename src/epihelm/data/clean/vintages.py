@@ -14,10 +14,12 @@ import pandas as pd
 from epihelm.data.clean import aggregate
 from epihelm.data.clean.aggregate import without_double_counting
 from epihelm.data.notes import LATER_VINTAGE, Note, dated
-from epihelm.data.options import NEW
+from epihelm.data.options import INDEX_ROLES, NEW, flag_text
+from epihelm.data.parse.dates import is_date
+from epihelm.data.parse.names import means_total
 from epihelm.data.parse.numbers import is_blank
 from epihelm.data.regions.areas import AreaPath
-from epihelm.data.schema.sheet import Count, Sheet
+from epihelm.data.schema.sheet import POPULATION, Count, Sheet
 from epihelm.errors import InputError, quoted_list
 
 
@@ -38,6 +40,15 @@ class Extract:
         depth = len(next(iter(self.parts.values())))
         return self.count.meaning, self.count.header.casefold(), depth, tuple(self.sheet.used)
 
+    def last_dates(self) -> "pd.Series[pd.Timestamp]":
+        """For each vintage, the last date that had a count in it."""
+        rows, span = self.count.rows_of_parts(self.parts), self.count.span
+        if span and span.step == 1 and len(rows):  # A day without a report was a day without cases.
+            days = pd.date_range(rows["as_of"].min(), pd.Timestamp(span.last), unit="s")
+            return days.to_series()
+        known = rows[rows["value"].notna() & (rows["date"] <= rows["as_of"])]
+        return known.groupby("as_of")["date"].max()
+
 
 @dataclass(eq=False)
 class MergedColumn:
@@ -46,6 +57,7 @@ class MergedColumn:
     extract: Extract  # the first of those merged
     table: pd.DataFrame
     kind: str | None  # as declared, or later as inferred from the values
+    days: "pd.Series[float] | None" = None  # that each date's rows cover, if the file says
 
     @property
     def role(self) -> str:
@@ -62,10 +74,8 @@ class MergedColumn:
 
     def total(self, until: dt.date | None, notes: list[Note]) -> "pd.Series[float]":
         """The region's value on each date that has a row, summed over its parts."""
-        if span := self.extract.count.span:
-            last = min(pd.Timestamp(span[1]), pd.Timestamp(until or span[1]))
-            dates = pd.date_range(pd.Timestamp(span[0]), last, unit="s")
-            return aggregate.sum_present(self.table).reindex(dates, fill_value=0)
+        if (span := self.extract.count.span) and self.kind == NEW:
+            return aggregate.sum_events(self.table, span, until, notes)
         # A daily report is complete, even if it lists other places than the day before.
         if len(self.table.columns) <= 1 or self.extract.sheet.is_snapshot:
             return aggregate.sum_present(self.table)
@@ -89,7 +99,12 @@ def merge_extracts(
     if until:
         rows = rows[rows["date"] <= pd.Timestamp(until)]
     if first.count.rows.as_of is not None and len(rows):
-        rows = _latest_vintage(rows, until, notes)
+        # What had not been reported yet cannot be taken from a later vintage.
+        has_older = first.count.span is not None or _follows_other_counts(first)
+        rows = rows[rows["as_of"] <= pd.Timestamp(until)] if until and has_older else rows
+        rows = _latest_vintage(rows, until, notes) if len(rows) else rows
+    if "days" in rows:
+        rows = rows[rows["days"] == rows.groupby("date")["days"].transform("min")]
     _note_unreadable(rows, extracts, notes)
     rows = _deduplicate(_without_blank_parts(rows, first, notes), extracts, notes)
     dates, row = np.unique(rows["date"].to_numpy(), return_inverse=True)
@@ -97,9 +112,18 @@ def merge_extracts(
     values = np.full((len(dates), len(labels)), aggregate.ABSENT)
     values[row, column] = rows["value"]
     table = pd.DataFrame(values, dates, labels)
-    if not first.sheet.layout:
-        table = without_double_counting(table, first.sheet, first.region, notes)
-    return MergedColumn(first, table, first.count.meaning.kind)
+    if not (first.sheet.layout and first.sheet.layout.parts_add_up):
+        table = without_double_counting(
+            table, first.sheet, first.region, notes, first.count.meaning.is_additive
+        )
+    days = rows.groupby("date")["days"].first().astype(float) if "days" in rows else None
+    return MergedColumn(first, table, first.count.meaning.kind, days)
+
+
+def _follows_other_counts(extract: Extract) -> bool:
+    """Whether this is an index beside counts, whose vintages may well start later than theirs."""
+    roles = {count.meaning.role for count in extract.sheet.counts} - {POPULATION.role}
+    return extract.count.meaning.role in INDEX_ROLES and not roles <= set(INDEX_ROLES)
 
 
 def _without_blank_parts(rows: pd.DataFrame, first: Extract, notes: list[Note]) -> pd.DataFrame:
@@ -151,14 +175,14 @@ def _deduplicate(rows: pd.DataFrame, extracts: list[Extract], notes: list[Note])
         first_row, second_row = (
             row for _, row in differing.sort_values([*key, "extract", "line"]).head(2).iterrows()
         )
-        raise _conflict_error(first_row, second_row, extracts)
+        raise _conflict_error(first_row, second_row, rows, extracts)
     for date in rows["date"][rows.duplicated(key)].unique():
         notes.append(dated(date, "This date has equal rows, which count once.", "repeated"))
     return rows.sort_values("value", kind="stable").drop_duplicates(key)
 
 
 def _conflict_error(
-    first_row: pd.Series, second_row: pd.Series, extracts: list[Extract]
+    first_row: pd.Series, second_row: pd.Series, rows: pd.DataFrame, extracts: list[Extract]
 ) -> InputError:
     first_sheet, second_sheet = (
         extracts[first_row["extract"]].sheet,
@@ -174,13 +198,45 @@ def _conflict_error(
     remedy = "Keep one of them"
     if first_sheet is not second_sheet and "[" in first_sheet.name:
         remedy += ", or choose a sheet with --sheet"
-    elif first_sheet.unused:
-        remedy += (
-            f". If one of {quoted_list(first_sheet.unused, 6)} tells them apart, give --column "
-            "place=NAME to add them up, region=NAME to keep them apart, or as_of=NAME to take the "
-            "latest"
+    elif first_sheet is second_sheet:
+        own = rows[(rows["part"] == first_row["part"]) & (rows["extract"] == first_row["extract"])]
+        remedy = (
+            _remedy_by_column(first_sheet, own, first_row["line"], second_row["line"]) or remedy
         )
     return InputError(
         f"{where} give different {extracts[0].count.meaning.role} for {first_row['date'].date()} "
         f"({first_row['text']} and {second_row['text']}). {remedy}."
     )
+
+
+def _remedy_by_column(sheet: Sheet, rows: pd.DataFrame, *lines: int) -> str | None:
+    """The flags that deal with a column in which two lines differ, if there is one."""
+    first, second = np.searchsorted(sheet.lines, lines).tolist()
+    telling = {
+        header: cells
+        for header, cells in sheet.labels.items()
+        if cells.at(first) != cells.at(second)
+    }
+    if not telling:
+        if not sheet.unused or "place" in sheet.options.columns:
+            return None
+        return (
+            f"Keep one of them. If one of {quoted_list(sheet.unused, 6)} tells them apart, choose "
+            "with --where COLUMN=VALUE"
+        )
+    header, cells = next(iter(telling.items()))
+    remedies = []
+    if is_date(cells.at(first)) and "as_of" not in sheet.options.columns:
+        remedies.append(f"take the latest with {flag_text('--column', 'as_of', header)}")
+    labels = cells.by_row()[np.searchsorted(sheet.lines, rows["line"].to_numpy())]
+    sums = rows["value"].groupby(labels).sum().sort_values(ascending=False, kind="stable")
+    choice = next(filter(means_total, sums.index), sums.index[0])
+    remedies.append(
+        f"choose one of {quoted_list(sums.index, 6)}, as with "
+        f"{flag_text('--where', header, choice)}"
+    )
+    if not (remedies[1:] or "place" in sheet.options.columns or aggregate.may_overlap(sums)):
+        remedies.append(
+            f"add them up with {flag_text('--column', 'place', header)} if no one is in two of them"
+        )
+    return f"They differ under {header!r}: {', or '.join(remedies)}"

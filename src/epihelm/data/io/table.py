@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from epihelm.errors import InputError
 from epihelm.runtime.arrays import Integers, Mask
 
 HEADER_SEARCH_ROWS = 60
+_SAMPLE_ROWS = 50_000
+_MAX_LABELS = 2000
 
 # Whether a cell is the name of a column that the caller looks for.
 IsKnown = Callable[[str], bool]
@@ -53,6 +55,7 @@ class Table:
     title: str = ""  # the sheet's name and any text above the header
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def cells(self, *columns: int) -> Cells:
         """The cells of these columns, one column after another."""
@@ -65,9 +68,27 @@ class Table:
         return not pc.any(pc.not_equal(self.columns[column], "")).as_py()
 
     def sample(self, column: int) -> list[str]:
-        """Up to 200 distinct texts from the top of the column, none of them blank."""
-        texts = self.columns[column].slice(0, 50_000).unique().slice(0, 200).to_pylist()
-        return [text for text in map(clean, texts) if text]
+        """Up to 200 distinct texts from the first part of the column that has any."""
+        if column not in self._samples:
+            for start in range(0, len(self.lines) + 1, _SAMPLE_ROWS):
+                texts = self.columns[column].slice(start, _SAMPLE_ROWS).unique().slice(0, 200)
+                self._samples[column] = [text for text in map(clean, texts.to_pylist()) if text]
+                if self._samples[column]:
+                    break
+        return self._samples[column]
+
+    def labels(self, column: int) -> list[str]:
+        """The distinct texts of a whole column, or none if they are too many to be labels."""
+        texts = self.columns[column].unique()
+        return (
+            []
+            if len(texts) > _MAX_LABELS
+            else [text for text in map(clean, texts.to_pylist()) if text]
+        )
+
+    def take(self, rows: Mask) -> "Table":
+        columns = [column.filter(rows) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
 
 
 def header_score(row: Sequence[str], is_known: IsKnown) -> tuple[int, int]:

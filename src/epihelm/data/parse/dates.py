@@ -1,5 +1,6 @@
 """Parsing dates and weeks in their common formats. A timestamp's time and zone are ignored."""
 
+import calendar
 import datetime as dt
 import re
 from collections.abc import Sequence
@@ -18,7 +19,8 @@ _TIME = r"(?:(?:T|,? )\d{1,2}[:.]\d\d.{0,30}|Z)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?{_TIME}")
 _COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:\.0|T\d{4,6}Z?)?")
 _YEAR_LAST = re.compile(rf"X?(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_TIME}")
-_RANGE = re.compile(r" (?:to|bis|au|-|\u2013) ")
+_RANGE = re.compile(r" (?:to|bis|au|-|\u2013) |(?<=\d-\d\d-\d\d)/(?=\d{4}-)")
+_MONTH = re.compile(r"((?:19|20)\d\d)([-/]|-?M|)(\d\d?)")
 _YEAR_FIRST_SHORT = re.compile(r"\d\d-\d\d-\d\d")
 _SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
 _EPOCH = re.compile(r"(\d{9,10})(?:\d{3})?(?:\.0)?")
@@ -46,6 +48,11 @@ def is_date(text: str) -> bool:
     return not re.fullmatch(r"[\d.,]{1,7}|\d{9,}(\.0)?", text) and any(readings)
 
 
+def is_month(text: str) -> bool:
+    """Whether the text is a month of a year, such as 2025-01 or January 2025."""
+    return _parse_month(text, allow_compact=False) is not None
+
+
 def is_serial(text: str) -> bool:
     """Whether the text could be a spreadsheet's serial date, in days since 1899-12-30."""
     return bool(_SERIAL.fullmatch(text))
@@ -59,16 +66,24 @@ def parse_dates(
     date_format: str | None = None,
     publisher_order: str | None = None,
     allow_week_start: bool = False,
+    starts_weeks: bool | None = None,
 ) -> tuple[Dates, list[str]]:
     """Return each text's date or NaT, and notes on how the texts were read.
 
-    A week is dated by its last day. `publisher_order` is the usual order of day and month in this
-    layout, which holds unless the dates rule it out. Only if the dates are `allow_week_start` can
-    one stand for the week that it starts. `source` names the table in error messages.
+    A week or a month is dated by its last day. `publisher_order` is this layout's usual date
+    format, which holds unless the dates rule it out. Only if the dates are `allow_week_start` can
+    one stand for the week that it starts, which `starts_weeks` says that it does. `source` names
+    the table in error messages.
     """
     notes: list[str] = []
-    system = weeks.week_system(header, date_format)
-    weekly = weeks.is_week_header(header) or date_format == system
+    system = weeks.week_system(header, date_format or publisher_order)
+    weekly = weeks.is_week_header(header) or system in (date_format, publisher_order)
+    if system != date_format:
+        system = weeks.calendar_that_fits(system, texts, weekly)
+    publisher_order = publisher_order if publisher_order in (DAY_FIRST, MONTH_FIRST) else None
+    if not weekly and (months := _parse_months(texts, header)):
+        notes.append("The dates are read as months. Each is dated here by its last day.")
+        return np.array(months, "datetime64[D]"), notes
     are_ranges = any(map(_RANGE.search, texts[:5]))
     texts = [_RANGE.split(text)[-1] for text in texts] if are_ranges else texts
     order = date_format
@@ -85,12 +100,39 @@ def parse_dates(
     if weeks.numbered_week(example, weekly):
         notes.append(weeks.system_note(system))
     elif allow_week_start and not are_ranges:
-        dates += weeks.days_to_week_end(sorted(set(filter(None, parsed))), header, title, notes)
+        distinct = sorted(set(filter(None, parsed)))
+        dates += weeks.days_to_week_end(distinct, header, title, starts_weeks, notes)
     if is_serial(example):
         notes.append(
             f"Dates are read as spreadsheet serials: {example} is {_parse_serial(example)}."
         )
     return dates, notes
+
+
+def _parse_months(texts: Sequence[str], header: str) -> list[dt.date | None]:
+    """The last day of each text's month, or nothing if most texts are not months."""
+    allow_compact = bool(re.search("(?i)month|period|monat|mois", header))
+    if not any(_parse_month(text, allow_compact) for text in texts[:5]):
+        return []
+    months = [_parse_month(text, allow_compact) for text in texts]
+    return months if 2 * sum(map(bool, months)) > len(texts) else []
+
+
+def _parse_month(text: str, allow_compact: bool) -> dt.date | None:
+    if (match := _MONTH.fullmatch(text)) and (match[2] or (allow_compact and len(text) == 6)):
+        year, month = int(match[1]), int(match[3])
+    elif len(text) < 20 and len(parts := sorted(words(text))) == 2 and parts[1] in _MONTHS:
+        year, month = (
+            int(parts[0]) if re.fullmatch(r"(19|20)\d\d", parts[0]) else 0,
+            _MONTHS[parts[1]],
+        )
+    else:
+        return None
+    return (
+        dt.date(year, month, calendar.monthrange(year, month)[1])
+        if year and 1 <= month <= 12
+        else None
+    )
 
 
 def _with_centuries(texts: Sequence[str], notes: list[str]) -> Sequence[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from epihelm.data.io.table import Cells, Table
+from epihelm.data.parse.dates import Dates
 from epihelm.data.parse.names import header_key, means_total, name_key
 from epihelm.runtime.arrays import Integers
+from epihelm.signals import WEEK
 
 AreaPath = tuple[str, ...]  # labels from the widest area down: ("US", "Michigan", "Wayne")
 ColumnLabels = tuple[str, ...]  # one column's labels, row by row
@@ -41,6 +43,8 @@ class Areas:
     parts: list[AreaPath]  # the areas' labels, then the groups'
     depth: int  # how many of the labels are areas
     codes: dict[AreaPath, frozenset[str]]  # the name keys of each area's codes, such as FIPS
+    implied_depth: int = 0  # 1 if the widest areas only come from names such as "Kent, Ohio"
+    former_names: dict[str, str] = field(default_factory=dict)  # from an old spelling to the last
 
     @cached_property
     def paths(self) -> list[AreaPath]:
@@ -49,9 +53,13 @@ class Areas:
         return [path for path in dict.fromkeys(prefixes) if len(path) == 1 or path[-1] != BLANK]
 
     @cached_property
+    def region_paths(self) -> list[AreaPath]:
+        """The widest areas that the table lists."""
+        return [path for path in self.paths if len(path) == 1 + self.implied_depth]
+
+    @cached_property
     def regions(self) -> list[str]:
-        """The names of the widest areas."""
-        return [path[0] for path in self.paths if len(path) == 1]
+        return [path[-1] for path in self.region_paths]
 
     @cached_property
     def by_name(self) -> dict[str, list[AreaPath]]:
@@ -59,7 +67,11 @@ class Areas:
         index = defaultdict(list)
         for path in self.paths:
             name = name_key(path[-1])
-            for key in {name, *(f"{name} {name_key(wider)}" for wider in path[:-1])}:
+            keys = {name, *(f"{name} {name_key(wider)}" for wider in path[:-1])}
+            keys |= {name_key(old) for old, new in self.former_names.items() if new == path[-1]}
+            if self.implied_depth:
+                keys.add(name_key(path[-1].rpartition(", ")[0] or path[-1]))
+            for key in keys:
                 index[key].append(path)
         return dict(index)
 
@@ -119,10 +131,16 @@ def _build_areas(
     count: int,
 ) -> tuple[Areas, Integers]:
     """Build the areas and each row's part from `count` distinct rows, given by column."""
-    levels, code_columns = list(names), []
+    wider = _implied_areas(names)
+    levels, code_columns = [*wider, *names], []
     for column in codes:
         depth = next(
-            (n for n in range(1, len(levels) + 1) if _determines_code(levels[:n], column)), None
+            (
+                n
+                for n in range(1 + len(wider), len(levels) + 1)
+                if _determines_code(levels[:n], column)
+            ),
+            None,
         )
         if depth is None:  # The codes are finer than any name, so they name areas themselves.
             levels.append(column)
@@ -137,9 +155,49 @@ def _build_areas(
                 code_keys[path[:depth]].add(name_key(code))
     index_of_path = {path: index for index, path in enumerate(dict.fromkeys(paths))}
     codes_of = {path: frozenset(keys) for path, keys in code_keys.items()}
-    return Areas(list(index_of_path), len(levels), codes_of), np.array(
-        [index_of_path[path] for path in paths]
-    )
+    areas = Areas(list(index_of_path), len(levels), codes_of, len(wider))
+    return areas, np.array([index_of_path[path] for path in paths])
+
+
+def _implied_areas(names: tuple[ColumnLabels, ...]) -> list[ColumnLabels]:
+    """The wider areas of a lone column of names such as "Kent, Ohio", or none."""
+    if len(names) != 1 or sum(", " in label for label in names[0]) < 0.9 * len(names[0]):
+        return []
+    return [tuple(label.rpartition(", ")[2] for label in names[0])]
+
+
+def respelt(
+    names: list[LabelColumn],
+    codes: list[LabelColumn],
+    rows: Integers,
+    dates: Dates,
+    notes: list[str],
+) -> tuple[list[LabelColumn], dict[str, str]]:
+    """Give an area its last name throughout, where one name follows another under the same code.
+
+    Returns the columns of names, and the last name for each earlier one.
+    """
+    if not names or not codes or not np.ptp(days := dates[rows].astype(np.int64)):
+        return names, {}
+    name, code = names[-1].cells, codes[0].cells
+    pairs = code.codes[rows].astype(np.int64) * len(name.texts) + name.codes[rows]
+    if len(pd.unique(pairs)) == len(pd.unique(code.codes[rows])):
+        return names, {}
+    spells = pd.Series(days).groupby(pairs).agg(["min", "max", "size"]).sort_values("min")
+    renamed, former = name.codes.copy(), dict[str, str]()
+    for code_index, spell in spells.groupby(spells.index // len(name.texts)):
+        gaps = spell["min"].to_numpy()[1:] - spell["max"].to_numpy()[:-1]
+        follows = len(gaps) and ((gaps > 0) & (gaps <= WEEK)).all() and spell["size"].min() > 1
+        if follows and name_key(code.texts[int(str(code_index))]) not in ("", "0"):
+            *earlier, last = (spell.index % len(name.texts)).tolist()
+            renamed[rows[np.isin(pairs, spell.index)]] = last
+            former |= {name.texts[index]: name.texts[last] for index in earlier}
+    former = {old: new for old, new in former.items() if name_key(old) != name_key(new)}
+    notes += [
+        f"{old!r} is read as {new!r}, which follows it under its code."
+        for old, new in former.items()
+    ]
+    return [*names[:-1], LabelColumn(names[-1].header, Cells(name.texts, renamed))], former
 
 
 def _determines_code(levels: list[ColumnLabels], codes: ColumnLabels) -> bool:

@@ -9,12 +9,24 @@ import pandas as pd
 from epihelm.data.io.table import Cells, NoTableError, Table
 from epihelm.data.options import MONTH_FIRST
 from epihelm.data.parse.dates import Dates, parse_dates
-from epihelm.data.parse.names import header_key, means_total
-from epihelm.data.parse.weeks import is_week_header
+from epihelm.data.parse.names import header_key, means_total, words
+from epihelm.data.parse.numbers import parse_numbers
+from epihelm.data.parse.weeks import are_first_days, is_week_header
 from epihelm.data.schema.detect import ColumnRoles
-from epihelm.data.schema.vocabulary import parse_count_header
+from epihelm.data.schema.measures import parse_count_header
+from epihelm.data.schema.vocabulary import metadata_role
 from epihelm.errors import InputError
-from epihelm.runtime.arrays import Mask
+from epihelm.runtime.arrays import Integers, Mask
+from epihelm.signals import WEEK
+
+_START_WORDS = {"start", "starting", "begin", "beginning", "from"}
+_END_WORDS = {"end", "ending", "to"}
+_MIN_DATES_FOR_STRAYS = 15
+_MAX_STRAY_DATES = 3
+# A stray date is this many times as far from its neighbour as any other date is, and at least so
+# many days. A first case can come months before the rest, so an early one must be farther.
+_STRAY_GAP_FACTOR = 8
+_MIN_EARLY_GAP, _MIN_LATE_GAP = 270, 90
 
 
 def column_dates(
@@ -22,8 +34,108 @@ def column_dates(
 ) -> tuple[Dates, Cells]:
     """Return each row's date or NaT, and the texts that were parsed."""
     cells = _with_year(roles, column)
-    dates = _parse(roles, cells.texts, roles.table.headers[column], notes, allow_week_start)
+    header = roles.table.headers[column]
+    starts_weeks = _week_numbers_say_first_days(roles, column, cells) if allow_week_start else None
+    dates = _parse(roles, cells.texts, header, notes, allow_week_start, starts_weeks)
     return dates[cells.codes], cells
+
+
+def _week_numbers_say_first_days(roles: ColumnRoles, column: int, cells: Cells) -> bool | None:
+    """True if a column of week numbers shows that the dates beside it start their weeks."""
+    table = roles.table
+    for other, header in enumerate(table.headers):
+        if other == column or not is_week_header(header):
+            continue
+        rows = np.unique(cells.codes, return_index=True)[1][:200].tolist()
+        pattern = r"(?:\d{4}\D{0,3})?W?(\d\d?)(?:\.0)?"
+        numbers = [re.fullmatch(pattern, table.columns[other][row].as_py().strip()) for row in rows]
+        dates = _parse(roles, cells.texts, table.headers[column], [], False)[cells.codes[rows]]
+        pairs = [
+            (date, int(n[1])) for date, n in zip(dates.tolist(), numbers, strict=True) if date and n
+        ]
+        if pairs and are_first_days([date for date, _ in pairs], [n for _, n in pairs], header):
+            return True
+    return None
+
+
+def period_days(roles: ColumnRoles, column: int, ends: Dates) -> tuple[int, Integers] | None:
+    """If each row has a start beside its end: that column, and the days that each row covers."""
+    starts = [
+        other
+        for other in roles.dated
+        if other != column and set(words(roles.table.headers[other])) & _START_WORDS
+    ]
+    if len(starts) != 1 or not set(words(roles.table.headers[column])) & _END_WORDS:
+        return None
+    lengths = ends - column_dates(roles, starts[0], [], allow_week_start=False)[0]
+    if (np.isnat(lengths) != np.isnat(ends)).any() or (lengths < np.timedelta64(0)).any():
+        return None
+    days = lengths.astype(np.int64) + 1
+    # Some publishers give the first day of the next week as the end.
+    return starts[0], days - (set(days[~np.isnat(ends)].tolist()) == {WEEK + 1})
+
+
+def to_month_ends(dates: Dates, notes: list[str]) -> Dates:
+    """Move the dates to the ends of their months, if each is a first and they follow monthly."""
+    distinct = np.unique(dates[~np.isnat(dates)])
+    months = distinct.astype("datetime64[M]")
+    if len(months) < 3 or (months != distinct).any() or np.median(np.diff(months).astype(int)) > 1:
+        return dates
+    notes.append("The dates are each month's first day. Months are dated here by their last.")
+    ends: Dates = (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+    return ends
+
+
+def vintage_times(
+    roles: ColumnRoles, column: int, dates: Dates, notes: list[str]
+) -> tuple[Dates, Cells]:
+    """When each row was known: from a date with any time of day, or from a delay after `dates`."""
+    if column == roles.metadata_column("delay") or (
+        column == roles.chosen("as_of") and metadata_role(roles.table.headers[column]) == "delay"
+    ):
+        cells = roles.table.cells(column)
+        delays = parse_numbers(cells.texts, ".")
+        is_weekly = not (np.diff(np.unique(dates[~np.isnat(dates)])).astype(int) % WEEK).any()
+        unit = WEEK if is_weekly and np.nansum(delays % WEEK) else 1
+        return dates + (unit * delays).astype("timedelta64[D]")[cells.codes], cells
+    days, cells = column_dates(roles, column, notes, allow_week_start=False)
+    clocks = [re.search(r"[T ](\d\d?):(\d\d)(?::(\d\d))?", text) for text in cells.texts]
+    if not any(clocks):
+        return days, cells
+    seconds = [
+        np.dot([int(part or 0) for part in clock.groups()], [3600, 60, 1]) % 86_400 if clock else 0
+        for clock in clocks
+    ]
+    return days + np.array(seconds, "timedelta64[s]")[cells.codes], cells
+
+
+def without_strays(dates: Dates, lines: Integers, header: str, notes: list[str]) -> Dates:
+    """Blank the few dates that lie far from all the others, as a mistyped year does."""
+    known = ~np.isnat(dates)
+    distinct, rows = np.unique(dates[known], return_counts=True)
+    if len(distinct) < _MIN_DATES_FOR_STRAYS:
+        return dates
+    allowed, gaps = max(1, known.sum() // 100), np.diff(distinct).astype(int)
+    # Only the last few dates at each end can be strays, and only if they hold few rows.
+    before = np.cumsum(rows)[:-1]
+    position = np.arange(len(gaps))
+    is_early = (before <= allowed) & (position < _MAX_STRAY_DATES)
+    is_late = (known.sum() - before <= allowed) & (position >= len(gaps) - _MAX_STRAY_DATES)
+    is_wide = gaps > _STRAY_GAP_FACTOR * gaps[~(is_early | is_late)].max(initial=1)
+    first = distinct[1:][is_early & is_wide & (gaps > _MIN_EARLY_GAP)].max(initial=distinct[0])
+    last = distinct[:-1][is_late & is_wide & (gaps > _MIN_LATE_GAP)].min(initial=distinct[-1])
+    if not (is_stray := known & ((dates < first) | (dates > last))).any():
+        return dates
+    named = [
+        f"{date} on line {line}"
+        for date, line in zip(dates[is_stray], lines[is_stray], strict=True)
+    ]
+    more = f", and {len(named) - 3:,} more" if len(named) > 3 else ""
+    notes.append(
+        f"Under {header!r}, dates far from the rest ({first} to {last}) are left out: "
+        f"{', '.join(named[:3])}{more}. Correct them if they are mistyped."
+    )
+    return np.where(is_stray, np.datetime64("NaT", "D"), dates)
 
 
 def header_dates(roles: ColumnRoles, notes: list[str]) -> Dates:
@@ -33,7 +145,7 @@ def header_dates(roles: ColumnRoles, notes: list[str]) -> Dates:
     if np.isnat(dates).any():
         raise InputError(
             f"{roles.table.name}: the header {texts[np.isnat(dates).argmax()]!r} is not a date "
-            "like the others. Mend it, or check --date-format."
+            "like the others. Correct it, or check --date-format."
         )
     return dates
 
@@ -95,7 +207,8 @@ def check_undated(
         text = cells.at(row)
         if re.search(r"\d", text) and not means_total(text):
             raise InputError(
-                f"{table.name}: {text!r} on line {table.lines[row]} is not a date. Mend it."
+                f"{table.name}: {text!r} on line {table.lines[row]} is not a date. Correct it, or "
+                "check --date-format."
             )
     if undated:
         label = f" ({cells.at(undated[0])!r})" if cells.at(undated[0]) else ""
@@ -104,21 +217,37 @@ def check_undated(
 
 
 def _parse(
-    roles: ColumnRoles, texts: list[str], header: str, notes: list[str], allow_week_start: bool
+    roles: ColumnRoles,
+    texts: list[str],
+    header: str,
+    notes: list[str],
+    allow_week_start: bool,
+    starts_weeks: bool | None = None,
 ) -> Dates:
     publisher_order = roles.layout.date_format if roles.layout else None
+    starts_weeks = roles.layout.weeks_by_first_day if roles.layout else starts_weeks
     table, date_format = roles.table, roles.options.date_format
     dates, date_notes = parse_dates(
-        texts, table.name, header, table.title, date_format, publisher_order, allow_week_start
+        texts,
+        table.name,
+        header,
+        table.title,
+        date_format,
+        publisher_order,
+        allow_week_start,
+        starts_weeks,
     )
     notes += date_notes
     return dates
 
 
 def _with_year(roles: ColumnRoles, column: int) -> Cells:
-    """Complete a column of week or day numbers from the table's year and month columns."""
+    """Complete a column of months, weeks or days from the table's year and month columns."""
     table, cells = roles.table, roles.table.cells(column)
     year, month = roles.metadata_column("year"), roles.metadata_column("month")
+    if year is not None and column == month and not roles.holds_dates(column):
+        codes, texts = pd.factorize(table.cells(year).by_row() + "-" + cells.by_row())
+        return Cells(list(texts), codes)
     if year is None or not any(re.fullmatch(r"W?\d\d?", text) for text in cells.texts):
         return cells
     original = cells.by_row()

@@ -1,25 +1,27 @@
-"""Detecting the role of each column of a table.
+"""Finding a table's columns of dates, vintages, areas and groups.
 
 The user's --column comes first, then a published layout, then the words of the header.
-`ColumnRoles` finds the columns for dates, areas and groups. The functions find what the numbers
-count, from their headers, from an indicator column, or from the table's name.
 """
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePath
-from typing import NamedTuple
+
+import pandas as pd
 
 from epihelm.data.io.table import NoTableError, Table
-from epihelm.data.options import COUNT_ROLES, ReadOptions, split_role
-from epihelm.data.parse.dates import is_date, is_serial
+from epihelm.data.options import ReadOptions
+from epihelm.data.parse.dates import is_date, is_month, is_serial
 from epihelm.data.parse.names import header_key, name_key, words
 from epihelm.data.parse.numbers import look_numeric
+from epihelm.data.parse.weeks import numbered_week
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.layouts import Layout, find_layout
 from epihelm.errors import InputError, quoted_list
 
 _PREFERRED_DATES = ("date", "targetenddate", "reportdate", "datereported", "weekending")
+_REPORT_HEADER = re.compile("report|notif|publi|releas|melde")
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,17 @@ class ColumnRoles:
     @cached_property
     def layout(self) -> Layout | None:
         # A published file that was reshaped to have an indicator column has lost its layout.
-        return find_layout(self.keys) if self.metadata_column("indicator") is None else None
+        layout = find_layout(self.keys)
+        return (
+            layout
+            if layout and (layout.labels or self.metadata_column("indicator") is None)
+            else None
+        )
 
     @cached_property
     def unassigned(self) -> dict[int, str]:
         """The headers of the columns that --column has not assigned, by index."""
-        taken = {self.chosen(role) for role in self.options.columns}
+        taken = {self.find(name) for _, name in self.options.named}
         return {
             column: header
             for column, header in enumerate(self.table.headers)
@@ -58,12 +65,11 @@ class ColumnRoles:
 
     def chosen(self, role: str) -> int | None:
         """The column that --column assigns to this role, if any."""
-        name = self.options.columns.get(role)
-        return self.find(name) if name else None
+        return next(map(self.find, self.options.names(role)), None)
 
     def metadata_column(self, role: str) -> int | None:
         """The column for a role that `vocabulary.metadata_role` knows, such as population."""
-        if (chosen := self.chosen(role)) is not None or self.options.columns.get(role) == "":
+        if (chosen := self.chosen(role)) is not None or self.options.leaves_out(role):
             return chosen
         matches = (
             column
@@ -82,10 +88,23 @@ class ColumnRoles:
         sample = self.table.sample(column)
         return bool(sample) and look_numeric(sample)
 
+    @cached_property
+    def text_columns(self) -> list[int]:
+        """The columns of words, other than those of dates and areas."""
+        areas = {column for columns in self.area_columns for column in columns}
+        return [
+            column
+            for column in range(len(self.keys))
+            if column not in areas and column not in self._named_as_dates
+            if self.table.sample(column)
+            if not (self.holds_numbers(column) or self.holds_dates(column))
+        ]
+
     def holds_dates(self, column: int) -> bool:
-        sample = self.table.sample(column)[:20]
-        if vocabulary.is_date_header(self.table.headers[column]):
-            return any(is_date(text) or is_serial(text) for text in sample)
+        sample, header = self.table.sample(column)[:20], self.table.headers[column]
+        is_month_header = vocabulary.metadata_role(header) == "month"
+        if vocabulary.is_date_header(header) or is_month_header:
+            return any(is_date(text) or is_serial(text) or is_month(text) for text in sample)
         return 2 * sum(is_date(text) and not text.isdigit() for text in sample) > len(sample)
 
     @cached_property
@@ -106,19 +125,57 @@ class ColumnRoles:
             return [chosen]
         if self.layout and (declared := self.find(self.layout.date)) is not None:
             return [declared]
-        candidates = sorted(
-            self.unassigned.keys() - self._named_as_dates - {self.metadata_column("as_of")}
-        )
-        dated = [column for column in candidates if self.holds_dates(column)]
+        dated = [column for column in self.dated if column != self.version_column]
         dated = [column for column in dated if "updat" not in self.keys[column]] or dated
+        # A week's or month's number beside a date only repeats it.
+        dated = [column for column in dated if not self._holds_numbered_periods(column)] or dated
         named = [
-            column for column in candidates if vocabulary.is_date_header(self.unassigned[column])
+            column
+            for column, header in self.unassigned.items()
+            if vocabulary.is_date_header(header) and vocabulary.metadata_role(header) != "as_of"
+            if column not in self._named_as_dates
         ]
+        if not named and (month := self.metadata_column("month")) is not None:
+            named = [month] if self.metadata_column("year") is not None else []
         return sorted(dated or named, key=lambda column: self.keys[column] not in _PREFERRED_DATES)
+
+    @cached_property
+    def dated(self) -> list[int]:
+        """The columns that hold dates, and that --column has not assigned."""
+        candidates = sorted(self.unassigned.keys() - self._named_as_dates)
+        return [column for column in candidates if self.holds_dates(column)]
+
+    def _holds_numbered_periods(self, column: int) -> bool:
+        first = self.table.sample(column)[0]
+        return bool(numbered_week(first, allow_bare=False)) or is_month(first)
+
+    @cached_property
+    def version_column(self) -> int | None:
+        """The column whose header says that it dates each row's vintage."""
+        column = self.metadata_column("as_of")
+        if column is None and not self.options.leaves_out("as_of"):
+            return next((column for column in self.dated if self.keys[column] == "version"), None)
+        return column
+
+    @cached_property
+    def report_column(self) -> int | None:
+        """In a reporting triangle, the column of the dates of report, or else of the delays."""
+        if self.version_column is not None or self.options.leaves_out("as_of"):
+            return None
+        reports = [column for column in self.dated if _REPORT_HEADER.search(self.keys[column])]
+        events = [column for column in self.date_columns if column not in reports]
+        report = next(iter(reports), self.metadata_column("delay"))
+        if report is None or not events:
+            return None
+        names, codes = self.area_columns
+        key = {events[0], *names, *codes, *self.group_columns, *self.text_columns}
+        rows = pd.DataFrame({column: self.table.cells(column).codes for column in {*key, report}})
+        return report if rows.drop_duplicates().duplicated(list(key)).any() else None
 
     def date_column(self) -> int:
         """The column that dates the counts. Raises if there is none, or it is ambiguous."""
-        headers, candidates = self.table.headers, self.date_columns
+        headers = self.table.headers
+        candidates = [column for column in self.date_columns if column != self.report_column]
         if not candidates:
             raise NoTableError(
                 f"{self.table.name}: no column of dates is among {quoted_list(headers)}. "
@@ -127,7 +184,7 @@ class ColumnRoles:
         if len(candidates) == 1 or self.keys[candidates[0]] in _PREFERRED_DATES:
             return candidates[0]
         for column in candidates:
-            if {"end", "ending"} & set(words(headers[column])):
+            if {"end", "ending", "to"} & set(words(headers[column])):
                 return column
         if self.holds_dates(candidates[0]):
             raise InputError(
@@ -141,7 +198,7 @@ class ColumnRoles:
     @cached_property
     def area_columns(self) -> tuple[list[int], list[int]]:
         """The columns of area names, from widest to narrowest, and the columns of area codes."""
-        if self.options.columns.get("region") == "":
+        if self.options.leaves_out("region"):
             return [], []
         names, codes = self._declared_areas(self.layout) if self.layout else self._named_areas()
         names, codes = (
@@ -162,8 +219,9 @@ class ColumnRoles:
         groups = [
             column for column, header in self.unassigned.items() if vocabulary.is_group(header)
         ]
-        place = self.chosen("place")
-        return groups if place is None or place in self.area_columns[0] else [*groups, place]
+        declared = map(self.find, self.layout.groups if self.layout else ())
+        asked = [column for column in (*declared, self.chosen("place")) if column is not None]
+        return groups + [column for column in asked if column not in self.area_columns[0]]
 
     def _declared_areas(self, layout: Layout) -> tuple[list[int], list[int]]:
         def present(declared: tuple[str, ...]) -> list[int]:
@@ -190,122 +248,3 @@ class ColumnRoles:
 
     def _rank(self, column: int) -> int:
         return vocabulary.area_rank(self.table.headers[column]) or 0
-
-
-class Meaning(NamedTuple):
-    """What a column counts, and whether as new counts or as running totals."""
-
-    role: str
-    kind: str | None  # None if it must be inferred from the values, or does not apply
-    by_user: bool = False  # set by --column, and so never questioned
-
-
-def count_columns(roles: ColumnRoles) -> dict[int, Meaning]:
-    """The meaning of each column that holds a count, by index."""
-    assigned = {roles.chosen(role) for role in ("date", "region", "place", "as_of", "population")}
-    headers = enumerate(roles.table.headers)
-    return meanings(roles, {column: header for column, header in headers if column not in assigned})
-
-
-def meanings(roles: ColumnRoles, labels: dict[int, str]) -> dict[int, Meaning]:
-    """The meaning of each label that names a count, by index.
-
-    The labels are a table's headers, or the texts of its indicator column.
-    """
-    index_of_key = {header_key(label): index for index, label in reversed(labels.items())}
-    given = {role: name for role, name in roles.options.columns.items() if role in COUNT_ROLES}
-    chosen = {
-        index_of_key[header_key(name)]: Meaning(*split_role(role), by_user=True)
-        for role, name in given.items()
-        if name and header_key(name) in index_of_key
-    }
-    assigned_roles = {split_role(role)[0] for role in given}
-    guesses = _detect_meanings(roles, labels).items()
-    return {index: guess for index, guess in guesses if guess.role not in assigned_roles} | chosen
-
-
-def _detect_meanings(roles: ColumnRoles, labels: dict[int, str]) -> dict[int, Meaning]:
-    """The meanings that the table's layout declares, or else that the labels' words give."""
-    if not (roles.layout and roles.layout.counts):
-        return _meanings_from_words(labels)
-    role_of_key = {header_key(header): role for header, role in roles.layout.counts.items()}
-    declared = {
-        index: Meaning(*split_role(role))
-        for index, label in labels.items()
-        if (role := role_of_key.get(header_key(label)))
-    }
-    # A layout lists all its columns of the general roles, but need not know of further signals.
-    undeclared = set(vocabulary.SPECIFIC_SIGNALS) - {meaning.role for meaning in declared.values()}
-    from_words = _meanings_from_words(labels).items()
-    return {
-        index: meaning for index, meaning in from_words if meaning.role in undeclared
-    } | declared
-
-
-def _meanings_from_words(labels: dict[int, str]) -> dict[int, Meaning]:
-    """The counts that the labels name. An average is used only if its raw count is absent."""
-    names = {
-        index: name
-        for index, label in labels.items()
-        if (name := vocabulary.parse_count_header(label))
-    }
-    raw_roles = {name.role for name in names.values() if not name.smoothed}
-    return {
-        index: Meaning(name.role, name.kind)
-        for index, name in names.items()
-        if not (name.smoothed and name.role in raw_roles)
-    }
-
-
-def indicator_column(roles: ColumnRoles) -> int | None:
-    """The column whose labels say what each row's value counts, if there is one."""
-    # In a wide table it comes before the dates, and often has no header.
-    leading = range(roles.date_headers[0]) if roles.date_headers and not roles.layout else ()
-    for column in (roles.metadata_column("indicator"), *leading):
-        if column is not None and meanings(roles, dict(enumerate(roles.table.sample(column)))):
-            return column
-    return None
-
-
-def unlabelled_columns(roles: ColumnRoles) -> list[int]:
-    """The numeric columns of a long table whose headers name no count.
-
-    There is either one column of values, or one for each region.
-    """
-    value = roles.metadata_column("value")
-    if value is not None and indicator_column(roles) is not None:
-        return [value]
-    names, codes = roles.area_columns
-    others = [roles.metadata_column(role) for role in ("population", "as_of", "year", "month")]
-    assigned = {*roles.date_columns, *names, *codes, *roles.group_columns, *others}
-    candidates = [
-        column for column, name in roles.unassigned.items() if name and column not in assigned
-    ]
-    candidates = [column for column in candidates if roles.holds_numbers(column)]
-    if len(candidates) > 1 and not (names or codes):
-        return candidates
-    if value is not None and value in candidates:
-        return [value]
-    raise _no_counts_error(roles)
-
-
-def meaning_of_table(roles: ColumnRoles) -> tuple[Meaning, str]:
-    """Return what all of a table's values count, from its name or title, and its file's name."""
-    name = PurePath(roles.table.name).name
-    kind = roles.layout.wide_kind if roles.layout else None
-    for role, given_name in roles.options.columns.items():
-        if role in COUNT_ROLES and given_name and roles.is_called(given_name):
-            given_role, given_kind = split_role(role)
-            return Meaning(given_role, given_kind or kind, by_user=True), name
-    for title in (name, roles.table.title):
-        if named := vocabulary.count_in_title(title):
-            return Meaning(named.role, kind or named.kind), name
-    raise _no_counts_error(roles)
-
-
-def _no_counts_error(roles: ColumnRoles) -> NoTableError:
-    return NoTableError(
-        f"{roles.table.name}: none of {quoted_list(roles.table.headers, 8)} is known to hold "
-        "counts. Give --column ROLE=NAME, such as new_cases=NAME or total_deaths=NAME, with the "
-        "name of the column, or of the file if all its numbers count one thing."
-    )

@@ -1,9 +1,10 @@
 """The layouts of published files, one declaration each."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from epihelm.data.options import DAY_FIRST, MONTH_FIRST, ROLLING_WEEK
+from epihelm.data.options import DAY_FIRST, ISO_WEEKS, MMWR_WEEKS, MONTH_FIRST, NEW, ROLLING_WEEK
 from epihelm.data.parse.names import header_key
 
 
@@ -16,12 +17,30 @@ class Layout:
     date: str = "date"
     areas: tuple[str, ...] = ()  # from the widest to the narrowest
     codes: tuple[str, ...] = ()
-    counts: Mapping[str, str] = field(default_factory=dict)  # header to role, such as "new_cases"
+    groups: tuple[str, ...] = ()  # besides those that their headers give away
+    labels: str | None = None  # the column that says what each row's value measures
+    # From a header or label to its role, such as "new_cases". A pattern is matched with its key,
+    # and any group in it holds the disease. Without these, the words decide.
+    counts: Mapping[str, str] = field(default_factory=dict)
+    added: tuple[str, ...] = ()  # the columns that are parts of one count
+    usual_kind: str | None = None  # of the counts whose words do not say
     date_format: str | None = None
+    weeks_by_first_day: bool = False
+    parts_add_up: bool = False  # no row is a total of others
     dated_by_file_name: bool = False  # each file is one day's report, named MM-DD-YYYY
     wide_kind: str | None = None  # the kind of the counts in a table with a column for each date
     exact_columns: bool = False  # its headers are generic, so any extra column rules it out
     known_when: str | None = None  # a boolean column that is false where the counts are unknown
+
+    def match(self, header: str) -> tuple[str, str] | None:
+        """The role of a header or label, and the part of it that may name a disease."""
+        key = header_key(header)
+        for name, role in self.counts.items():
+            if key == header_key(name):
+                return role, header
+            if found := re.fullmatch(name, key):
+                return role, found[1] if found.lastindex else header
+        return None
 
 
 _JHU_COUNTS = {
@@ -32,6 +51,7 @@ _JHU_COUNTS = {
     "People_Tested": "total_tests",
     "Total_Test_Results": "total_tests",
 }
+_CDC_DISEASE = "(c19|covid|covid19|flu|influenza|rsv)"
 
 LAYOUTS = (
     Layout(
@@ -41,6 +61,7 @@ LAYOUTS = (
         codes=("FIPS",),
         counts=_JHU_COUNTS,
         dated_by_file_name=True,
+        parts_add_up=True,
     ),
     Layout(
         "JHU's daily reports",
@@ -49,6 +70,7 @@ LAYOUTS = (
         codes=("FIPS",),
         counts=_JHU_COUNTS,
         dated_by_file_name=True,
+        parts_add_up=True,
     ),
     Layout(
         "JHU's time series for US counties",
@@ -57,6 +79,7 @@ LAYOUTS = (
         codes=("FIPS",),
         date_format=MONTH_FIRST,
         wide_kind="total",
+        parts_add_up=True,
     ),
     Layout(
         "JHU's time series",
@@ -64,6 +87,7 @@ LAYOUTS = (
         areas=("Country/Region", "Province/State"),
         date_format=MONTH_FIRST,
         wide_kind="total",
+        parts_add_up=True,
     ),
     Layout(
         "the COVID Tracking Project",
@@ -88,6 +112,7 @@ LAYOUTS = (
         codes=("fips",),
         counts={"cases": "total_cases", "deaths": "total_deaths"},
         exact_columns=True,
+        parts_add_up=True,
     ),
     Layout(
         "Our World in Data",
@@ -148,6 +173,7 @@ LAYOUTS = (
             "dimessi_guariti": "total_recovered",
             "tamponi": "total_tests",
         },
+        parts_add_up=True,
     ),
     Layout(
         "the hubverse's hospital admissions",
@@ -168,6 +194,179 @@ LAYOUTS = (
         signature=("date", "in_bed"),
         counts={"in_bed": "active"},
     ),
+    Layout(
+        "the CDC's NHSN",
+        signature=("weekendingdate", "jurisdiction"),
+        date="weekendingdate",
+        areas=("jurisdiction",),
+        counts={
+            f"totalconf{_CDC_DISEASE}newadm": "new_admissions",
+            f"totalconf{_CDC_DISEASE}hosppats": "hospitalized",
+        },
+    ),
+    Layout(
+        "the CDC's NHSN",
+        signature=("Week Ending Date", "Geographic aggregation"),
+        date="Week Ending Date",
+        areas=("Geographic aggregation",),
+        counts={
+            f"total{_CDC_DISEASE}admissions": "new_admissions",
+            f"totalpatientshospitalizedwith{_CDC_DISEASE}": "hospitalized",
+        },
+    ),
+    Layout(
+        "the CDC's FluView, influenza-like illness",
+        signature=("YEAR", "WEEK", "ILITOTAL"),
+        date="WEEK",
+        areas=("REGION",),
+        counts={"ILITOTAL": "new_cases", "%(?:un)?weightedili": "ili_percent"},
+        date_format=MMWR_WEEKS,
+    ),
+    Layout(
+        "the CDC's FluView, laboratories",
+        signature=("YEAR", "WEEK", "TOTAL SPECIMENS"),
+        date="WEEK",
+        areas=("REGION",),
+        counts={
+            "TOTAL A": "new_cases",
+            "TOTAL B": "new_cases",
+            "TOTAL SPECIMENS": "new_tests",
+            "PERCENT POSITIVE": "positivity",
+        },
+        added=("TOTAL A", "TOTAL B"),
+        date_format=MMWR_WEEKS,
+    ),
+    Layout(
+        "Delphi's Epidata",
+        signature=("geo_value", "signal", "time_value", "value"),
+        date="time_value",
+        areas=("geo_value",),
+        labels="signal",
+        counts={
+            f"confirmedadmissions{_CDC_DISEASE}(?:ew|ewprelim|1d)": "new_admissions",
+            "confirmedincidencenum": "new_cases",
+            "confirmedcumulativenum": "total_cases",
+            "confirmedincidenceprop": "rate_cases",
+            "deathsincidencenum": "new_deaths",
+            "deathscumulativenum": "total_deaths",
+            "deathsincidenceprop": "rate_deaths",
+            f"pctedvisits{_CDC_DISEASE}": "ed_percent",
+        },
+        date_format=MMWR_WEEKS,
+        weeks_by_first_day=True,
+    ),
+    Layout(
+        "Delphi's FluView",
+        signature=("region", "epiweek", "wili"),
+        date="epiweek",
+        areas=("region",),
+        counts={"num_ili": "new_cases", "wili": "ili_percent"},
+        date_format=MMWR_WEEKS,
+        weeks_by_first_day=True,
+    ),
+    Layout(
+        "the UKHSA's dashboard",
+        signature=("topic", "geography", "metric", "metric_value"),
+        areas=("geography",),
+        labels="metric",
+        counts={
+            r"(\w+?)casescasesby(?:day|week|onsetweek)": "new_cases",
+            r"(\w+?)deathsonsby(?:day|week)": "new_deaths",
+            r"(\w+?)healthcareadmissionbyday": "new_admissions",
+            r"(\w+?)healthcare(?:hospital)?admissionratebyweek": "rate_admissions",
+            r"(\w+?)healthcareoccupiedbedsbyday": "hospitalized",
+            r"(\w+?)testingpcrcountbyday": "new_tests",
+            r"(\w+?)testingpositivity(?:byweek|7dayrolling)": "positivity",
+        },
+        weeks_by_first_day=True,
+    ),
+    Layout(
+        "the ECDC's ERVISS",
+        signature=("countryname", "yearweek", "indicator", "value"),
+        date="yearweek",
+        areas=("countryname",),
+        groups=("pathogensubtype",),
+        labels="indicator",
+        counts={
+            "hospitaladmissions": "new_admissions",
+            "hospitalinpatients": "hospitalized",
+            "deaths": "new_deaths",
+            "detections": "new_cases",
+            "tests": "new_tests",
+            "positivity": "positivity",
+            "iliconsultationrate": "rate_cases",
+        },
+        date_format=ISO_WEEKS,
+    ),
+    Layout(
+        "the ECDC's RespiCast",
+        signature=("target", "location", "truth_date", "value"),
+        date="truth_date",
+        areas=("location",),
+        labels="target",
+        counts={"hospital admissions": "new_admissions", "ILI incidence": "rate_cases"},
+    ),
+    Layout(
+        "the RKI's hospital admissions",
+        signature=("Datum", "Bundesland", "Bundesland_Id", "Altersgruppe"),
+        date="Datum",
+        areas=("Bundesland",),
+        codes=("Bundesland_Id",),
+        counts={"(?:aktualisierte)?7thospitalisierungfaelle": f"{ROLLING_WEEK}_admissions"},
+    ),
+    Layout(
+        "the RKI's notified cases",
+        signature=("Meldewoche", "Region", "Fallzahl"),
+        date="Meldewoche",
+        areas=("Region",),
+        codes=("Region_Id",),
+        usual_kind=NEW,
+    ),
+    *(
+        Layout("DHIS2", (period, area), period, (area,), labels=labels, usual_kind=NEW)
+        for period, area, labels in (
+            ("Period", "Organisation unit", "Data"),
+            ("periodid", "organisationunitname", "dataname"),
+            ("period", "orgunit", "dataelement"),
+        )
+    ),
+    Layout(
+        "Sciensano's hospitals",
+        signature=("DATE", "REGION", "TOTAL_IN", "NEW_IN"),
+        areas=("REGION", "PROVINCE"),
+        counts={"NEW_IN": "new_admissions", "TOTAL_IN": "hospitalized"},
+    ),
+    Layout(
+        "the COVID-19 Canada Open Data Working Group",
+        signature=("name", "region", "date", "value", "value_daily"),
+        areas=("region", "sub_region_1"),
+        labels="name",
+        counts={
+            "cases": "total_cases",
+            "deaths": "total_deaths",
+            "hospitalizations": "hospitalized",
+            "hosp_admissions": "total_admissions",
+            "tests_completed": "total_tests",
+        },
+    ),
+    Layout(
+        "OpenDengue",
+        signature=("adm_0_name", "calendar_end_date", "dengue_total"),
+        date="calendar_end_date",
+        areas=("adm_0_name", "adm_1_name", "adm_2_name"),
+        counts={"dengue_total": "new_cases"},
+    ),
+    Layout(
+        "EpiNow2",
+        signature=("date", "confirm"),
+        areas=("region",),
+        usual_kind=NEW,
+        exact_columns=True,
+    ),
+    *(
+        Layout("EpiEstim", ("dates", *counts), "dates", counts=counts, exact_columns=True)
+        for counts in ({"I": "new_cases"}, {"local": "new_local", "imported": "new_imported"})
+    ),
 )
 
 
@@ -181,6 +380,9 @@ def _matches(layout: Layout, keys: set[str]) -> bool:
         return False
     if layout.exact_columns:
         return keys <= set(map(header_key, (*layout.signature, *layout.areas)))
+    # A few of a publisher's headers in a table of the user's own do not make it theirs.
+    if layout.counts and not layout.labels and not any(map(layout.match, keys)):
+        return False
     # These layouts have no date column, so a table with one is the user's own reshaping.
     has_no_dates = layout.wide_kind or layout.dated_by_file_name
     return not (has_no_dates and keys & {"date", "observationdate"})

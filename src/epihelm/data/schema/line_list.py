@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from epihelm.data.io.table import Cells, NoTableError
-from epihelm.data.options import NEW, split_role
+from epihelm.data.options import INDEX_ROLES, NEW, split_role
 from epihelm.data.parse.dates import Dates
 from epihelm.data.parse.names import name_key
 from epihelm.data.parse.numbers import is_blank
-from epihelm.data.schema import date_columns
-from epihelm.data.schema.detect import ColumnRoles, Meaning, count_columns
-from epihelm.data.schema.sheet import Count, Rows, Values
+from epihelm.data.schema import date_columns, triangles
+from epihelm.data.schema.detect import ColumnRoles
+from epihelm.data.schema.meanings import Meaning, count_columns
+from epihelm.data.schema.sheet import Count, Rows, Span, Values
+from epihelm.errors import quoted_list
 from epihelm.runtime.arrays import Integers, Mask
 
 # Fragments of headers, in order of preference. Counts by a later event are revised less.
@@ -24,7 +26,19 @@ _DIED = {"death", "dead", "died", "deceased", "fatal"}
 _CLASSIFICATION_HEADER = re.compile(
     r"(case|final|lab|test|pcr)?(classification|class|result|status)"
 )
-_NOT_A_CASE = {"not a case", "non case", "negative", "not detected", "discarded", "ruled out"}
+_NOT_A_CASE = re.compile(
+    r"not a case|non case|no case|negative|not detected|ruled out|(discard|exclud|reject|delet)ed"
+    r"|omit.*|duplicate|invalid"
+)
+# These are cases, or say how one ended.
+_KNOWN_STATUS = re.compile(
+    r"confirm|probabl|possibl|suspect|positive|detected|epi|clinical|lab|case|activ|recover|"
+    r"resolved|dead|death|died|deceas|fatal|alive|hospital|discharg|isolat|closed|open"
+)
+_ONSET_DATES = ("onset", "symptom", "rash", "specimen", "sample", "collect")
+_REPORT_DATES = ("report", "notif", "confirm", "diagnos")
+# A date of onset is used if at least this share of the rows have one.
+_MIN_ONSET_SHARE = 0.8
 _IDENTIFIERS = [
     who + end for who in ("case", "patient", "person", "record") for end in ("id", "no", "ref")
 ]
@@ -34,9 +48,7 @@ def event_columns(roles: ColumnRoles) -> dict[str, int]:
     """Map each role to the column that dates its events. Empty unless this is a line list."""
     if roles.layout:
         return {}
-    date_indices = [
-        column for column in range(len(roles.keys)) if column != roles.metadata_column("as_of")
-    ]
+    date_indices = [column for column in range(len(roles.keys)) if column != roles.version_column]
     date_indices = [column for column in date_indices if roles.holds_dates(column)]
     named_counts = count_columns(roles).items()
     chosen = {
@@ -74,10 +86,36 @@ def event_columns(roles: ColumnRoles) -> dict[str, int]:
     return {role: column for role, column in preferred.items() if column is not None} | chosen
 
 
+def report_column(roles: ColumnRoles, events: dict[str, int]) -> int:
+    """The column that says when each case became known, if `onset_column` finds another."""
+    return events["cases"] if (chosen := roles.chosen("as_of")) is None else chosen
+
+
+def onset_column(roles: ColumnRoles, events: dict[str, int]) -> int | None:
+    """The column that dates each case's own event, if another says when it was reported."""
+    if "cases" not in events or roles.options.leaves_out("as_of"):
+        return None
+    if roles.chosen("as_of") is not None:
+        return events["cases"]
+    key = roles.keys[events["cases"]]
+    if events["cases"] not in roles.unassigned or not any(word in key for word in _REPORT_DATES):
+        return None
+    candidates = (
+        column
+        for fragment in _ONSET_DATES
+        for column in roles.dated
+        if fragment in roles.keys[column] and column != events["cases"]
+        if 1 - roles.table.cells(column).where(is_blank).mean() >= _MIN_ONSET_SHARE
+    )
+    return next(candidates, None)
+
+
 def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
     """Whether no column holds counts, and the rows have identifiers or repeat their dates."""
     table, identifier = roles.table, _identifier_column(roles)
-    for column in count_columns(roles).keys() - date_indices:
+    for column, meaning in count_columns(roles).items():
+        if column in date_indices or (identifier is not None and meaning.role in INDEX_ROLES):
+            continue
         is_yes_or_no = identifier is not None and set(table.sample(column)) <= {"0", "1"}
         if not is_yes_or_no and (roles.holds_numbers(column) or identifier is None):
             return False
@@ -110,7 +148,19 @@ def distinct_people(roles: ColumnRoles, notes: list[str]) -> Integers:
     ruled_out = np.zeros(len(table.lines), bool)
     for index, key in enumerate(roles.keys):
         if _CLASSIFICATION_HEADER.fullmatch(key):
-            is_non_case = table.cells(index).where(lambda text: name_key(text) in _NOT_A_CASE)
+            is_non_case = table.cells(index).where(
+                lambda text: _NOT_A_CASE.fullmatch(name_key(text))
+            )
+            if unknown := [
+                label
+                for label in table.labels(index)
+                if not (is_blank(label) or _NOT_A_CASE.fullmatch(name_key(label)))
+                if not _KNOWN_STATUS.search(name_key(label))
+            ]:
+                notes.append(
+                    f"Rows with {quoted_list(unknown, 4)} under {table.headers[index]!r} are "
+                    "counted as cases. If they are not, name the right ones with --where."
+                )
             if is_non_case.any():
                 example = table.cells(index).at(int(is_non_case.argmax()))
                 where = f"{example!r} under {table.headers[index]!r}"
@@ -133,10 +183,17 @@ def distinct_people(roles: ColumnRoles, notes: list[str]) -> Integers:
 
 
 def event_counts(
-    roles: ColumnRoles, events: dict[str, int], people: Integers, rows: Rows, notes: list[str]
+    roles: ColumnRoles,
+    events: dict[str, int],
+    onset: int | None,
+    people: Integers,
+    rows: Rows,
+    notes: list[str],
 ) -> list[Count]:
     """The daily count of each kind of event among the rows `people`."""
     table, dates = roles.table, {}
+    if onset is not None:
+        events = events | {"cases": report_column(roles, events)}
     for role, column in events.items():
         event_dates, cells = date_columns.column_dates(roles, column, notes, allow_week_start=True)
         event_dates, happened = event_dates[people], _happened(roles, role, column, cells)[people]
@@ -146,6 +203,9 @@ def event_counts(
                 f"Rows with no date under {table.headers[column]!r} are left out of the {role}: "
                 f"{undated.sum():,}, from line {rows.lines[undated][0]}."
             )
+        dates[role] = date_columns.without_strays(
+            dates[role], rows.lines, table.headers[column], notes
+        )
     known = {role: event_dates[~np.isnat(event_dates)] for role, event_dates in dates.items()}
     if not (cases := known.get("cases", np.concatenate(list(known.values())))).size:
         raise NoTableError(f"{table.name}: no row has a date. Write them as 2020-06-09.")
@@ -155,15 +215,34 @@ def event_counts(
     for role, event_dates in dates.items():
         covered = np.concatenate([cases, known[role]])
         meaning, header = Meaning(role, NEW, by_user=True), table.headers[events[role]]
-        daily.append(
-            Count(
-                meaning,
-                header,
-                *_count_by_part_and_date(rows, event_dates),
-                (covered.min(), covered.max()),
-            )
+        dated = rows._replace(dates=event_dates)
+        if role == "cases" and onset is not None:
+            header, onsets = table.headers[onset], _onsets(roles, onset, people, dated, notes)
+            dated = rows._replace(dates=onsets, as_of=np.maximum(event_dates, onsets))
+            covered = np.concatenate([covered, onsets[~np.isnat(onsets)]])
+        count = Count(
+            meaning, header, *_count_by_part_and_date(dated), Span(covered.min(), covered.max())
         )
+        daily.append(count if dated.as_of is None else triangles.accumulated(count))
     return daily
+
+
+def _onsets(
+    roles: ColumnRoles, column: int, people: Integers, reports: Rows, notes: list[str]
+) -> Dates:
+    """Each case's date of onset. A missing one is put the usual delay before its report."""
+    header = roles.table.headers[column]
+    onsets = date_columns.column_dates(roles, column, notes, allow_week_start=True)[0][people]
+    onsets = date_columns.without_strays(onsets, reports.lines, header, [])
+    delays = reports.dates - onsets
+    known = delays[~np.isnat(delays)].astype(np.int64)
+    usual = max(int(np.median(known)), 0) if known.size else 0
+    is_missing = np.isnat(onsets) & ~np.isnat(reports.dates)
+    text = f"Cases are dated by {header!r}, and count as known from their report."
+    if is_missing.any():
+        text += f" The {is_missing.sum():,} with no such date are put {usual} days before it."
+    notes.append(text)
+    return np.where(np.isnat(delays), reports.dates - usual, onsets)
 
 
 def _happened(roles: ColumnRoles, role: str, column: int, cells: Cells) -> Mask:
@@ -176,10 +255,11 @@ def _happened(roles: ColumnRoles, role: str, column: int, cells: Cells) -> Mask:
     return ~cells.where(is_blank)
 
 
-def _count_by_part_and_date(rows: Rows, dates: Dates) -> tuple[Rows, Values]:
-    """Count the people in each part on each date."""
-    dated = rows._replace(dates=dates, as_of=None).take(np.flatnonzero(~np.isnat(dates)))
+def _count_by_part_and_date(rows: Rows) -> tuple[Rows, Values]:
+    """Count the people in each part on each date, and by their date of report if they have one."""
+    dated = rows.take(np.flatnonzero(~np.isnat(rows.dates)))
     keys = (dated.parts.astype(np.int64) << 20) + dated.dates.astype(np.int64)
+    if dated.as_of is not None:
+        keys = (keys << 20) + dated.as_of.astype(np.int64)
     _, first_rows, people = np.unique(keys, return_index=True, return_counts=True)
-    sizes, codes = np.unique(people, return_inverse=True)
-    return dated.take(first_rows), Values(Cells(list(map(str, sizes)), codes), sizes.astype(float))
+    return dated.take(first_rows), Values.of_numbers(people.astype(float))

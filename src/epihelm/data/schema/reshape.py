@@ -3,19 +3,17 @@
 import numpy as np
 
 from epihelm.data.io.table import Cells, NoTableError
+from epihelm.data.options import INCIDENCE_ROLES, TOTAL
 from epihelm.data.parse.dates import Dates
 from epihelm.data.parse.weeks import are_weeks
 from epihelm.data.regions.areas import LabelColumn, find_areas
-from epihelm.data.schema import date_columns, line_list
-from epihelm.data.schema.detect import (
-    ColumnRoles,
-    count_columns,
-    meaning_of_table,
-    unlabelled_columns,
-)
+from epihelm.data.schema import date_columns, line_list, triangles
+from epihelm.data.schema.detect import ColumnRoles
+from epihelm.data.schema.meanings import count_columns, meaning_of_table, unlabelled_columns
 from epihelm.data.schema.sheet import LINE_LIST, Count, Rows, Sheet, Values
 from epihelm.data.schema.sheet_builder import SheetBuilder
 from epihelm.runtime.arrays import Integers, Mask
+from epihelm.signals import WEEK
 
 _FALSE = {"false", "f", "0", "no", "falsch", "faux"}
 
@@ -29,6 +27,8 @@ def read_sheet(roles: ColumnRoles) -> Sheet:
         raise NoTableError(f"{table.name}: there are no rows under the header. Add some.")
     if roles.date_headers:
         return _read_wide_by_date(builder)
+    if (delays := triangles.delay_columns(table.headers)) and not count_columns(roles):
+        return _read_wide_by_delay(builder, delays)
     if events := line_list.event_columns(roles):
         return _read_line_list(builder, events)
     return _read_long(builder)
@@ -44,6 +44,7 @@ def _read_long(builder: SheetBuilder) -> Sheet:
     values = builder.values([[index] for index in named] or [bare])
     has_count = _rows_with_a_number(values, len(table.lines))
 
+    days = None
     if by_file_name:
         dates = np.where(has_count, date_columns.file_date(table), np.datetime64("NaT", "D"))
     else:
@@ -54,20 +55,27 @@ def _read_long(builder: SheetBuilder) -> Sheet:
         date_columns.refuse_a_second_table(table, dates, cells, builder.counted)
         dates = date_columns.filled_down(dates, cells, has_count, builder.notes)
         date_columns.check_undated(table, dates, cells, has_count, builder.notes)
+        dates = date_columns.without_strays(
+            dates, table.lines, table.headers[column], builder.notes
+        )
         builder.weekly = are_weeks(cells.texts, table.headers[column])
+        if periods := date_columns.period_days(roles, column, dates):
+            builder.used["start"], days = [periods[0]], periods[1]
+        elif all(
+            one.role in INCIDENCE_ROLES and one.kind != TOTAL for one in named.values()
+        ) or column == roles.metadata_column("month"):
+            dates = date_columns.to_month_ends(dates, builder.notes)
     kept = np.flatnonzero(~np.isnat(dates))
     if len(bare) > 1:
         return _read_wide_by_region(builder, bare, values[0], dates, kept)
 
     areas, rows = builder.rows(kept, dates, roles.group_columns)
+    rows = rows if days is None else rows._replace(days=days[kept])
     values = [_mask_unreported(builder, column_values).take(kept) for column_values in values]
     if bare:
         counts = builder.counts_from_labels(rows, values[0], kept)
     else:
-        counts = [
-            Count(meaning, table.headers[index], rows, column_values)
-            for (index, meaning), column_values in zip(named.items(), values, strict=True)
-        ]
+        counts = builder.named_counts(named, rows, values, kept)
     return builder.finish("one row a date", areas, counts + builder.population(rows, kept))
 
 
@@ -99,13 +107,38 @@ def _read_wide_by_date(builder: SheetBuilder) -> Sheet:
     return builder.finish("one column a date", areas, counts + builder.population(rows, kept))
 
 
+def _read_wide_by_delay(builder: SheetBuilder, delays: dict[int, int]) -> Sheet:
+    """Read a reporting triangle with a row for each date and a column for each delay."""
+    roles, height = builder.roles, len(builder.table.lines)
+    builder.used["date"] = [column := roles.date_column()]
+    (values,) = builder.values([list(delays)])
+    dates, cells = date_columns.column_dates(roles, column, builder.notes, allow_week_start=True)
+    has_count = _rows_with_a_number([values], height)
+    date_columns.check_undated(builder.table, dates, cells, has_count, builder.notes)
+    kept = np.flatnonzero(~np.isnat(dates))
+    areas, rows = builder.rows(kept, dates, roles.group_columns)
+    repeated = np.tile(np.arange(len(kept)), len(delays))
+    days = np.repeat(list(delays.values()), len(kept))
+    if days.max() < len(delays) and len({date.weekday() for date in rows.dates.tolist()}) == 1:
+        days *= WEEK
+    stacked = rows.take(repeated)._replace(as_of=rows.dates[repeated] + days)
+    builder.is_triangle = True
+    counts = builder.counts_from_labels(stacked, _take_rows(values, kept, height), kept[repeated])
+    known = [count.take(np.flatnonzero(~np.isnan(count.values.by_row()))) for count in counts]
+    return builder.finish("one column a delay", areas, known)
+
+
 def _read_line_list(builder: SheetBuilder, events: dict[str, int]) -> Sheet:
-    builder.used["date"] = list(events.values())
+    builder.is_line_list = True
+    onset = line_list.onset_column(builder.roles, events)
+    builder.used["date"] = list((events if onset is None else events | {"cases": onset}).values())
+    if onset is not None:
+        builder.used["as_of"] = [line_list.report_column(builder.roles, events)]
     people = line_list.distinct_people(builder.roles, builder.notes)
     areas, rows = builder.rows(
         people, np.zeros(len(builder.table.lines), "datetime64[D]"), groups=[]
     )
-    counts = line_list.event_counts(builder.roles, events, people, rows, builder.notes)
+    counts = line_list.event_counts(builder.roles, events, onset, people, rows, builder.notes)
     return builder.finish(LINE_LIST, areas, counts)
 
 

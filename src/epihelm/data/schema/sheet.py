@@ -1,6 +1,6 @@
 """A table's counts in one standard form, by part and date, and the parsing of their values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,8 @@ from epihelm.data.options import DECIMAL_MARKS, ReadOptions
 from epihelm.data.parse import numbers
 from epihelm.data.parse.dates import Dates
 from epihelm.data.regions.areas import AreaPath, Areas
-from epihelm.data.schema.detect import Meaning
 from epihelm.data.schema.layouts import Layout
+from epihelm.data.schema.meanings import Meaning
 from epihelm.errors import InputError
 from epihelm.runtime.arrays import Floats, Integers
 
@@ -26,6 +26,12 @@ class Values(NamedTuple):
     cells: Cells
     numbers: Floats  # one for each distinct text
 
+    @classmethod
+    def of_numbers(cls, values: Floats) -> "Values":
+        distinct, codes = np.unique(values, return_inverse=True)
+        texts = ["" if np.isnan(value) else f"{value:.15g}" for value in distinct.tolist()]
+        return cls(Cells(texts, codes), distinct.astype(float))
+
     def take(self, rows: Integers) -> "Values":
         return Values(Cells(self.cells.texts, self.cells.codes[rows]), self.numbers)
 
@@ -34,16 +40,27 @@ class Values(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """For each value: its part, its date, its line in the file, and its vintage if any."""
+    """For each value: its part, its date, its line in the file, and its vintage and the days
+    that it covers, if the file gives those.
+    """
 
     parts: Integers
     dates: Dates
     lines: Integers
     as_of: Dates | None = None
+    days: Integers | None = None
 
     def take(self, rows: Integers) -> "Rows":
-        as_of = None if self.as_of is None else self.as_of[rows]
-        return Rows(self.parts[rows], self.dates[rows], self.lines[rows], as_of)
+        return Rows._make(None if field is None else field[rows] for field in self)
+
+
+class Span(NamedTuple):
+    """The dates of a list of events, on which no row means no event."""
+
+    first: np.datetime64
+    last: np.datetime64
+    step: int = 1  # days
+    is_certain: bool = True  # False if it was only inferred, from a table that never prints a 0
 
 
 @dataclass(frozen=True)
@@ -54,8 +71,11 @@ class Count:
     header: str
     rows: Rows
     values: Values
-    # For a line list, the first and last date. Between them, a date without a row counts as 0.
-    span: tuple[np.datetime64, np.datetime64] | None = None
+    span: Span | None = None
+    disease: str | None = None
+
+    def take(self, rows: Integers) -> "Count":
+        return replace(self, rows=self.rows.take(rows), values=self.values.take(rows))
 
     def rows_of_parts(self, parts: dict[int, AreaPath]) -> pd.DataFrame:
         """The rows of these parts as a DataFrame. A part's labels are joined by tabs."""
@@ -68,6 +88,7 @@ class Count:
                 "date": rows.dates.astype("datetime64[s]"),
                 "as_of": (rows.dates if rows.as_of is None else rows.as_of).astype("datetime64[s]"),
                 "line": rows.lines,
+                **({} if rows.days is None else {"days": rows.days}),
                 "value": values.by_row(),
                 "text": [values.cells.texts[code] for code in values.cells.codes.tolist()],
             }
@@ -87,6 +108,9 @@ class Sheet:
     used: dict[str, list[str]]  # the headers for each role that is not a count, such as date
     unused: dict[str, frozenset[str]]  # by header; a sample of name keys if there are no areas
     notes: list[str]
+    lines: Integers  # of all the table's rows
+    labels: dict[str, Cells]  # the unused columns that could tell two rows of one date apart
+    options: ReadOptions
 
     @property
     def is_snapshot(self) -> bool:

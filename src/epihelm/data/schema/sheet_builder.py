@@ -1,22 +1,37 @@
 """The steps of building a `Sheet` that all shapes of table share."""
 
-import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from epihelm.data.io.table import Cells, NoTableError, Table
-from epihelm.data.options import NEW
+from epihelm.data.options import INCIDENCE_ROLES, INDEX_ROLES, NEW, as_texts, flag_text
 from epihelm.data.parse.dates import Dates
 from epihelm.data.parse.names import header_key, name_key, words
 from epihelm.data.parse.numbers import is_blank, look_numeric
-from epihelm.data.regions.areas import Areas, LabelColumn, area_columns, find_areas
-from epihelm.data.schema import date_columns
-from epihelm.data.schema.detect import ColumnRoles, indicator_column, meaning_of_table, meanings
-from epihelm.data.schema.sheet import POPULATION, Count, Rows, Sheet, Values, read_values
-from epihelm.data.schema.vocabulary import parse_count_header
+from epihelm.data.regions.areas import Areas, LabelColumn, area_columns, find_areas, respelt
+from epihelm.data.schema import date_columns, triangles
+from epihelm.data.schema.detect import ColumnRoles
+from epihelm.data.schema.meanings import (
+    Meaning,
+    count_columns,
+    in_context,
+    indicator_column,
+    meaning_of_table,
+    meanings,
+    no_counts_error,
+)
+from epihelm.data.schema.measures import describe, parse_count_header
+from epihelm.data.schema.one_disease import of_one_disease
+from epihelm.data.schema.sheet import POPULATION, Count, Rows, Sheet, Span, Values, read_values
 from epihelm.errors import InputError, quoted_list
 from epihelm.runtime.arrays import Integers
+from epihelm.signals import WEEK
+
+_MAX_LABELS = 199
+# A table with rows for more than this share of its dates is not one that leaves zeros out.
+_MAX_FILLED_SHARE = 0.97
 
 
 @dataclass
@@ -28,6 +43,8 @@ class SheetBuilder:
     used: dict[str, list[int]] = field(default_factory=dict)  # by role, other than counts
     counted: list[int] = field(default_factory=list)  # the columns read as numbers
     weekly: bool = False
+    is_triangle: bool = False  # its vintages are dates of report
+    is_line_list: bool = False
 
     @property
     def table(self) -> Table:
@@ -49,19 +66,69 @@ class SheetBuilder:
         if roles.date_headers and not (names or codes):
             first_is_taken = 0 in (*roles.date_headers, indicator_column(roles), *groups)
             names = [] if first_is_taken else [0]
+        groups = groups + self._picked_together({*names, *codes, *groups})
         self.used |= {"region": names, "codes": codes, "groups": groups}
         name_columns, code_columns, group_columns = (
             area_columns(table, columns) for columns in (names, codes, groups)
         )
         name_columns[:1] = [self._filled_down(column, kept) for column in name_columns[:1]]
+        name_columns, former = respelt(name_columns, code_columns, kept, dates, self.notes)
         areas, parts = find_areas(name_columns, code_columns, group_columns, kept)
-        return areas, Rows(parts, dates[kept], table.lines[kept], self._vintages(kept))
+        areas = replace(areas, former_names=former) if former else areas
+        return areas, Rows(parts, dates[kept], table.lines[kept], self._vintages(kept, dates))
+
+    def _picked_together(self, taken: set[int]) -> list[int]:
+        """The columns of which --where names several labels. Those rows are added up."""
+        roles = self.roles
+        several = [name for name, given in roles.options.where.items() if len(as_texts(given)) > 1]
+        if not several or self.is_line_list:
+            return []
+        is_named = bool(count_columns(roles))
+        indicator = None if is_named else indicator_column(roles)
+        picked = set(map(roles.find, several)) - taken - {indicator}
+        return [column for column in roles.text_columns if column in picked]
+
+    def named_counts(
+        self, named: dict[int, Meaning], rows: Rows, values: list[Values], kept: Integers
+    ) -> list[Count]:
+        """The counts of the columns whose headers name them."""
+        counts = []
+        for (column, given), column_values in zip(named.items(), values, strict=True):
+            header = self.table.headers[column]
+            is_bare = given.by_user and describe(header).role is None
+            context = self._context(self.roles.metadata_column("unit"))
+            context += self._context(indicator_column(self.roles)) if is_bare else []
+            if meaning := in_context(self.roles, given, header, context, self.notes):
+                counts.append(Count(meaning, header, rows, column_values))
+        return counts
+
+    def _context(self, column: int | None) -> list[str]:
+        """The one label or unit of a column's rows. Raises if counts and others are mixed in it."""
+        if column is None:
+            return []
+        labels = self.table.labels(column)
+        counts = [label for label in labels if describe(label).is_count]
+        sorts = {
+            (measure.to_percent, measure.per_people, measure.is_count)
+            for measure in map(describe, labels)
+        }
+        if len(sorts) > 1:
+            header = self.table.headers[column]
+            raise InputError(
+                f"{self.table.name}: the rows for {quoted_list(labels, 6)} under {header!r} are in "
+                "different units. Choose with "
+                f"{flag_text('--where', header, (counts or labels)[0])}."
+            )
+        return labels[:1] if len(labels) == 1 or not counts else []
 
     def counts_from_labels(self, rows: Rows, values: Values, table_rows: Integers) -> list[Count]:
         """Split values into counts by the indicator column, or else name them by the table."""
-        if (column := indicator_column(self.roles)) is None:
-            meaning, source = meaning_of_table(self.roles)
-            return [Count(meaning, source, rows, values)]
+        roles, unit = self.roles, self.roles.metadata_column("unit")
+        if (column := indicator_column(roles)) is None:
+            named, source = meaning_of_table(roles, self.is_triangle)
+            context = self._context(unit) + self._context(roles.metadata_column("indicator"))
+            meaning = in_context(roles, named, source, context, self.notes)
+            return [Count(meaning, source, rows, values)] if meaning else []
         self.used["measure"] = [column]
         cells = self.table.cells(column)
         index_of_key: dict[str, int] = {}
@@ -71,24 +138,27 @@ class SheetBuilder:
         ]
         label_of_row = np.array(first_spelling)[cells.codes[table_rows]]
         labels = {index: cells.texts[index] for index in np.unique(label_of_row).tolist()}
-        label_meanings = meanings(self.roles, labels)
-        if {"weekly", "daily"} & set(words(self.table.headers[self.counted[0]])):
-            label_meanings = {
-                index: meaning._replace(kind=meaning.kind or NEW)
-                for index, meaning in label_meanings.items()
-            }
+        if not (label_meanings := meanings(roles, labels)):
+            raise no_counts_error(roles)
         if unused := [label for index, label in labels.items() if index not in label_meanings]:
             self.notes.append(f"The rows for {quoted_list(unused)} are not used.")
-        rows_of_label = {index: np.flatnonzero(label_of_row == index) for index in label_meanings}
-        return [
-            Count(
-                meaning,
-                labels[index],
-                rows.take(rows_of_label[index]),
-                values.take(rows_of_label[index]),
-            )
-            for index, meaning in label_meanings.items()
-        ]
+        is_new = {"weekly", "daily"} & set(words(self.table.headers[self.counted[0]]))
+        units = Cells([""], np.zeros_like(cells.codes)) if unit is None else self.table.cells(unit)
+        counts = []
+        for index, named in label_meanings.items():
+            if is_new and named.role in INCIDENCE_ROLES:
+                named = named._replace(kind=named.kind or NEW)
+            labelled = np.flatnonzero(label_of_row == index)
+            unit_of_row = units.codes[table_rows[labelled]]
+            found = np.unique(unit_of_row).tolist()
+            # Where a label comes in several units, its plain count is the one to read.
+            plain = [code for code in found if describe(units.texts[code]).is_count] or found[:1]
+            labelled = labelled[np.isin(unit_of_row, plain)]
+            if meaning := in_context(
+                roles, named, labels[index], [units.texts[plain[0]]], self.notes
+            ):
+                counts.append(Count(meaning, labels[index], rows, values).take(labelled))
+        return counts
 
     def population(self, rows: Rows, kept: Integers) -> list[Count]:
         """The population column as a list of one count, or an empty list if there is none."""
@@ -100,14 +170,21 @@ class SheetBuilder:
     def finish(self, shape: str, areas: Areas, counts: list[Count]) -> Sheet:
         """Validate the counts and return the sheet."""
         name, headers = self.table.name, self.table.headers
+        counts = of_one_disease(self.roles, counts, self.used.get("measure", []), self.notes)
         if all(count.meaning == POPULATION for count in counts):
-            raise NoTableError(f"{name}: no row holds a count. Add some.")
-        _refuse_conflicting_columns(name, counts)
+            raise NoTableError(
+                f"{name}: no row holds a count. {' '.join(self.notes) or 'Add some.'}"
+            )
+        counts = _without_alternatives(name, counts, self.notes)
         for count in counts:
             _refuse_text(name, count)
-            if (named := parse_count_header(count.header)) and named.smoothed:
+            named = parse_count_header(count.header)
+            if named and named.smoothed and count.meaning.role not in INDEX_ROLES:
                 self.notes.append(f"{count.header!r} is an average, and is used as daily counts.")
-        self._refuse_rates()
+        counts = [
+            _with_span(triangles.as_vintages(count, self.is_triangle, self.notes))
+            for count in counts
+        ]
         taken = set(self.counted).union(*self.used.values())
         used = {
             role: [headers[column] for column in columns]
@@ -120,18 +197,26 @@ class SheetBuilder:
             for column, header in enumerate(headers)
             if header and column not in taken
         }
-        layout = self.roles.layout
-        return Sheet(name, shape, layout, areas, counts, self.weekly, used, unused, self.notes)
-
-    def _refuse_rates(self) -> None:
-        """Raise if a column of units shows that the values are rates or percentages."""
-        for column, key in enumerate(self.roles.keys):
-            for text in self.table.sample(column) if key in ("unit", "units") else ():
-                if re.search(r"(?i)\bper\b|%|rate|percent", text):
-                    raise InputError(
-                        f"{self.table.name}: some values are in {text!r}, and epihelm needs "
-                        "numbers of people. Keep only the rows that have those."
-                    )
+        telling = (*self.roles.text_columns, *self.roles.dated)
+        labels = {
+            headers[column]: self.table.cells(column)
+            for column in telling
+            if headers[column] in unused and 1 < len(self.table.sample(column)) < _MAX_LABELS
+        }
+        return Sheet(
+            name,
+            shape,
+            self.roles.layout,
+            areas,
+            counts,
+            self.weekly,
+            used,
+            unused,
+            self.notes,
+            self.table.lines,
+            labels,
+            self.roles.options,
+        )
 
     def _filled_down(self, column: LabelColumn, kept: Integers) -> LabelColumn:
         """Fill blank region names from the row above, if the column looks like merged cells."""
@@ -150,38 +235,75 @@ class SheetBuilder:
         codes[kept] = codes[above]
         return LabelColumn(column.header, Cells(column.cells.texts, codes))
 
-    def _vintages(self, kept: Integers) -> Dates | None:
-        """The `as_of` date of each kept row, or None if the table has no vintages."""
-        if (column := self.roles.metadata_column("as_of")) is None or column in self.used["date"]:
+    def _vintages(self, kept: Integers, dates: Dates) -> Dates | None:
+        """The time at which each kept row was known, or None if the table has no vintages."""
+        roles = self.roles
+        if self.is_line_list:
+            return None
+        self.is_triangle = roles.report_column is not None
+        column = roles.report_column if self.is_triangle else roles.version_column
+        if column is None or column in self.used["date"]:
             return None
         self.used["as_of"] = [column]
-        dates, cells = date_columns.column_dates(
-            self.roles, column, self.notes, allow_week_start=False
-        )
-        if (undated := kept[np.isnat(dates[kept])]).size:
+        times, cells = date_columns.vintage_times(roles, column, dates, self.notes)
+        if (undated := kept[np.isnat(times[kept])]).size:
             raise InputError(
                 f"{self.table.name}: {cells.at(undated[0])!r} on line "
                 f"{self.table.lines[undated[0]]}, under {self.table.headers[column]!r}, is not a "
-                "date. Mend it, or give --column as_of= to pass over that column."
+                "date. Correct it, or give --column as_of= to pass over that column."
             )
-        return dates[kept]
+        return times[kept]
 
 
-def _refuse_conflicting_columns(name: str, counts: list[Count]) -> None:
-    """Raise if two columns have the same role and kind but different values."""
+def _with_span(count: Count) -> Count:
+    """Mark a count as a list of events, if it has gaps and ones but never a 0."""
+    values, rows = count.values.by_row(), count.rows
+    if count.span or count.meaning.kind not in (NEW, None) or rows.days is not None:
+        return count
+    if (
+        count.meaning.role not in INCIDENCE_ROLES
+        or not (values >= 1).all()
+        or (values == 1).sum() < 3
+    ):
+        return count
+    days = rows.dates.astype(np.int64)
+    step = int(np.gcd.reduce(days - days.min()))
+    if step not in (1, WEEK) or np.diff(np.unique(days)).min() > 2 * WEEK:
+        return count
+    by_part = pd.Series(days).groupby(rows.parts).agg(["min", "max", "nunique"])
+    possible = ((by_part["max"] - by_part["min"]) // step + 1).sum()
+    if by_part["nunique"].sum() > _MAX_FILLED_SHARE * possible:
+        return count
+    last = rows.dates.max() if rows.as_of is None or step > 1 else rows.as_of.max()
+    return replace(count, span=Span(rows.dates.min(), last, step, is_certain=False))
+
+
+def _without_alternatives(name: str, counts: list[Count], notes: list[str]) -> list[Count]:
+    """Keep the first column of each index. Raises if two counts of one role and kind differ."""
     seen: dict[tuple[str, str | None], Count] = {}
+    kept = []
     for count in counts:
-        role, kind, _ = count.meaning
+        role, kind = count.meaning[:2]
         first = seen.setdefault((role, kind), count)
-        if first is not count and not np.array_equal(
-            first.values.by_row(), count.values.by_row(), equal_nan=True
+        if (
+            first is count
+            or count.meaning.is_part
+            or np.array_equal(first.values.by_row(), count.values.by_row(), equal_nan=True)
         ):
-            remedy = f"Choose one with --column {role}=NAME"
+            kept.append(count)
+        elif role in (*INDEX_ROLES, "local", "imported") or count.meaning.per_people:
+            notes.append(f"{first.header!r} is used for {role}, and {count.header!r} is not.")
+        else:
+            remedy = (
+                f"Choose one with --column {role}=NAME. If they are parts of one count, give that "
+                "for each"
+            )
             if first.header == count.header:
                 remedy = "Keep one, or give each region its own rows"
             raise InputError(
                 f"{name}: {first.header!r} and {count.header!r} could both be the {role}. {remedy}."
             )
+    return kept
 
 
 def _refuse_text(name: str, count: Count) -> None:

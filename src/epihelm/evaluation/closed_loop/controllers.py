@@ -10,12 +10,12 @@ import pandas as pd
 from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER, admissions_triggers
 from epihelm.evaluation.closed_loop.results import FILTER
 from epihelm.evaluation.closed_loop.run import Controller, ControllerInput, Decision
-from epihelm.policy.indicators import PER_100K, ActiveCasesIndicator, projected
+from epihelm.policy.indicators import ActiveCasesIndicator, projected
 from epihelm.policy.results import OptimalPolicy
 from epihelm.policy.rules import BY_THRESHOLDS, CompiledRule, compile_rule, reviewed_levels
 from epihelm.scenario.rules import Rule
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import SIGNALS, WEEK
+from epihelm.signals import PER_100K, SIGNALS, WEEK
 
 LEAST_SQUARES, ONCE, OWN = "least-squares", "once", "own"
 # The paper's 40 days, rounded up to a review, as its reviews count from the first day of training.

@@ -19,12 +19,11 @@ from epihelm.evaluation.closed_loop.ground_truth import (
     world_population,
 )
 from epihelm.policy import costs
-from epihelm.policy.indicators import PER_100K
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.fields import MAX_DAYS
 from epihelm.scenario.resolved import ResolvedScenario
-from epihelm.signals import WEEK
+from epihelm.signals import PER_100K, WEEK
 
 # Control starts once a world has this many reported cases and days of data.
 _MIN_REPORTED_CASES = 100

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epihelm.data.clean.right_truncation import right_truncated_days
-from epihelm.data.notes import LATER_VINTAGE, format_notes
+from epihelm.data.notes import ENDS_EARLY, LATER_VINTAGE, format_notes
 from epihelm.data.series import Series
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.observations import CASES, Observations
@@ -32,7 +32,7 @@ def filter_diagnostics(posterior: Posterior, data: RegionData) -> list[str]:
         *_counts_exceed_population(posterior, data),
         *([] if data.scenario.fit.incomplete_days else _right_truncation(series, observations)),
         *format_notes(recent_notes, max_per_topic=2),
-        *(str(note) for note in series.notes if note.topic == LATER_VINTAGE),
+        *(str(note) for note in series.notes if note.topic in (ENDS_EARLY, LATER_VINTAGE)),
         *_outliers(posterior),
         *_mostly_false_positives(posterior),
         *_thin_data(observations),
@@ -49,7 +49,7 @@ def _counts_exceed_population(posterior: Posterior, data: RegionData) -> Iterato
 
 
 def _right_truncation(series: Series, observations: Observations) -> Iterator[str]:
-    name = next((name for name in observations.signals if not SIGNALS[name].is_prevalence), None)
+    name = next((name for name in observations.signals if name in series.incidence), None)
     if name and (days := right_truncated_days(series.incidence[name])):
         yield (
             f"The {SIGNALS[name].label} of the last {days} days sag below the trend. If their "
@@ -75,12 +75,22 @@ def _outliers(posterior: Posterior) -> Iterator[str]:
         outlier.signal: outlier for outlier in outliers if outlier.week >= weeks - _RECENT_WEEKS
     }
     for signal, outlier in latest.items():
-        count = observations.signals[signal].counts[outlier.week]
+        count, expected = (
+            f"{observations.as_published(signal, value):,.{2 * SIGNALS[signal].is_index}f}"
+            for value in (
+                float(observations.signals[signal].counts[outlier.week]),
+                outlier.expected,
+            )
+        )
+        what = (
+            f"for {SIGNALS[signal].indicator_label}"
+            if SIGNALS[signal].is_index
+            else SIGNALS[signal].label
+        )
         yield (
-            f"The week to {observations.end_of(outlier.week)} has {count:,.0f} "
-            f"{SIGNALS[signal].label}, where the weeks before it pointed to about "
-            f"{outlier.expected:,.0f}. That may be a fault in reporting or a real turn, and the "
-            "estimate allows for both. Check which it is."
+            f"The week to {observations.end_of(outlier.week)} has {count} {what}, where the weeks "
+            f"before it pointed to about {expected}. That may be a fault in reporting or a real "
+            "turn, and the estimate allows for both. Check which it is."
         )
     outlying_weeks = len({outlier.week for outlier in outliers})
     if outlying_weeks > max(_MAX_OUTLIER_SHARE * weeks, 1):
@@ -106,7 +116,7 @@ def _thin_data(observations: Observations) -> Iterator[str]:
     primary = SIGNALS[observations.primary_signal]
     counts = observations.weekly_counts(primary.name)
     typical = np.median(counts[np.isfinite(counts)][-_RECENT_WEEKS:])
-    if typical < _MIN_WEEKLY_COUNT:
+    if typical < _MIN_WEEKLY_COUNT and not observations.events_per_unit:
         yield (
             f"The {primary.label}, at about {typical:,.0f} a week, are too few to tell "
             "whether the epidemic is growing. Read the interval of the reproduction number, not "
@@ -114,18 +124,24 @@ def _thin_data(observations: Observations) -> Iterator[str]:
         )
     if (weeks := observations.weeks) < _RECENT_WEEKS:
         yield f"Only {weeks} weeks of this outbreak are fitted, so its trend is a rough one."
-    if primary.quantity == "deaths":
+    if primary.quantity == "deaths" and not observations.events_per_unit:
         yield "Deaths alone show the spread of about a month ago. Since then, it is a guess."
 
 
 def _stale_data(observations: Observations, data: RegionData) -> Iterator[str]:
     last_date = observations.last_date
     if (data.until - last_date).days - data.scenario.fit.incomplete_days >= WEEK:
-        yield f"The last usable count is of {last_date}. What came after is projected."
+        yield (
+            f"The last usable count is of {last_date}, which is {(data.until - last_date).days} "
+            f"days before {data.until}. What came after is projected."
+        )
     for name, observed in observations.signals.items():
         known = np.flatnonzero(np.isfinite(observed.counts))
         if known.max(initial=-1) < observations.weeks - 2:
             yield f"The {SIGNALS[name].label} are unknown for the last two weeks or more."
     for name, signal in SIGNALS.items():
-        if name not in observations.signals and data.series.cumulative(name).any():
+        is_dropped_index = name in observations.highest_levels
+        if name not in observations.signals and (
+            is_dropped_index or data.series.cumulative(name).any()
+        ):
             yield f"The {signal.label} are not used, for want of recent counts."

@@ -5,8 +5,8 @@ waits for its calendar week to end.
 """
 
 import datetime as dt
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from epihelm.signals import SIGNALS, WEEK
 
 # The one signal that comes from tests, and so follows their number and has false positives.
 CASES = "cases"
+
+Values = TypeVar("Values", float, Floats)
 
 _MIN_WEEKS = 2
 """Weeks of counts that a signal needs."""
@@ -67,6 +69,12 @@ class Observations:
     notes: tuple[Note, ...]  # on what was left out
     # The highest daily growth rate so far, if the data go back to the start of the outbreak.
     fastest_growth: float | None = None
+    highest_levels: dict[str, float] = field(default_factory=dict)  # of each index, in all the data
+    events_per_unit: dict[str, float] = field(default_factory=dict)  # once an index is rescaled
+
+    def as_published(self, signal: str, values: Values) -> Values:
+        """Values of a signal, in the units of the user's data."""
+        return values / self.events_per_unit[signal] if signal in self.events_per_unit else values
 
     @property
     def primary_signal(self) -> str:
@@ -83,6 +91,15 @@ class Observations:
 
     def end_of(self, week: int) -> dt.date:
         return self.first_date + dt.timedelta(WEEK * week + WEEK - 1)
+
+    def people_counted(self) -> float:
+        """The most people that any count finds in these weeks."""
+        totals = (
+            (np.nanmax if SIGNALS[signal].is_prevalence else np.nansum)(observed.counts)
+            for signal, observed in self.signals.items()
+            if not SIGNALS[signal].is_index
+        )
+        return float(max(totals, default=0))
 
     def weekly_counts(self, signal: str) -> Floats:
         """A signal's value in each week, as if all of its days were known."""
@@ -103,13 +120,17 @@ def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Obser
         for name in SIGNALS
         if SIGNALS[name].is_prevalence
     }
+    # The share of tests that are positive says nothing that the cases and the tests do not.
+    redundant = "positivity" if {CASES, "tests"} <= set(incidence) else None
+    indexes = {name: levels[:end] for name, levels in series.indexes.items() if name != redundant}
     report_dates = [incidence[name].index for name in SIGNALS if name in incidence]
-    report_dates += [values.index for values in prevalence.values()]
+    report_dates += [values.index for values in (prevalence | indexes).values()]
     last_date = _last_report(report_dates, until, where)
     dates = pd.date_range(end=last_date, periods=WEEK * max_weeks)
 
     weekly = {role: _weekly_totals(periods, dates) for role, periods in incidence.items()}
     weekly |= {name: _last_of_each_week(values, dates) for name, values in prevalence.items()}
+    weekly |= {name: _mean_of_each_week(levels, dates) for name, levels in indexes.items()}
     signals = _usable({name: weekly[name] for name in SIGNALS if name in weekly}, where, last_date)
     primary = next(iter(signals))
     first_week = _first_week(_weekly_counts(primary, signals[primary]))
@@ -130,6 +151,7 @@ def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Obser
             if note.date and note.date >= first_date and not note.topic.endswith("tests")
         ),
         fastest_growth=_fastest_growth(series, primary, last_date),
+        highest_levels={name: float(levels.max()) for name, levels in indexes.items()},
     )
 
 
@@ -179,7 +201,7 @@ def _weekly_counts(signal: str, observed: ObservedSeries) -> Floats:
 
 
 def _total_before(series: Series, signal: str, start: dt.date) -> float:
-    if SIGNALS[signal].is_prevalence:
+    if signal not in series.incidence:
         return 0.0
     counts = series.incidence[signal]["count"]
     return max(float(counts[counts.index < pd.Timestamp(start)].sum()), 0.0)
@@ -187,7 +209,7 @@ def _total_before(series: Series, signal: str, start: dt.date) -> float:
 
 def _fastest_growth(series: Series, signal: str, last_date: dt.date) -> float | None:
     """The highest daily growth rate from one fortnight to the next, in a signal's history."""
-    if SIGNALS[signal].is_prevalence:
+    if signal not in series.incidence:
         return None
     totals = series.cumulative(signal)[: pd.Timestamp(last_date)]
     week_ends = pd.date_range(
@@ -206,9 +228,9 @@ def _last_report(dates: "list[pd.Index[pd.Timestamp]]", until: dt.date, where: s
     ends: list[dt.date] = [index[-1].date() for index in dates if len(index)]
     if not ends or (until - max(ends)).days > _MAX_SILENT_DAYS:
         raise InputError(
-            f"{where} has no new cases, deaths or admissions, and no number in hospital, in the "
-            f"{_MAX_SILENT_DAYS // WEEK} weeks up to {until}. Give an earlier --until, or see "
-            "what `epihelm inspect` finds and name a column with --column."
+            f"{where} has no new cases, deaths or admissions, no number in hospital and no index, "
+            f"in the {_MAX_SILENT_DAYS // WEEK} weeks up to {until}. Give an earlier --until, or "
+            "see what `epihelm inspect` finds and name a column with --column."
         )
     # The first signal keeps its whole weeks, unless it is half a week behind another.
     return next(end for end in ends if (max(ends) - end).days < WEEK // 2)
@@ -228,6 +250,12 @@ def _last_of_each_week(values: "pd.Series[float]", dates: pd.DatetimeIndex) -> O
     counts = daily[np.arange(len(daily)), last_day]
     covered = np.eye(WEEK)[last_day] * ~np.isnan(counts)[:, None]
     return ObservedSeries(counts, covered, np.zeros(len(daily)))
+
+
+def _mean_of_each_week(levels: "pd.Series[float]", dates: pd.DatetimeIndex) -> ObservedSeries:
+    means = pd.DataFrame(levels.reindex(dates).to_numpy().reshape(-1, WEEK)).mean(axis=1).to_numpy()
+    covered = np.ones(WEEK) * np.isfinite(means)[:, None]
+    return ObservedSeries(means, covered, np.zeros(len(means)))
 
 
 def _recent_daily(periods: pd.DataFrame, dates: pd.DatetimeIndex) -> Floats:

@@ -11,6 +11,7 @@ from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.covariates import Covariates, lag_levels
 from epihelm.inference.smc.filter import FilterResult, particle_filter
 from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS, Hyperparameters
+from epihelm.inference.smc.indexes import in_model_units
 from epihelm.inference.smc.observation_model import ObservationModel
 from epihelm.inference.smc.observations import (
     CASES,
@@ -143,6 +144,7 @@ class Posterior:
                 noise_sd=model.ordinary_noise_sd(),
                 false_positives=float(self.filtered.false_positives[-1] * (signal == CASES)),
                 ascertainment=state.ascertainment * float(np.exp(log_ratio)),
+                events_per_unit=observations.events_per_unit.get(signal),
             )
         return states
 
@@ -164,7 +166,10 @@ class Posterior:
         )
         today = {"reproduction_number": np.exp(particles.log_rt())}
         today |= {name: getattr(unidentified, name) for name in _PUBLISHED_PARAMETERS}
-        counts = {signal: observations.weekly_counts(signal) for signal in observations.signals}
+        counts = {
+            signal: observations.as_published(signal, observations.weekly_counts(signal))
+            for signal in observations.signals
+        }
         rows = []
         for week in range(observations.weeks):
             values = self.fixed_lag_smooth(week, indices)
@@ -176,7 +181,7 @@ class Posterior:
                     "quantity": name,
                     "observed": float(counts[name][week]) if name in counts else np.nan,
                 }
-                rows.append(row | _credible_interval(draws))
+                rows.append(row | _credible_interval(observations.as_published(name, draws)))
         history = pd.DataFrame(rows).sort_values("quantity", kind="stable", ignore_index=True)
         return {name: _credible_interval(draws) for name, draws in today.items()}, history
 
@@ -206,8 +211,9 @@ def run_filter(
 ) -> Posterior:
     """Sample the prior and filter, for a region or, with `regional_prior`, for a place in it."""
     scenario, rng = covariates.scenario, make_rng(seed, StreamId.PARTICLE_FILTER)
+    observations = in_model_units(observations, scenario.tested_illness, population)
     false_positives = weekly_false_positives(observations, scenario.testing, population)
-    is_usable = population and not _exceeds_population(observations, population)
+    is_usable = population and observations.people_counted() <= population
     population = float(population) if population and is_usable else None
     size = (scenario.places if regional_prior else scenario.fit).particles
     true_counts = subtract_false_positives(observations, false_positives)
@@ -241,13 +247,6 @@ def prior_signal_state(
         dispersion=noise.dispersion,
         drift_sd=drift_sd,
         ascertainment=signal.ascertainment,
-    )
-
-
-def _exceeds_population(observations: Observations, population: float) -> bool:
-    return any(
-        (np.nanmax if SIGNALS[signal].is_prevalence else np.nansum)(observed.counts) > population
-        for signal, observed in observations.signals.items()
     )
 
 

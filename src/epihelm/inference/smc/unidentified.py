@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.inference.smc.observation_model import ObservationModel
-from epihelm.inference.smc.observations import Observations
+from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.process_model import Particles
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble, model_constants
@@ -73,7 +73,7 @@ def sample_unidentified(
     admission_scale = ascertainment.get("admissions", ascertainment.get("severe"))
     if admission_scale is None and deaths is not None:
         admission_scale = deaths * shared.fatal_share / fatal
-    if admission_scale is None or cases is not None:
+    if admission_scale is None or CASES in models:
         scale = ascertainment["reported_cases"] * shared.reported_share / reported
     else:
         scale = admission_scale * particles.severe_share / severe

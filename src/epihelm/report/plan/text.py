@@ -125,6 +125,9 @@ def latest_count(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     when = f"On {day_label(plan, -value.days_old)}" if value.days_old else "Now"
     projected = ", once projected" if plan.scenario.policy.look_ahead_weeks else ""
     label = SIGNALS[signal].indicator_label
+    if SIGNALS[signal].is_index:
+        latest, before = (about(level, 3) for level in (value.count, value.count_week_before))
+        return f"{when}: {label}, {latest}. A week before: {before}."
     if count.split()[-1] == "1":
         label = label.replace("s in ", " in ")  # the singular, as in "1 case in the last 7 days"
     return (
