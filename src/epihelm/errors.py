@@ -27,7 +27,8 @@ def quoted_list(names: Iterable[str], limit: int = 12) -> str:
     """The names, quoted and separated by commas. Those past the `limit` are only counted."""
     names = list(names)
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(map(repr, names[:limit])) + rest
+    shown = (name if len(name) <= 100 else f"{name[:80]}..." for name in map(str, names[:limit]))
+    return ", ".join(map(repr, shown)) + rest
 
 
 def pluralise(number: float, noun: str) -> str:

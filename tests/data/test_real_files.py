@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from support import SHARED_DATA, needs_real_data
 
+import epihelm
 from epihelm.data.options import ReadOptions
 from epihelm.data.reader import read_dataset
 
@@ -73,7 +74,8 @@ def test_totals_dates_and_missing_days_of_every_region(name, date, date_format, 
     assert set(dataset.regions) == set(table[region])
     for label, rows in table.groupby(region):
         series = dataset.series(dataset.select_region(label))
-        assert (series.dates[0], series.dates[-1]) == (rows[date].min(), rows[date].max())
+        counted = series.incidence["admissions"].index if series.indexes else series.dates
+        assert (counted[0], counted[-1]) == (rows[date].min(), rows[date].max())
         for role, column in roles.items():
             by_date = rows.groupby(date)[column.lstrip("+")].sum(min_count=1).dropna()
             periods = series.incidence[role]
@@ -128,3 +130,129 @@ def test_the_outbreaks_tables():
         dataset.series(dataset.select_region(None)).prevalence_of("active").tolist()
         == table["in_bed"].tolist()
     )
+
+
+def new(role, name):
+    return {"columns": {f"new_{role}": name}}
+
+
+INFLUENZA = {"where": {"pathogen": "Influenza"}}
+RKI_HOSPITALS = "Aktuell_Deutschland_adjustierte-COVID-19-Hospitalisierungen.csv"
+# A file, its options, and the totals that its README gives. A date is that of the last row.
+PUBLISHED = [
+    (
+        "current/nhsn_latest.csv",
+        {"region": "MI", **new("admissions", "totalconfflunewadm")},
+        {"admissions": 38_863},
+    ),
+    (
+        "current/nhsn_latest.csv",
+        {"region": "MI", **new("admissions", "totalconfc19newadm")},
+        {"admissions": 229_717},
+    ),
+    (
+        "current/nhsn_latest.csv",
+        {"region": "MI", **new("admissions", "totalconfrsvnewadm")},
+        {"admissions": 8172},
+    ),
+    ("current/covid_hub_time-series.parquet", {"region": "26"}, {"admissions": 15_241}),
+    ("current/ILINet.csv", {"region": "Michigan"}, {"cases": 582_306}),
+    ("current/ukhsa-chart-data1.csv", {}, {"cases": 129_324}),
+    (
+        "current/nonSentinelSeverity.csv",
+        {"region": "Ireland", **INFLUENZA},
+        {"admissions": 6304, "deaths": 100},
+    ),
+    ("current/respicast_hospital_admissions.csv", {"region": "AT"}, {"date": "2023-06-18"}),
+    ("current/IfSG_Influenzafaelle.tsv", {"region": "Bayern"}, {"cases": 285_843}),
+    (f"current/{RKI_HOSPITALS}", {"region": "Bayern"}, {"admissions": 62_598}),
+    (
+        "current/amelag_aggregierte_kurve.tsv",
+        {"where": {"typ": "SARS-CoV-2"}},
+        {"cases": 0, "wastewater": 1857.92},
+    ),
+    ("current/germany_covid19_hosp.csv", {}, {"admissions": 59_393}),
+    (
+        "current/COVID19BE_HOSP.csv",
+        {"region": "Flanders"},
+        {"admissions": 79_092, "hospitalized": 584},
+    ),
+    ("current/hospitalizations_pt.csv", {"region": "ON"}, {"admissions": 0, "hospitalized": 1574}),
+    ("current/measles_county_all_updates.csv", {"region": "Texas"}, {"cases": 989}),
+    ("current/measles_county_all_updates.csv", {"region": "Gaines, Texas"}, {"cases": 414}),
+    ("current/National_extract_V1_3.zip", {"region": "Singapore"}, {"cases": 292_770}),
+    ("current/example_confirmed.csv", {}, {"cases": 240_581}),
+    (
+        "hard_inputs/flu_admissions_with_covid_deaths.csv",
+        INFLUENZA,
+        {"admissions": 2456, "deaths": 0},
+    ),
+    ("hard_inputs/several_pathogens.csv", INFLUENZA, {"admissions": 2503}),
+    ("hard_inputs/nhsn_api.csv", new("admissions", "totalconfflunewadm"), {"admissions": 4110}),
+    ("hard_inputs/percent_read_as_admissions.csv", {}, {"cases": 7665, "admissions": 0}),
+    ("hard_inputs/hub_percent_of_visits.csv", {}, {"cases": 0, "ed_percent": 5.16}),
+    ("hard_inputs/wastewater.tsv", {}, {"cases": 0, "wastewater": 14_613.7}),
+    ("hard_inputs/hospitalizations_pt.csv", {}, {"admissions": 0, "hospitalized": 500}),
+    (
+        "hard_inputs/rolling_7day_sum.csv",
+        new("admissions", "aktualisierte_7T_Hospitalisierung_Faelle"),
+        {"admissions": 1257},
+    ),
+    ("hard_inputs/triangle_hosp.csv", {}, {"admissions": 4380}),
+    (
+        "hard_inputs/triangle_hosp.csv",
+        {"columns": {"date": "reference_date", "as_of": "report_date", "new_admissions": "count"}},
+        {"admissions": 4380},
+    ),
+    ("hard_inputs/unknown_age_added_to_total.tsv", {}, {"cases": 3390}),
+    (
+        "hard_inputs/overlapping_labels.csv",
+        {**new("cases", "value"), "where": {"outcome_type": "case_lab-confirmed"}},
+        {"cases": 283},
+    ),
+    ("hard_inputs/linelist_status.csv", {}, {"cases": 237}),
+    (
+        "hard_inputs/year_to_date.csv",
+        {"columns": {"total_cases": "Cumulative YTD cases"}},
+        {"cases": 1273},
+    ),
+    ("hard_inputs/two_columns_to_add.csv", new("cases", ["TOTAL A", "TOTAL B"]), {"cases": 4414}),
+    ("hard_inputs/local_and_imported.csv", {}, {"cases": 843, "imported": 733}),
+    (
+        "hard_inputs/state_name_picks_one_county.csv",
+        {"region": "Ohio", **new("cases", "value")},
+        {"cases": 178},
+    ),
+    ("hard_inputs/counties_then_state.csv", {}, {"cases": 2053, "days": 49}),
+    ("hard_inputs/linelist_year_late.csv", {}, {"cases": 236, "date": "2026-12-16"}),
+    (
+        "hard_inputs/linelist_quiet_since.csv",
+        {"until": "2026-12-23"},
+        {"cases": 227, "date": "2026-12-23"},
+    ),
+    ("hard_inputs/zero_rows_left_out.csv", {"region": "Westland"}, {"deaths": 83, "days": 140}),
+    ("hard_inputs/delphi_week_start.csv", {}, {"admissions": 2001, "date": "2026-12-12"}),
+    ("hard_inputs/mmwr_2026_taken_as_iso.csv", new("cases", "ILITOTAL"), {"date": "2026-12-12"}),
+    ("hard_inputs/mmwr_week_53.csv", new("cases", "ILITOTAL"), {"cases": 8264}),
+    ("hard_inputs/monthly_first.csv", {}, {"date": "2026-11-30"}),
+    (
+        "hard_inputs/version_twice_a_day.csv",
+        {"columns": {"date": "time_value", "as_of": "version"}},
+        {"cases": 882},
+    ),
+    ("hard_inputs/ukhsa_counts.csv", {}, {"cases": 7477}),
+    ("hard_inputs/epinow2_confirm.csv", {}, {"cases": 1441}),
+]
+
+
+@pytest.mark.parametrize(("name", "options", "expected"), PUBLISHED)
+def test_what_agencies_publish_now(name, options, expected):
+    table = epihelm.inspect(SHARED_DATA / name, **options).table
+
+    def figure(column):
+        if column == "date":
+            return str(table["date"].iloc[-1].date())
+        is_level = column in ("hospitalized", "ed_percent", "wastewater")
+        return table[column].iloc[-1] if is_level else table[column].sum()
+
+    assert {column: figure(column) for column in expected} == expected

@@ -62,6 +62,8 @@ def forecast(*files: Path, out: Path = Path("forecast"), **flags: Any) -> None:
     """
     result = _call("forecast", files, out=out, flags=flags)
     terminal.show(result, out, result.submission_name)
+    if flags.get("until") is None:
+        terminal.say_if_stale(max(region.until for region in result.regions.values()))
 
 
 @app.command

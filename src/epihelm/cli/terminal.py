@@ -1,5 +1,6 @@
 """What the commands show: progress on standard error, and results on standard output."""
 
+import datetime as dt
 import io
 import shutil
 import sys
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from epihelm import Inspection
     from epihelm.report.result import Result
 
+_STALE_WEEKS = 4
+
 
 def say(text: str, hanging: str = "") -> None:
     """Print a paragraph. It is wrapped only for a terminal, so that scripts get whole lines."""
@@ -22,6 +25,15 @@ def say(text: str, hanging: str = "") -> None:
             text, width, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False
         )
     sys.stdout.write(text + "\n")
+
+
+def say_if_stale(last_date: dt.date) -> None:
+    """This goes only to standard error, because no result may depend on the day that it is run."""
+    if (weeks := (dt.date.today() - last_date).days // 7) >= _STALE_WEEKS:
+        sys.stderr.write(
+            f"The data end on {last_date}, {weeks:,} weeks ago. The forecast is for the weeks "
+            "after that, and says nothing of today.\n"
+        )
 
 
 @contextmanager

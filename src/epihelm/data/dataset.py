@@ -1,8 +1,8 @@
 """The contents of a user's files, and the selection of one region's series from them."""
 
-from functools import cached_property
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import PurePath
 
 import pandas as pd
@@ -52,8 +52,14 @@ class Dataset:
     @cached_property
     def last_date(self) -> dt.date:
         """The last date of any row of counts."""
-        dates = (count.rows.dates for sheet in self.sheets for count in sheet.counts if count.meaning != POPULATION)
-        return pd.Timestamp(max(days.max() for days in dates if days.size)).date()
+        dates = (
+            count.rows.dates
+            for sheet in self.sheets
+            for count in sheet.counts
+            if count.meaning != POPULATION
+        )
+        last: dt.date = max(days.max() for days in dates if days.size).item()
+        return last
 
     def sole_region(self) -> RegionSelection | None:
         """The only region in the data, or None if there are several."""
@@ -202,8 +208,8 @@ class Dataset:
         general = [Note(None, text) for text in notes]
         if until is None and (days := (self.last_date - series.last_date).days) >= _STALE_DAYS:
             text = (
-                f"The counts for {selection.name} end on {series.last_date}, {days} days before the "
-                "last in the data. Any estimate is for that date, and may be out of date."
+                f"The counts for {selection.name} end on {series.last_date}, {days} days before "
+                "the last in the data. Any estimate is for that date, and may be out of date."
             )
             general.append(Note(None, text, ENDS_EARLY))
         return replace(series, notes=(*general, *series.notes))

@@ -97,8 +97,8 @@ def forecast_table(region: RegionForecast) -> list[ForecastRow]:
         table = quantiles.pivot(index="target_end_date", columns="output_type_id", values="value")
         decimals = _decimals(str(target), table[0.5])
         weeks = {
-            end.date(): f"{fixed(median, decimals)} ({fixed(lower, decimals)} to {fixed(upper, decimals)})"
-            for end, lower, median, upper in table[[0.025, 0.5, 0.975]].itertuples()
+            end.date(): "{} ({} to {})".format(*(fixed(value, decimals) for value in values))
+            for end, *values in table[[0.5, 0.025, 0.975]].itertuples()
         }
         rows.append(ForecastRow(TARGET_TITLES[str(target)], weeks))
     return rows
@@ -122,8 +122,16 @@ def fan_figures(region: RegionForecast) -> list[Figure]:
         fan = pd.concat([pd.DataFrame(dict.fromkeys(fan.columns, last_estimate)), fan])
         table = past.join(fan, how="outer").rename_axis("date").reset_index()
         lines = [REPORTED_LINE, _ESTIMATE_LINE, FORECAST_LINE]
-        unit = "Percent" if SIGNALS[signal].is_percent else "Level" if SIGNALS[signal].is_index else "People"
-        curves = Timeline().curves(table, unit, lines, FAN_BANDS, decimals=_decimals(target, past["median"]))
+        unit = (
+            "Percent"
+            if SIGNALS[signal].is_percent
+            else "Level"
+            if SIGNALS[signal].is_index
+            else "People"
+        )
+        curves = Timeline().curves(
+            table, unit, lines, FAN_BANDS, decimals=_decimals(target, past["median"])
+        )
         caption = "The bands hold 50% and 95% of what may be reported."
         figures.append(Figure.from_curves(TARGET_TITLES[target], caption, curves))
     return figures

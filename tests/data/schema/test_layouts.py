@@ -114,3 +114,92 @@ def test_county_time_series_give_their_population(write):
     inspection = epihelm.inspect(write(text, "time_series_covid19_deaths_US.csv"), region="AL")
     assert values(inspection, "deaths") == [1, 3]
     assert "population    1,000" in inspection.text
+
+
+UKHSA = "topic,geography,metric,date,metric_value"
+DELPHI = "geo_value,signal,time_value,issue,value"
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "periods", "expected"),
+    [
+        (
+            "Week Ending Date,Geographic aggregation,Total RSV Admissions,Total ICU Patients",
+            "{},XX,9,1",
+            ("2024-03-02", "2024-03-09"),
+            {"admissions": 9, "date": "2024-03-09"},
+        ),
+        (
+            "week_end,geography,county,percent_visits_rsv,percent_visits_smoothed_rsv",
+            "{},X,All,0.4,0.5",
+            ("2024-03-02", "2024-03-09"),
+            {"ed_percent": 0.4},
+        ),
+        (
+            DELPHI,
+            "xx,confirmed_admissions_flu_ew,{},202411,9",
+            ("202409", "202410"),
+            {"admissions": 9, "date": "2024-03-09"},
+        ),
+        (
+            DELPHI,
+            "xx,deaths_incidence_num,{},20240305,9",
+            ("20240301", "20240302"),
+            {"deaths": 9, "days": 1},
+        ),
+        (
+            UKHSA,
+            "Influenza,X,influenza_testing_positivityByWeek,{},0.9",
+            ("2024-02-26", "2024-03-04"),
+            {"positivity": 0.9, "date": "2024-03-10"},
+        ),
+        (
+            UKHSA,
+            "Influenza,X,influenza_healthcare_hospitalAdmissionRateByWeek,{},0.9",
+            ("2024-02-26", "2024-03-04"),
+            {"admissions": 9},
+        ),
+        (
+            "countryname,yearweek,pathogen,indicator,age,value",
+            "X,{},RSV,detections,total,9",
+            ("2024-W09", "2024-W10"),
+            {"cases": 9},
+        ),
+        (
+            "target,location,truth_date,year_week,value",
+            "hospital admissions,XX,{},2024-W10,9",
+            ("2024-03-03", "2024-03-10"),
+            {"admissions": 9, "date": "2024-03-10"},
+        ),
+        (
+            "Data,Period,Organisation unit,Value",
+            "Measles cases,{},X,9",
+            ("2024W9", "2024W10"),
+            {"cases": 9, "date": "2024-03-10"},
+        ),
+        (
+            "Data,Period,Organisation unit,Value",
+            "Measles cases,{},X,9",
+            ("2024SunW9", "2024SunW10"),
+            {"date": "2024-03-09"},
+        ),
+        (
+            "periodid,periodname,organisationunitname,Cholera deaths",
+            "{},-,X,9",
+            ("202401", "202402"),
+            {"deaths": 9, "days": 29},
+        ),
+        ("date,confirm", "{},9", ("2024-03-01", "2024-03-02"), {"cases": 9}),
+        ("dates,I", "{},9", ("2024-03-01", "2024-03-02"), {"cases": 9}),
+        (
+            "dates,local,imported",
+            "{},9,2",
+            ("2024-03-01", "2024-03-02"),
+            {"cases": 11, "imported": 2},
+        ),
+    ],
+)
+def test_todays_layouts_need_no_flags(read, header, row, periods, expected):
+    inspection = read("\n".join([header, *map(row.format, periods)]), population=1_000_000)
+    last = inspection.table.iloc[-1].to_dict() | {"date": dates(inspection)[-1]}
+    assert {column: last[column] for column in expected} == expected

@@ -6,7 +6,7 @@ from support import csv_of, dates, noted, values
 
 import epihelm
 from epihelm import InputError
-from epihelm.data.schema.vocabulary import parse_count_header
+from epihelm.data.schema.measures import parse_count_header
 
 TWO_DAYS = ("2021-03-01", "2021-03-02")
 
@@ -30,8 +30,8 @@ def rows(header, *lines):
         ("new_hospitalized", ("admissions", "new")),
         ("active cases", ("active", None)),
         ("cases_7day_avg", ("cases", "new")),
-        ("cases_7_day", None),
-        ("cases per 100k", None),
+        ("cases_7_day", ("cases", "rolling")),
+        ("cases_14_day", None),
         ("death_rate", None),
         ("probable_cases", None),
         ("ICU admissions", None),
@@ -108,7 +108,7 @@ def test_an_unlabelled_total_is_recognised_by_its_values(read):
 
 def test_an_unknown_column_is_summed_over_only_on_request(read):
     text = rows("date,source,new_cases", "lab,4", "clinic,5")
-    with pytest.raises(InputError, match=r"'source'.*--column place=NAME"):
+    with pytest.raises(InputError, match=r"'source'.*--where source=clinic.*--column place=source"):
         read(text)
     assert values(read(text, columns={"place": "source"}), "cases") == [9, 9]
 
@@ -227,7 +227,7 @@ def test_weekly_sums_on_daily_rows_are_not_daily_counts(read):
 
 
 def test_rates_are_not_counts(read):
-    with pytest.raises(InputError, match="'per 100000'"):
+    with pytest.raises(InputError, match="is a rate, which needs the population"):
         read(rows("date,metric,unit,value", "new cases,per 100000,10"))
 
 

@@ -204,7 +204,11 @@ def _total_by_values(table: pd.DataFrame, region: AreaPath, notes: list[Note]) -
         return table
     names = {name_key(BLANK), *map(name_key, region)}
     names |= {synonym for name in names for synonym in state_synonyms(name)}
-    if name_key(largest.split("\t")[0]) in names or (largest_values <= 1.01 * others).mean() >= 0.9:
+    if name_key(largest.split("\t")[0]) in names:
+        return table[[largest]]
+    if ((table != ABSENT).sum(axis=1) < 3).all():  # Two places can be alike.
+        return table
+    if (largest_values <= 1.01 * others).mean() >= 0.9:
         return table[[largest]]
     if (largest_values <= 1.25 * others).mean() >= 0.9:
         text = (

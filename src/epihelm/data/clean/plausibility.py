@@ -6,7 +6,7 @@ import pandas as pd
 from epihelm.data.clean.periods import has_daily_values
 from epihelm.data.clean.vintages import MergedColumn
 from epihelm.data.notes import Note
-from epihelm.data.options import NEW, ROLLING_WEEK, flag_text
+from epihelm.data.options import NEW, ROLLING_WEEK, TOTAL, flag_text
 from epihelm.data.parse.names import words
 from epihelm.data.schema.meanings import flow_or_stock_error
 from epihelm.runtime.arrays import Floats
@@ -17,9 +17,9 @@ _MIN_LEVEL = 20
 # Daily events scatter at least as a Poisson count does, which gives a roughness of 1. The people in
 # hospital are mostly yesterday's, so they scatter far less. Below the first bound there is no noise
 # at all, which says nothing.
-_NO_NOISE, _MAX_STOCK_ROUGHNESS = 0.01, 0.3
-# A stock does not usually move by this share in a day.
-_MIN_FLOW_CHANGE = 0.15
+_NO_NOISE, _MAX_STOCK_ROUGHNESS, _MIN_FLOW_ROUGHNESS = 0.01, 0.3, 0.7
+# Reporting makes a large stock rough too, but it does not usually move by this share in a day.
+_MIN_FLOW_CHANGE = 0.08
 # Each day's noise enters a 7-day sum and leaves it a week later, which gives about -0.5.
 _MAX_WEEK_AUTOCORRELATION = -0.3
 
@@ -41,6 +41,14 @@ def checked_kind(column: MergedColumn, values: "pd.Series[float]", notes: list[N
             f"a percentage. If they are, say so with --column, as in rate_{column.role}=NAME."
         )
         notes.append(Note(None, text))
+    if meaning.is_vague and column.kind != TOTAL:
+        read_as, other = (
+            ("admissions", "hospitalized")
+            if column.role == "admissions"
+            else ("the people in hospital", "new_admissions")
+        )
+        flag = flag_text("--column", other, header)
+        notes.append(Note(None, f"{header!r} is read as {read_as}. If that is wrong, give {flag}."))
     daily = known.asfreq("D") if len(known) else known
     daily = daily.where(daily >= _MIN_LEVEL)
     bends = daily.diff().diff().to_numpy(float) / np.sqrt(6 * daily.to_numpy(float))
@@ -50,7 +58,10 @@ def checked_kind(column: MergedColumn, values: "pd.Series[float]", notes: list[N
     roughness = np.nanmedian(bends**2) / 0.455
     if meaning.is_vague and column.kind in (NEW, None):
         looks_like_stock = _NO_NOISE < roughness < _MAX_STOCK_ROUGHNESS
-        looks_like_flow = daily.pct_change().abs().median() > _MIN_FLOW_CHANGE
+        looks_like_flow = (
+            roughness > _MIN_FLOW_ROUGHNESS
+            and (daily.diff().abs() / daily).median() > _MIN_FLOW_CHANGE
+        )
         if looks_like_stock if column.role == "admissions" else looks_like_flow:
             cause = "its name and its values disagree on"
             raise flow_or_stock_error(column.extract.sheet.name, header, cause)

@@ -239,4 +239,6 @@ def _remedy_by_column(sheet: Sheet, rows: pd.DataFrame, *lines: int) -> str | No
         remedies.append(
             f"add them up with {flag_text('--column', 'place', header)} if no one is in two of them"
         )
+    if not sheet.areas.depth and "region" not in sheet.options.columns:
+        remedies.append(f"keep them apart with {flag_text('--column', 'region', header)}")
     return f"They differ under {header!r}: {', or '.join(remedies)}"

@@ -91,18 +91,23 @@ class Table:
         return replace(self, columns=columns, lines=self.lines[rows])
 
 
-def header_score(row: Sequence[str], is_known: IsKnown) -> tuple[int, int]:
+def header_score(
+    row: Sequence[str], is_known: IsKnown, may_be_wide: bool = True
+) -> tuple[int, int]:
     """Score a row as a header: its known names, then its cells that are not numbers."""
     cells = [cell for cell in dict.fromkeys(map(clean, row[:200])) if cell]
     words = [cell for cell in cells if not re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell)]
     # A row with dates and no numbers is the header of a wide table.
-    is_wide = len(words) == len(cells) and sum(map(is_date, words[:20])) >= 2
+    is_wide = may_be_wide and len(words) == len(cells) and sum(map(is_date, words[:20])) >= 2
     return sum(map(is_known, words)) + is_wide, len(words)
 
 
 def find_header(name: str, rows: Sequence[Sequence[str]], is_known: IsKnown) -> int:
     """The index of the first row with the highest `header_score`."""
-    scores = [header_score(row, is_known) for row in rows[:HEADER_SEARCH_ROWS]]
+    rows = rows[:HEADER_SEARCH_ROWS]
+    # Where many rows are nothing but dates, they are a list of cases.
+    may_be_wide = sum(header_score(row, lambda _: False)[0] for row in rows) <= 2
+    scores = [header_score(row, is_known, may_be_wide) for row in rows]
     if not any(words for _, words in scores):
         raise NoTableError(f"{name}: there is no table here. Give one with a header and rows.")
     return scores.index(max(scores))

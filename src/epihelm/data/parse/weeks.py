@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from epihelm.data.options import ISO_WEEKS, MMWR_WEEKS
 from epihelm.data.parse.names import header_key, words
 
-_MARKED_WEEK = re.compile(r"(\d{4})[-/ ]?(?:W|EW|KW|week) ?(\d\d?)(?:-([1-7]))?", re.IGNORECASE)
+_MARKED_WEEK = re.compile(
+    r"(\d{4})[-/ ]?(?:W|EW|KW|SunW|week) ?(\d\d?)(?:-([1-7]))?", re.IGNORECASE
+)
 _BARE_WEEK = re.compile(r"((?:19|20)\d\d)[-/ ]?(\d\d?)(?:\.0)?")
 _WEEK_HEADER = re.compile(r"week(?!day)|woche(?!ntag)|semana|semaine|^(kw|mw|wc)$")
 _WEEK_START_HEADER = re.compile(r"start|begin|commenc|from$|^from|weekof$|semainedu|^wc$")
@@ -76,6 +78,7 @@ def day_of_week(system: str, week: re.Match[str]) -> dt.date:
     """The last day of a matched week, or the day that it names, as in 2021-W10-3."""
     from epiweeks import Week
 
+    system = MMWR_WEEKS if "sunw" in week[0].lower() else system  # as DHIS2 writes them
     calendar_week = Week(int(week[1]), int(week[2]), _CALENDARS[system])
     weekday = week[3] if week.lastindex == 3 else 7
     return calendar_week.startdate() + dt.timedelta(int(weekday) - 1)

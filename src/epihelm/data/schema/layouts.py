@@ -215,6 +215,13 @@ LAYOUTS = (
         },
     ),
     Layout(
+        "the CDC's NSSP",
+        signature=("week_end", "geography", "county"),
+        date="week_end",
+        areas=("geography", "county"),
+        counts={f"percentvisits{_CDC_DISEASE}": "ed_percent"},
+    ),
+    Layout(
         "the CDC's FluView, influenza-like illness",
         signature=("YEAR", "WEEK", "ILITOTAL"),
         date="WEEK",

@@ -1,6 +1,7 @@
 """Aggregating a line list, which has one row for each case, into daily counts."""
 
 import re
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from epihelm.data.parse.numbers import is_blank
 from epihelm.data.schema import date_columns, triangles
 from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.meanings import Meaning, count_columns
+from epihelm.data.schema.measures import measure_in_title
 from epihelm.data.schema.sheet import Count, Rows, Span, Values
 from epihelm.errors import quoted_list
 from epihelm.runtime.arrays import Integers, Mask
@@ -20,7 +22,7 @@ from epihelm.runtime.arrays import Integers, Mask
 # Fragments of headers, in order of preference. Counts by a later event are revised less.
 _CASE_DATES = ("report", "notif", "confirm", "diagnos", "specimen", "sample", "test", "onset", "")
 _DEATH_DATES = ("death", "died")
-_ADMISSION_DATES = ("admi", "hospitali")
+_ADMISSION_DATES = ("admi", "hosp")
 _OTHER_DATES = ("outcome", "birth", "dob", "discharge", "recover", "infection", "expos", "vaccin")
 _DIED = {"death", "dead", "died", "deceased", "fatal"}
 _CLASSIFICATION_HEADER = re.compile(
@@ -77,6 +79,11 @@ def event_columns(roles: ColumnRoles) -> dict[str, int]:
         "deaths": [*having(*_DEATH_DATES), *outcomes],
         "admissions": [*having(*_ADMISSION_DATES)],
     }
+    # Where no header says what happened on its date, the file's name may.
+    named = measure_in_title(PurePath(roles.table.name).name)
+    is_plain = not having(*_CASE_DATES[:-1], *_DEATH_DATES, *_ADMISSION_DATES)
+    if is_plain and named and named.role in ("admissions", "deaths"):
+        candidates = {named.role: candidates["cases"]}
     assigned_roles = {split_role(role)[0] for role in roles.options.columns}
     preferred = {
         role: next((column for column in columns if column is not None), None)
@@ -209,7 +216,7 @@ def event_counts(
     known = {role: event_dates[~np.isnat(event_dates)] for role, event_dates in dates.items()}
     if not (cases := known.get("cases", np.concatenate(list(known.values())))).size:
         raise NoTableError(f"{table.name}: no row has a date. Write them as 2020-06-09.")
-    notes.append("Each row is read as one case, and a day without rows as a day without cases.")
+    notes.append("Each row is read as one person, and a day without rows as a day without any.")
 
     daily = []
     for role, event_dates in dates.items():

@@ -272,7 +272,7 @@ def meaning_of_table(roles: ColumnRoles, is_triangle: bool = False) -> tuple[Mea
             return Meaning("admissions", NEW), name
         if measure.is_vague:
             raise flow_or_stock_error(
-                roles.table.name, _values_name(roles), "Its name does not say"
+                roles.table.name, _values_name(roles), "its name does not say"
             )
         return Meaning.of_words(measure._replace(kind=kind or measure.kind), None), name
     raise no_counts_error(roles)

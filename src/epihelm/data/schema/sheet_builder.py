@@ -29,7 +29,6 @@ from epihelm.errors import InputError, quoted_list
 from epihelm.runtime.arrays import Integers
 from epihelm.signals import WEEK
 
-_MAX_LABELS = 199
 # A table with rows for more than this share of its dates is not one that leaves zeros out.
 _MAX_FILLED_SHARE = 0.97
 
@@ -201,7 +200,7 @@ class SheetBuilder:
         labels = {
             headers[column]: self.table.cells(column)
             for column in telling
-            if headers[column] in unused and 1 < len(self.table.sample(column)) < _MAX_LABELS
+            if headers[column] in unused and len(self.table.labels(column)) > 1
         }
         return Sheet(
             name,
