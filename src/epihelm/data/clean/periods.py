@@ -41,17 +41,18 @@ def without_restarts(
     totals: "pd.Series[float]", is_stated: bool, role: str, notes: list[Note]
 ) -> "pd.Series[float]":
     """Carry on a total that starts again: in January, or at any time if its header says so."""
-    given, totals = totals, totals[totals >= 0]
-    before, dates = totals.shift(), pd.DatetimeIndex(totals.index)
-    previous = dates.to_series().shift()
-    is_new_year = (previous.dt.year < dates.year) | (dates.day_of_year <= 2 * WEEK)
-    stays_low = (totals < before / 2) & ~(totals.shift(-1) >= before)
-    restarts = (stays_low & is_new_year) | (
-        is_stated & (stays_low | (is_new_year & (totals < before) & (dates.day_of_year <= WEEK)))
-    )
-    for date in totals.index[restarts]:
-        notes.append(dated(date, f"The total of {role} starts again from 0.", f"restart of {role}"))
-    return given + before.where(restarts, 0).cumsum().reindex(given.index).fillna(0)
+    rows = np.flatnonzero(totals.to_numpy() >= 0)
+    values, carried = totals.to_numpy()[rows], np.zeros(len(totals))
+    for fall in (np.flatnonzero(np.diff(values) < 0) + 1).tolist():
+        before, (previous, date) = values[fall - 1], totals.index[rows[fall - 1 : fall + 1]]
+        stays_low = values[fall] < before / 2 and (values[fall : fall + 2] < before).all()
+        is_new_year = previous.year < date.year or date.day_of_year <= 2 * WEEK
+        if (stays_low and (is_new_year or is_stated)) or (is_stated and date.day_of_year <= WEEK):
+            carried[rows[fall] :] += before
+            notes.append(
+                dated(date, f"The total of {role} starts again from 0.", f"restart of {role}")
+            )
+    return totals + carried if carried.any() else totals
 
 
 def from_stated_periods(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epihelm.data.clean.periods import has_daily_values
+from epihelm.data.clean.periods import day_numbers, has_daily_values
 from epihelm.data.clean.vintages import MergedColumn
 from epihelm.data.notes import Note
 from epihelm.data.options import NEW, ROLLING_WEEK, TOTAL, flag_text
@@ -14,6 +14,8 @@ from epihelm.signals import WEEK
 
 _MIN_DAYS = 4 * WEEK
 _MIN_LEVEL = 20
+# Seven times a 7-day average that was rounded to one decimal is this near to a whole number.
+_SEVENTHS_ERROR = 0.36
 # Daily events scatter at least as a Poisson count does, which gives a roughness of 1. The people in
 # hospital are mostly yesterday's, so they scatter far less. Below the first bound there is no noise
 # at all, which says nothing.
@@ -26,59 +28,70 @@ _MAX_WEEK_AUTOCORRELATION = -0.3
 
 def checked_kind(column: MergedColumn, values: "pd.Series[float]", notes: list[Note]) -> str | None:
     """The column's kind in the light of its values. Raises if they contradict a vague header."""
-    meaning, header, known = column.extract.count.meaning, column.header, values.dropna()
+    meaning, header = column.extract.count.meaning, column.header
     if column.kind == NEW and "weekly" in words(header) and has_daily_values(values):
         text = f"{header!r} has a value each day, so it is read as sums over seven days."
         notes.append(Note(None, text))
         return ROLLING_WEEK
-    is_fractional = len(known) > 0 and (known[known > 0].round(6) % 1 != 0).mean() > 0.5
-    if column.kind == ROLLING_WEEK and is_fractional and not meaning.per_people:
-        notes.append(Note(None, f"{header!r} has fractions, so it is read as a daily average."))
-        return NEW
-    if is_fractional and meaning.is_additive and known.max() <= 100 and not _are_sevenths(known):
-        text = (
-            f"{header!r} is read as numbers of people, but its small fractions look like a rate or "
-            f"a percentage. If they are, say so with --column, as in rate_{column.role}=NAME."
-        )
-        notes.append(Note(None, text))
-    if meaning.is_vague and column.kind != TOTAL:
-        read_as, other = (
-            ("admissions", "hospitalized")
-            if column.role == "admissions"
-            else ("the people in hospital", "new_admissions")
-        )
-        flag = flag_text("--column", other, header)
-        notes.append(Note(None, f"{header!r} is read as {read_as}. If that is wrong, give {flag}."))
-    daily = known.asfreq("D") if len(known) else known
-    daily = daily.where(daily >= _MIN_LEVEL)
-    bends = daily.diff().diff().to_numpy(float) / np.sqrt(6 * daily.to_numpy(float))
-    if np.isfinite(bends).sum() < _MIN_DAYS:
+    is_published = column.extract.sheet.layout and column.extract.sheet.layout.counts
+    if column.kind == TOTAL or is_published or not meaning.is_additive or values.empty:
         return column.kind
+
+    positive = values.to_numpy()[values.to_numpy() > 0]
+    if 2 * (positive.round(6) % 1 != 0).sum() > len(positive):
+        are_sevenths = np.abs((WEEK * positive).round() - WEEK * positive).max() < _SEVENTHS_ERROR
+        if column.kind == ROLLING_WEEK and are_sevenths:
+            notes.append(Note(None, f"{header!r} has fractions, so it is read as a daily average."))
+            return NEW
+        if positive.max() <= 100 and not are_sevenths:
+            text = (
+                f"{header!r} is read as numbers of people, but its small fractions look like a "
+                "rate or a percentage. If they are, say so with --column, as in "
+                f"rate_{column.role}=NAME."
+            )
+            notes.append(Note(None, text))
+        return column.kind
+
+    days = day_numbers(values.index)
+    daily = np.full(days[-1] - days[0] + 1, np.nan)
+    daily[days - days[0]] = np.where(values.to_numpy() >= _MIN_LEVEL, values.to_numpy(), np.nan)
+    bends = np.diff(daily, 2) / np.sqrt(6 * daily[1:-1])
     # The median of a squared normal variable is 0.455.
-    roughness = np.nanmedian(bends**2) / 0.455
-    if meaning.is_vague and column.kind in (NEW, None):
-        looks_like_stock = _NO_NOISE < roughness < _MAX_STOCK_ROUGHNESS
-        looks_like_flow = (
-            roughness > _MIN_FLOW_ROUGHNESS
-            and (daily.diff().abs() / daily).median() > _MIN_FLOW_CHANGE
-        )
-        if looks_like_stock if column.role == "admissions" else looks_like_flow:
-            cause = "its name and its values disagree on"
-            raise flow_or_stock_error(column.extract.sheet.name, header, cause)
-    if column.kind == NEW and roughness > _NO_NOISE and not is_fractional and _echoes(bends):
+    roughness = np.nanmedian(bends**2) / 0.455 if np.isfinite(bends).sum() >= _MIN_DAYS else 0.0
+    if meaning.is_vague:
+        _check_flow_or_stock(column, daily, float(roughness), notes)
+    if column.kind == NEW and roughness > _NO_NOISE and _echoes_after_a_week(bends):
         flag = flag_text("--column", f"{ROLLING_WEEK}_{column.role}", header)
         text = f"{header!r} moves like a sum over seven days. If it is one, give {flag}."
         notes.append(Note(None, text))
     return column.kind
 
 
-def _are_sevenths(values: "pd.Series[float]") -> bool:
-    """Whether they are 7-day averages of whole numbers, to two decimals."""
-    return bool(((WEEK * values).round() - WEEK * values).abs().max() < 0.04)
+def _check_flow_or_stock(
+    column: MergedColumn, daily: Floats, roughness: float, notes: list[Note]
+) -> None:
+    if column.role == "admissions":
+        disagrees = _NO_NOISE < roughness < _MAX_STOCK_ROUGHNESS
+        read_as, other = "admissions", "hospitalized"
+    else:
+        changes = np.abs(np.diff(daily)) / daily[1:]
+        disagrees = roughness > _MIN_FLOW_ROUGHNESS and bool(
+            np.nanmedian(changes) > _MIN_FLOW_CHANGE
+        )
+        read_as, other = "the people in hospital", "new_admissions"
+    if disagrees:
+        cause = "its name and its values disagree on"
+        raise flow_or_stock_error(column.extract.sheet.name, column.header, cause)
+    flag = flag_text("--column", other, column.header)
+    notes.append(
+        Note(None, f"{column.header!r} is read as {read_as}. If that is wrong, give {flag}.")
+    )
 
 
-def _echoes(bends: Floats) -> bool:
-    pairs = pd.DataFrame({"day": bends[WEEK:], "week before": bends[:-WEEK]}).dropna()
-    if len(pairs) < 3 * _MIN_DAYS or (pairs.nunique() < 2).any():
+def _echoes_after_a_week(bends: Floats) -> bool:
+    pairs = np.stack([bends[WEEK:], bends[:-WEEK]])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if pairs.shape[1] < 3 * _MIN_DAYS:
         return False
-    return bool(pairs.corr("spearman").to_numpy()[0, 1] < _MAX_WEEK_AUTOCORRELATION)
+    ranks = pairs.argsort(axis=1, kind="stable").argsort(axis=1)
+    return bool(np.min(np.corrcoef(ranks)) < _MAX_WEEK_AUTOCORRELATION)

@@ -4,7 +4,7 @@ The user's --column comes first, then a published layout, then the words of the 
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath
 
@@ -30,6 +30,7 @@ class ColumnRoles:
 
     table: Table
     options: ReadOptions
+    _date_checks: dict[int, bool] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def keys(self) -> list[str]:
@@ -96,11 +97,16 @@ class ColumnRoles:
             column
             for column in range(len(self.keys))
             if column not in areas and column not in self._named_as_dates
-            if self.table.sample(column)
-            if not (self.holds_numbers(column) or self.holds_dates(column))
+            if (sample := self.table.sample(column)) and not look_numeric(sample[:20])
+            if not self.holds_dates(column)
         ]
 
     def holds_dates(self, column: int) -> bool:
+        if column not in self._date_checks:
+            self._date_checks[column] = self._check_dates(column)
+        return self._date_checks[column]
+
+    def _check_dates(self, column: int) -> bool:
         sample, header = self.table.sample(column)[:20], self.table.headers[column]
         is_month_header = vocabulary.metadata_role(header) == "month"
         if vocabulary.is_date_header(header) or is_month_header:

@@ -196,7 +196,7 @@ class SheetBuilder:
             for column, header in enumerate(headers)
             if header and column not in taken
         }
-        telling = (*self.roles.text_columns, *self.roles.dated)
+        telling = (*self.roles.text_columns, *self.roles.dated) if unused else ()
         labels = {
             headers[column]: self.table.cells(column)
             for column in telling
