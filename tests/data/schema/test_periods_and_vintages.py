@@ -157,6 +157,11 @@ def test_a_status_rules_a_row_out_or_is_noted(read):
     assert values(inspection, "cases") == [2] and noted(inspection, "'P3'", "counted as cases")
 
 
+def test_an_empty_row_or_a_footnote_is_not_a_case_in_another_region(read):
+    text = "id,county,report_date,onset\n1,Kent,2024-03-01,2024-03-01\n,,,\nProvisional,,,\n"
+    assert (read(text).region, values(read(text), "cases")) == ("Kent", [1])
+
+
 def test_a_list_of_nothing_but_dates(write):
     text = "a,b\n" + "2024-03-01,2024-03-05\n" * 4
     assert values(epihelm.inspect(write(text, "admissions.csv")), "admissions") == [4]

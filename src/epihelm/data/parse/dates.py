@@ -206,6 +206,11 @@ def _day_month_order(
     regular = [
         order for order, dates in readings.items() if allow_week_start and _is_regular(dates)
     ]
+    regular = regular or [
+        order
+        for order, dates in readings.items()
+        if allow_week_start and len(texts) > 12 and {date.day for date in dates if date} == {1}
+    ]
     if len(regular) != 1:
         raise InputError(
             f"{source}: it cannot be told whether {example!r} has the day or the month first. "

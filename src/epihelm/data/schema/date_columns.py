@@ -8,7 +8,7 @@ import pandas as pd
 
 from epihelm.data.io.table import Cells, NoTableError, Table
 from epihelm.data.options import MONTH_FIRST
-from epihelm.data.parse.dates import Dates, parse_dates
+from epihelm.data.parse.dates import Dates, is_serial, parse_dates
 from epihelm.data.parse.names import header_key, means_total, words
 from epihelm.data.parse.numbers import parse_numbers
 from epihelm.data.parse.weeks import are_first_days, is_week_header
@@ -21,6 +21,7 @@ from epihelm.signals import WEEK
 
 _START_WORDS = {"start", "starting", "begin", "beginning", "from"}
 _END_WORDS = {"end", "ending", "to"}
+_SECONDS_A_DAY = 86_400
 _MIN_DATES_FOR_STRAYS = 15
 _MAX_STRAY_DATES = 3
 # A stray date is this many times as far from its neighbour as any other date is, and at least so
@@ -99,14 +100,16 @@ def vintage_times(
         unit = WEEK if is_weekly and np.nansum(delays % WEEK) else 1
         return dates + (unit * delays).astype("timedelta64[D]")[cells.codes], cells
     days, cells = column_dates(roles, column, notes, allow_week_start=False)
-    clocks = [re.search(r"[T ](\d\d?):(\d\d)(?::(\d\d))?", text) for text in cells.texts]
-    if not any(clocks):
-        return days, cells
-    seconds = [
-        np.dot([int(part or 0) for part in clock.groups()], [3600, 60, 1]) % 86_400 if clock else 0
-        for clock in clocks
-    ]
-    return days + np.array(seconds, "timedelta64[s]")[cells.codes], cells
+    seconds = np.array([_second_of_day(text) for text in cells.texts], "timedelta64[s]")
+    return days + seconds[cells.codes] if seconds.any() else days, cells
+
+
+def _second_of_day(text: str) -> int:
+    """The time of day in a timestamp or a spreadsheet's serial date, or 0 if it has none."""
+    if clock := re.search(r"[T ](\d\d?):(\d\d)(?::(\d\d))?", text):
+        hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return (3600 * hours + 60 * minutes + seconds) % _SECONDS_A_DAY
+    return int(float(text.replace(",", ".")) % 1 * _SECONDS_A_DAY) if is_serial(text) else 0
 
 
 def without_strays(dates: Dates, lines: Integers, header: str, notes: list[str]) -> Dates:

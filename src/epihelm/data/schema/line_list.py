@@ -5,10 +5,11 @@ from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from epihelm.data.io.table import Cells, NoTableError
 from epihelm.data.options import INDEX_ROLES, NEW, split_role
-from epihelm.data.parse.dates import Dates
+from epihelm.data.parse.dates import Dates, is_date
 from epihelm.data.parse.names import name_key
 from epihelm.data.parse.numbers import is_blank
 from epihelm.data.schema import date_columns, triangles
@@ -152,7 +153,17 @@ def _outcome_column(roles: ColumnRoles) -> int | None:
 def distinct_people(roles: ColumnRoles, notes: list[str]) -> Integers:
     """The rows to count: the first for each identifier, without those ruled out as cases."""
     table = roles.table
-    ruled_out = np.zeros(len(table.lines), bool)
+    # A row with nothing in it, or with only a remark, is not a person.
+    filled = sum(
+        pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy().astype(int)
+        for column in table.columns
+    )
+    first = table.cells(0)
+    ruled_out = (filled == 0) | (
+        (filled == 1)
+        & (len(table.columns) > 2)
+        & first.where(lambda text: text and not is_date(text))
+    )
     for index, key in enumerate(roles.keys):
         if _CLASSIFICATION_HEADER.fullmatch(key):
             is_non_case = table.cells(index).where(
