@@ -82,6 +82,8 @@ def _check_flow_or_stock(
     if disagrees:
         cause = "its name and its values disagree on"
         raise flow_or_stock_error(column.extract.sheet.name, column.header, cause)
+    if column.header == column.role:  # It is our own name for it.
+        return
     flag = flag_text("--column", other, column.header)
     notes.append(
         Note(None, f"{column.header!r} is read as {read_as}. If that is wrong, give {flag}.")

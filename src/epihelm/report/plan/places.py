@@ -51,7 +51,8 @@ def shrinkage_note(scenario: Scenario) -> str:
         return ""
     return (
         f"So that a few cases do not close a small place, each is counted as if it had {people:,} "
-        "more people, at the region's rate."
+        "more people, at the region's rate. That can also restrict a small place that has no cases "
+        "of its own, so check those."
     )
 
 
