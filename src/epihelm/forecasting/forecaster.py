@@ -48,7 +48,8 @@ class Prediction(ABC):
         quantiles = {}
         for signal, samples in self.samples(week_ends).items():
             # Sorting first is faster than letting NumPy partition at so many levels.
-            values = np.maximum(np.quantile(np.sort(samples), levels, axis=1).T, 0)
+            values = np.quantile(np.sort(samples), levels, axis=1).T
+            values = values.clip(0, 100 if SIGNALS[signal].is_percent else None)
             quantiles[signal] = (
                 values
                 if self.decimals is None

@@ -91,6 +91,8 @@ class ResponseHyperparameters:
     """One of this many shows it in full."""
     candidates: int = 40
     """The responses among which each particle then picks."""
+    outbreak_events: int = 100
+    """With fewer events than this, the doubt of a response shrinks in proportion."""
     fall_sd: float = 0.23
     """SD of the largest fall in log R0 so far, around what a response or its absence implies."""
 

@@ -46,6 +46,7 @@ class ResponseEvidence(NamedTuple):
     largest_fall: float  # in log R0, that no known order and no immunity explains
     weeks: int
     weeks_without_order: int
+    events: float  # of the primary signal, in the fitted weeks
 
 
 def response_evidence(
@@ -72,6 +73,7 @@ def response_evidence(
         largest_fall=float((np.maximum.accumulate(history) - history).max()),
         weeks=observations.weeks,
         weeks_without_order=int(np.isclose(days.order_cuts, 0).sum()) // WEEK,
+        events=float(np.nansum(observations.signals[observations.primary_signal].counts)),
     )
 
 
@@ -127,7 +129,8 @@ def chance_of_no_response(
     without = prior * np.exp(-((fall / sd) ** 2) / 2)
     with_response = (1 - prior) * np.exp(-((np.maximum(care - fall, 0) / sd) ** 2) / 2).mean()
     posterior = without / (without + with_response) if without else 0.0
-    return float(posterior) * _phased_in(evidence.weeks_without_order, settings)
+    is_an_outbreak = min(evidence.events / settings.outbreak_events, 1)
+    return float(posterior) * _phased_in(evidence.weeks_without_order, settings) * is_an_outbreak
 
 
 def _phased_in(weeks: int, settings: ResponseHyperparameters) -> float:
