@@ -5,11 +5,13 @@ import os
 import shlex
 import subprocess
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from epihelm.api._options import flag_of, options_of
+from epihelm.data.dataset import Dataset
 from epihelm.data.options import ReadOptions, as_texts
+from epihelm.data.reader import Data, read_dataset
 from epihelm.data.regions.metadata import RegionsTable, read_regions
 from epihelm.errors import InputError
 from epihelm.report.export import require_writable
@@ -56,6 +58,11 @@ class Arguments:
     def regions_table(self) -> RegionsTable | None:
         decimal_mark = self.read_options().decimal_mark
         return None if self["regions"] is None else read_regions(self["regions"], decimal_mark)
+
+    def dataset(self, data: Data, regions: RegionsTable | None) -> Dataset:
+        """Counts, read with this call's options, and with what turns a rate into a count."""
+        dataset = read_dataset(data, self.read_options())
+        return replace(dataset, population=self.scenario().region.population, regions_table=regions)
 
     def scenario(self) -> Scenario:
         """The scenario, with any estimated effects and each overriding option laid over it."""

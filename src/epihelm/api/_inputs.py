@@ -9,7 +9,6 @@ import numpy as np
 from epihelm.api._arguments import Arguments
 from epihelm.data.dataset import Dataset, RegionSelection
 from epihelm.data.parse.names import name_key
-from epihelm.data.reader import read_dataset
 from epihelm.data.regions.lookup import RegionQuery
 from epihelm.data.regions.metadata import RegionsTable
 from epihelm.data.schedule import LOOSEST, Schedules, read_schedules
@@ -145,11 +144,7 @@ def read_inputs(arguments: Arguments) -> Inputs:
     options, levels = arguments.read_options(), arguments["levels"]
     regions = arguments.regions_table()
     schedules = None if levels is None else read_schedules(levels, options.date_format)
-    dataset = read_dataset(arguments["data"], options)
-    population = arguments.scenario().region.population
-    return Inputs(
-        replace(dataset, population=population, regions_table=regions), regions, schedules
-    )
+    return Inputs(arguments.dataset(arguments["data"], regions), regions, schedules)
 
 
 def _with_level(scenario: Scenario, level: int, until: dt.date, source: str) -> Scenario:

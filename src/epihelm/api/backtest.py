@@ -3,7 +3,6 @@
 import contextlib
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cache
 
 import pandas as pd
@@ -24,7 +23,7 @@ from epihelm.api._places import Metapopulation, match_places
 from epihelm.data.dataset import Dataset, RegionSelection
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
-from epihelm.data.reader import Data, read_dataset
+from epihelm.data.reader import Data
 from epihelm.data.regions.lookup import LocationIndex
 from epihelm.errors import InputError, pluralise, quoted_list
 from epihelm.evaluation.backtest import (
@@ -97,11 +96,7 @@ def backtest(
     inputs = read_inputs(arguments)
     places = match_places(inputs, arguments, assumed)
     selections = places.places if places else regions_to_forecast(inputs, region, assumed)
-    final = inputs.dataset
-    if truth is not None:
-        final = replace(
-            read_dataset(truth, options), population=final.population, regions_table=inputs.regions
-        )
+    final = inputs.dataset if truth is None else arguments.dataset(truth, inputs.regions)
     compared, warnings = None, list[str]()
     if compare is not None:
         compared, warnings = read_comparison_forecasts(compare, options)

@@ -3,7 +3,6 @@
 import datetime as dt
 
 from epihelm.api._arguments import Arguments
-from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
@@ -39,7 +38,7 @@ def inspect(
         InputError: An input cannot be used. The message gives the cause and the remedy.
     """
     arguments = Arguments("inspect", locals())
-    last_date, inputs = arguments.date("until"), read_inputs(arguments)
-    dataset = inputs.dataset
-    selection = dataset.sole_region() if region is None else inputs.select(region)
+    last_date, table = arguments.date("until"), arguments.regions_table()
+    dataset = arguments.dataset(data, table)
+    selection = dataset.sole_region() if region is None else dataset.select_region(region, table)
     return inspection(dataset, dataset.series(selection, last_date) if selection else None)

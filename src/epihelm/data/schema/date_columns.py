@@ -78,7 +78,7 @@ def period_days(roles: ColumnRoles, column: int, ends: Dates) -> tuple[int, Inte
 
 def to_month_ends(dates: Dates, notes: list[str]) -> Dates:
     """Move the dates to the ends of their months, if each is a first and they follow monthly."""
-    distinct = np.unique(dates[~np.isnat(dates)])
+    distinct = np.sort(pd.unique(dates[~np.isnat(dates)].view(np.int64))).view("datetime64[D]")
     months = distinct.astype("datetime64[M]")
     if len(months) < 3 or (months != distinct).any() or np.median(np.diff(months).astype(int)) > 1:
         return dates
@@ -115,7 +115,9 @@ def _second_of_day(text: str) -> int:
 def without_strays(dates: Dates, lines: Integers, header: str, notes: list[str]) -> Dates:
     """Blank the few dates that lie far from all the others, as a mistyped year does."""
     known = ~np.isnat(dates)
-    distinct, rows = np.unique(dates[known], return_counts=True)
+    start = dates[known].min() if known.any() else np.datetime64(0, "D")
+    by_day = np.bincount((dates[known] - start).astype(np.int64))
+    distinct, rows = start + np.flatnonzero(by_day), by_day[by_day > 0]
     if len(distinct) < _MIN_DATES_FOR_STRAYS:
         return dates
     allowed, gaps = max(1, known.sum() // 100), np.diff(distinct).astype(int)
