@@ -41,7 +41,12 @@ def test_the_cost_matches_a_hand_calculation(counted, deaths, bed_days):
 
     expected = {"deaths": 1000 * deaths, "overflow": 250 * bed_days, "restrictions": 70 + 3 * 35}
     expected["hospital_days"] = 2 * 900
-    assert cost_parts(trajectories.totals[0], scenario) == {**expected, "changes": 0, "care": 0}
+    assert cost_parts(trajectories.totals[0], scenario) == {
+        **expected,
+        "changes": 0,
+        "care": 0,
+        "illness": 0,
+    }
     assert total_cost(trajectories.totals, scenario).tolist() == [sum(expected.values())] * 2
     assert trajectories.levels[:, 0].tolist() == [2, 2, 1, 1, 1, 0]
 

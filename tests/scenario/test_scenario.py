@@ -66,12 +66,14 @@ def test_the_template_holds_every_key_at_its_default(write):
     assert read_scenario(write(scenario_template())) == Scenario(format=1)
     uncommented = read_scenario(write(re.sub(r"(?m)^# (?=\w+ = |\[\[)", "", scenario_template())))
     values = uncommented.model_dump(exclude_unset=True)
-    values["region"] = dict.fromkeys(values["region"])
+    values["region"] |= dict.fromkeys(("population", "capacity", "in_force"))
     values["costs"]["lockdown"] = values["illness"]["immune_share"] = None
     assert values["fit"]["training_days"] == Scenario().training_days
     assert values["policy"]["horizon"] == Scenario().horizon
     values["fit"]["training_days"] = values["policy"]["horizon"] = None
-    values["costs"]["owed_deaths"] = None
+    values["costs"]["owed_deaths"] = values["costs"]["strictest_per_person"] = None
+    values["illness"]["disease"] = values["seasons"]["hemisphere"] = None
+    values["outbreak"]["population"] = None
     values["policy"]["indicators"] = values["policy"]["overflow_limit"] = None
     assert [group["name"] for group in values["groups"]] == ["younger", "older"]
     values["groups"], values["immunity"]["lasts_days"] = (), None

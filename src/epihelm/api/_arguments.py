@@ -6,6 +6,7 @@ import shlex
 import subprocess
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any
 
 from epihelm.api._options import flag_of, options_of
@@ -18,8 +19,9 @@ from epihelm.report.export import require_writable
 from epihelm.report.format import plain_number
 from epihelm.report.result import Result, save
 from epihelm.runtime.executor import DEFAULT_SEED, Executor
+from epihelm.scenario.diseases import DISEASES, LAST_PANDEMIC_YEAR
 from epihelm.scenario.file import read_scenario
-from epihelm.scenario.resolved import with_effects, with_values
+from epihelm.scenario.resolved import with_effects, with_preset, with_values
 from epihelm.scenario.schema import Scenario
 
 # These change how a job is run, and never its result.
@@ -52,8 +54,12 @@ class Arguments:
 
     def read_options(self) -> ReadOptions:
         given = self.inputs()
-        names = (field.name for field in fields(ReadOptions))
-        return ReadOptions(**{name: given[name] for name in names if name in given})
+        names = (field.name for field in fields(ReadOptions) if field.name != "disease")
+        disease = self._stated_scenario.illness.disease
+        return ReadOptions(
+            **{name: given[name] for name in names if name in given},
+            disease=DISEASES[disease].in_data if disease else None,
+        )
 
     def regions_table(self) -> RegionsTable | None:
         decimal_mark = self.read_options().decimal_mark
@@ -61,16 +67,46 @@ class Arguments:
 
     def dataset(self, data: Data, regions: RegionsTable | None) -> Dataset:
         """Counts, read with this call's options, and with what turns a rate into a count."""
-        dataset = read_dataset(data, self.read_options())
-        return replace(dataset, population=self.scenario().region.population, regions_table=regions)
+        dataset = self._data if data is self["data"] else read_dataset(data, self.read_options())
+        population = self._stated_scenario.region.population
+        return replace(dataset, population=population, regions_table=regions)
+
+    @cached_property
+    def _data(self) -> Dataset:
+        return read_dataset(self["data"], self.read_options())
 
     def scenario(self) -> Scenario:
-        """The scenario, with any estimated effects and each overriding option laid over it."""
+        """The scenario and its overriding options, over any preset and with any effects."""
+        scenario = self._stated_scenario
+        if disease := self._labelled_disease():
+            scenario = with_values(scenario, {"illness.disease": disease})
+        scenario = with_preset(scenario)
+        return scenario if self["effects"] is None else with_effects(scenario, self["effects"])
+
+    def _labelled_disease(self) -> str | None:
+        """The preset that the data's labels choose, unless the call counts on the default one."""
+        stated = self._stated_scenario
+        if self["data"] is None or "disease" not in self._values or stated.describes_disease:
+            return None
+        names_levels = any(
+            self[name] is not None for name in ("levels", "rule", "schedule", "effects")
+        )
+        names_levels |= (
+            "levels" in stated.model_fields_set
+            or (stated.region.in_force or "none").casefold() != "none"
+        )
+        if names_levels or not stated.uses_filter:
+            return None
+        in_data = self._data.labelled_disease
+        disease = next((name for name, known in DISEASES.items() if known.in_data == in_data), None)
+        last_date = self.date("until") or self.date("to") or self._data.last_date
+        return None if disease == "covid" and last_date.year <= LAST_PANDEMIC_YEAR else disease
+
+    @cached_property
+    def _stated_scenario(self) -> Scenario:
         scenario = self["scenario"]
         if not isinstance(scenario, Scenario):
             scenario = Scenario() if scenario is None else read_scenario(scenario)
-        if self["effects"] is not None:
-            scenario = with_effects(scenario, self["effects"])
         values, flags = {}, {}
         for name, option in options_of(self.command).items():
             if (key := option.key_in.get(self.command, option.key)) and self[name] is not None:

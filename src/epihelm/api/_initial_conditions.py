@@ -101,6 +101,7 @@ def _without_data(
                 f"{flag_of(name)} goes with a data file. Name the file, or drop the flag."
             )
     metadata, region = listed_metadata(arguments), arguments["region"]
+    default_population = scenario.outbreak.population or default_population
     if not (scenario.region.population or metadata.population or default_population):
         raise InputError(
             "There is no data file, and no population. Name a file of counts, or to plan ahead of "

@@ -134,6 +134,14 @@ OPTIONS: Mapping[str, Option] = {
         "An effects.json, whose estimates replace each level's assumed effect.",
         _ASSUMPTIONS,
     ),
+    "disease": Option(
+        str,
+        ("plan", "forecast", "backtest", "replay", "simulate", "effects", "inspect"),
+        "covid-2020, covid, influenza, rsv, pandemic-influenza, measles, mpox or ebola. It gives "
+        "the assumptions that the scenario does not, and picks that disease's counts.",
+        _ASSUMPTIONS,
+        key="illness.disease",
+    ),
     "population": Option(
         int,
         (*_MODELLING, "inspect"),

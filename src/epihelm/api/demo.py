@@ -22,6 +22,7 @@ from epihelm.rng.streams import StreamId, member_keys
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
+from epihelm.scenario.diseases import DEFAULT_DISEASE
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, resolve, with_values
 from epihelm.scenario.schema import Outbreak, Scenario
 from epihelm.signals import WEEK
@@ -73,6 +74,8 @@ def demo(
     arguments = Arguments("demo", locals())
     assumed, executor = arguments.scenario(), arguments.executor
     require_a_review(assumed)
+    if not assumed.describes_disease:
+        assumed = with_values(assumed, {"illness.disease": DEFAULT_DISEASE})
     level = assumed.region.in_force or assumed.level_names[1]
     assumed = with_values(assumed, {"region.in_force": level})
     resolved = resolve(assumed, _REGION)

@@ -35,6 +35,7 @@ def effects(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
+    disease: str | None = None,
     scenario: Scenario | PathLike | None = None,
     progress: Progress | None = None,
     out: PathLike | None = None,

@@ -56,6 +56,7 @@ def forecast(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
+    disease: str | None = None,
     scenario: Scenario | PathLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,

@@ -23,6 +23,7 @@ def inspect(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
+    disease: str | None = None,
 ) -> Inspection:
     """Read counts, and say what was found and what looked wrong.
 

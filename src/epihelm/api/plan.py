@@ -18,6 +18,7 @@ from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.errors import InputError
+from epihelm.forecasting.course import over_worst_season
 from epihelm.forecasting.posterior_predictive import PosteriorPredictive
 from epihelm.forecasting.results import forecast_region
 from epihelm.inference.fit import Fit
@@ -30,8 +31,11 @@ from epihelm.report.plan.result import Plan
 from epihelm.report.plan.warnings import plan_warnings
 from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
 from epihelm.runtime.text import PathLike
+from epihelm.scenario.diseases import LAST_PANDEMIC_YEAR
 from epihelm.scenario.rules import Rule
 from epihelm.scenario.schema import Scenario
+
+_DWARFS_PAST_SEASONS = 2
 
 
 @documents_options
@@ -48,6 +52,7 @@ def plan(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
+    disease: str | None = None,
     scenario: Scenario | PathLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,
@@ -122,7 +127,17 @@ def plan_from_fit(
     if data and isinstance(posterior := fit.estimate, Posterior):
         outlook = forecast_region(PosteriorPredictive(data, posterior.seed, posterior))
         result = replace(result, outlook=outlook, reproduction_number=outlook.reproduction_number)
-    return replace(result, warnings=tuple(plan_warnings(result, list(fit.warnings))))
+    is_late = data is not None and data.until.year > LAST_PANDEMIC_YEAR
+    result = replace(result, withheld=is_late and not fit.scenario.describes_disease)
+    warnings = plan_warnings(result, list(fit.warnings))
+    signal, ratio = (data and over_worst_season(fit.ensemble, data, executor.seed)) or ("", 0.0)
+    if ratio > _DWARFS_PAST_SEASONS:
+        warnings.insert(
+            0,
+            f"At today's level, the scenarios expect {ratio:.1f} times the {signal} of the worst "
+            f"recent season in these data. Check that the disease is {fit.scenario.disease_title}.",
+        )
+    return replace(result, warnings=tuple(warnings))
 
 
 def with_later_counts(result: Plan, whole: Series | None) -> Plan:

@@ -47,6 +47,7 @@ def replay(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
+    disease: str | None = None,
     scenario: Scenario | PathLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,

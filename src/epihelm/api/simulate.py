@@ -38,6 +38,7 @@ def simulate(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
+    disease: str | None = None,
     scenario: Scenario | PathLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,

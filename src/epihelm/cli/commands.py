@@ -160,14 +160,15 @@ def study(*files: Path, out: Path = Path("study"), **flags: Any) -> None:
 
 
 @app.command
-def init(file: Path | None = None, /, *, out: Path = Path()) -> None:
+def init(file: Path | None = None, /, *, out: Path = Path(), disease: str | None = None) -> None:
     """Write a scenario file that explains every assumption.
 
     Args:
         file: Its name. Otherwise scenario.toml.
         out: The folder to write it in.
+        disease: A preset to start from, such as influenza.
     """
-    written = epihelm.init(out / (file or "scenario.toml"))
+    written = epihelm.init(out / (file or "scenario.toml"), disease=disease)
     terminal.say(f"Wrote {written}. Edit it, then pass it with --scenario.")
 
 

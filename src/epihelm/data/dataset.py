@@ -61,6 +61,12 @@ class Dataset:
         last: dt.date = max(days.max() for days in dates if days.size).item()
         return last
 
+    @property
+    def labelled_disease(self) -> str | None:
+        """The disease that the tables' own headers or labels name."""
+        counts = (count for sheet in self.sheets for count in sheet.counts)
+        return next((count.disease for count in counts if count.is_labelled), None)
+
     def sole_region(self) -> RegionSelection | None:
         """The only region in the data, or None if there are several."""
         named_areas = [sheet.areas for sheet in self.sheets if sheet.areas.depth]

@@ -61,6 +61,7 @@ class ReadOptions:
     decimal_mark: str | None = None
     sheet: str | None = None
     where: Choices = field(default_factory=dict)  # column to the labels of the rows to read
+    disease: str | None = None  # as `schema.diseases` names it. The counts of others are left out.
 
     def __post_init__(self) -> None:
         for flag, value, choices in (

@@ -13,7 +13,7 @@ from epihelm.data.options import ReadOptions, as_texts
 from epihelm.data.parse.names import header_key, name_key
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.detect import ColumnRoles
-from epihelm.data.schema.one_disease import refuse_several_diseases
+from epihelm.data.schema.one_disease import refuse_several_diseases, rows_of_disease
 from epihelm.data.schema.reshape import read_sheet
 from epihelm.data.schema.sheet import Sheet
 from epihelm.errors import InputError, quoted_list, suggest
@@ -94,6 +94,8 @@ class _Reader:
             raise NoTableError(f"{table.name}: this is not the sheet {sheet!r}. Check --sheet.")
         if self.options.where:
             roles = ColumnRoles(_picked_rows(roles), self.options)
+        if self.options.disease:
+            roles = ColumnRoles(rows_of_disease(roles), self.options)
         self.sheets.append(read_sheet(roles))
 
     def _is_known(self, header: str) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from epihelm.forecasting.course import FinalSize, SeasonPeak, project_course
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.targets import (
     HORIZONS,
@@ -35,6 +36,7 @@ class RegionForecast:
             filter's particles, and the power, `tempering`, to which the likelihood was raised.
         data_notes: What looked wrong in the data, and what was done about it.
         title: The region as a reader knows it.
+        course: For a seasonal disease its peak, and for a small outbreak its final size.
     """
 
     region: str
@@ -48,6 +50,7 @@ class RegionForecast:
     filter_diagnostics: pd.DataFrame = field(repr=False)
     data_notes: tuple[str, ...] = field(default=(), repr=False)
     title: str = field(default="", repr=False)
+    course: SeasonPeak | FinalSize | None = field(default=None, repr=False)
 
 
 def forecast_region(prediction: Prediction, title: str = "") -> RegionForecast:
@@ -66,6 +69,7 @@ def forecast_region(prediction: Prediction, title: str = "") -> RegionForecast:
         filter_diagnostics=pd.DataFrame(posterior.filtered.weights),
         data_notes=data.data_notes(),
         title=title,
+        course=project_course(posterior, data, prediction.seed),
     )
 
 

@@ -11,6 +11,7 @@ from epihelm.inference.smc.diagnostics import filter_diagnostics
 from epihelm.inference.smc.indexes import ADMISSIONS_AT_HIGHEST_LEVEL
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.markov.compartments import TRANSITIONS
+from epihelm.markov.priors import stated_effects
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import ASSUMED, Illness
 from epihelm.signals import SIGNALS, first_of_each_quantity
@@ -52,7 +53,8 @@ def filter_warnings(
     if "deaths" not in observed:
         warnings.append(
             "There are no counts of deaths, so fatality is assumed: it follows from the ranges "
-            "under [illness] in the scenario, which are for COVID-19 in 2020 unless you set them."
+            f"under [illness] in the scenario, which are for {scenario.disease_title} unless you "
+            "set them."
         )
     return [*warnings, *_assumed_effects(scenario)]
 
@@ -61,10 +63,9 @@ def _assumed_effects(scenario: ResolvedScenario) -> Iterator[str]:
     if any(level.effect_error is not None for level in scenario.levels):
         yield f"The levels' effects are estimated from the past. {CONFOUNDING}"
     elif scenario.source("levels") == ASSUMED:
-        loosest, *stricter = scenario.levels
         cuts = " and ".join(
-            f'{1 - level.reproduction_number / loosest.reproduction_number:.0%} at "{level.name}"'
-            for level in stricter
+            f'{1 - effect:.0%} at "{level.name}"'
+            for level, effect in zip(scenario.levels[1:], stated_effects(scenario)[1:], strict=True)
         )
         yield f"Each level's effect is assumed, not measured: transmission falls by about {cuts}."
 
@@ -100,7 +101,7 @@ def _odd_training_data(fit: LeastSquaresFit, data: RegionData) -> list[str]:
 def prior_warnings(scenario: ResolvedScenario) -> list[str]:
     """The warnings on an outbreak that only the scenario describes."""
     warnings, disease = [], scenario.disease
-    if scenario.source("region.population") == ASSUMED:
+    if scenario.source("region.population") == ASSUMED and not scenario.outbreak.population:
         population = scenario.region.population
         warnings.append(f"The population is assumed to be {population:,}. Give --population.")
     if scenario.follows_illness(has_data=False):
@@ -133,11 +134,14 @@ def _assumed_per_head(scenario: ResolvedScenario) -> list[str]:
     if scenario.source("region.capacity") == ASSUMED:
         warnings.append(
             f"Capacity is assumed to be {pluralise(scenario.region.capacity, 'bed')}, 1 for every "
-            "1,000 people. Give --capacity, or --regions with a table of beds."
+            f"{100_000 / scenario.region.beds_per_100k:,.0f} people. Give --capacity, or --regions "
+            "with a table of beds."
         )
     if scenario.source("costs.lockdown") == ASSUMED:
+        per_person = scenario.costs.lockdown / scenario.region.population
+        by_gdp = "" if scenario.costs.strictest_per_person else ", or --regions with a table of GDP"
         warnings.append(
-            "A day at the strictest level is assumed to cost 61 US dollars a person. Give "
-            "--lockdown-cost, in the currency of --life-cost, or --regions with a table of GDP."
+            f"A day at the strictest level is assumed to cost {per_person:.3g} US dollars a "
+            f"person. Give --lockdown-cost, in the currency of --life-cost{by_gdp}."
         )
     return warnings

@@ -20,6 +20,7 @@ from epihelm.markov.risk_groups import RiskGroups, risk_groups
 from epihelm.markov.stratify import SpatialDistribution, stratify
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
+from epihelm.scenario.diseases import DEFAULT_DISEASE
 from epihelm.scenario.resolved import ResolvedScenario, resolve
 from epihelm.scenario.schema import Scenario
 
@@ -82,6 +83,11 @@ def last_usable_date(series: Series, scenario: Scenario) -> dt.date:
 
 def fit_without_data(scenario: ResolvedScenario, members: int, seed: int) -> Fit:
     """An ensemble for the outbreak that the scenario describes."""
+    if scenario.seasons.recurs or scenario.community.is_small:
+        raise InputError(
+            f"A season or a small outbreak, as of {scenario.disease_title}, is drawn around the "
+            "counts so far. Name a file of counts."
+        )
     sample: EnsembleSampler
     if scenario.follows_illness(has_data=False):
         sample = partial(sample_prior_predictive, size=members, seed=seed)
@@ -125,6 +131,10 @@ def _by_least_squares(data: RegionData, _: Breakdown, members: int, executor: Ex
                 f"The paper's least squares has no {section}. Remove that section from the "
                 "scenario, or leave out --method."
             )
+    if data.scenario.illness.disease not in (None, DEFAULT_DISEASE):
+        raise InputError(
+            "The paper's least squares is for COVID-19 in 2020. Leave out --method or --disease."
+        )
     if data.scenario.fit.incomplete_days:
         raise InputError(
             "Least squares cannot leave out --incomplete-days. Give an earlier --until instead."

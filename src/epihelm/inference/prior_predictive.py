@@ -7,7 +7,7 @@ from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS, Hyper
 from epihelm.inference.smc.observations import CASES, expected_false_positives
 from epihelm.inference.smc.posterior import prior_signal_state
 from epihelm.markov import compartments
-from epihelm.markov.ensemble import Ensemble, model_constants
+from epihelm.markov.ensemble import Ensemble, level_actions, model_constants
 from epihelm.markov.natural_history import (
     exponential_growth_state,
     growth_from_reproduction,
@@ -33,6 +33,7 @@ def sample_prior_predictive(
     hyperparameters: Hyperparameters = DEFAULT_HYPERPARAMETERS,
 ) -> Ensemble:
     """Epidemics in steady growth at the level in force, whose last week had `weekly_cases`."""
+    hyperparameters = hyperparameters.with_volatility(scenario.illness.volatility)
     illness, outbreak = scenario.tested_illness, scenario.outbreak
     population, rng = scenario.region.population, make_rng(seed, StreamId.PRIOR_PREDICTIVE)
     reported, severe, fatal = sample_shares(illness, size, rng)
@@ -94,4 +95,5 @@ def sample_prior_predictive(
         signals=signals,
         mixture=hyperparameters.observation.mixture,
         response_days=illness.response_days,
+        actions=level_actions(scenario),
     )

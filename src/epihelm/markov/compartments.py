@@ -75,6 +75,12 @@ RECORDABLE = QUANTITIES | {
 }
 
 
+def spreading(state: Floats) -> Floats:
+    """For each member: the people who are infectious, or will be."""
+    people: Floats = state[[LATENT, MILD_UNREPORTED, MILD_REPORTED]].sum(axis=(0, 1))
+    return people
+
+
 def count(state: Floats, quantity: str) -> Floats:
     """Sum one of `QUANTITIES` over the strata, for each member. A leading axis of days is kept."""
     total: Floats = state[..., QUANTITIES[quantity], :, :].sum(axis=(-3, -2))

@@ -14,9 +14,11 @@ from epihelm.markov.step import ModelConstants
 from epihelm.markov.strata import PlaceProcess, Stratification, single_stratum
 from epihelm.markov.transmission import (
     DRIFT,
+    EXTRA_BEDS,
     LONG_RUN,
     ORDER,
     STRENGTH,
+    VACCINATED,
     RtProcess,
     log_care,
     log_factor,
@@ -26,7 +28,7 @@ from epihelm.rng.special import exp
 from epihelm.runtime.arrays import Floats, Integers, Keys
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import Outbreak
-from epihelm.signals import SignalState
+from epihelm.signals import WEEK, SignalState
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Ensemble:
     stratification: Stratification | None = None
     lineage: Integers | None = None  # each member's ancestor in the filter; None if independent
     response_days: int = 0  # from the day that a level is in force until it acts
+    actions: Floats | None = None  # for each level: its extra beds, and its daily vaccination
+    forcing: Floats | None = None  # the season's factor on transmission, for each day from 0
 
     @property
     def size(self) -> int:
@@ -107,6 +111,10 @@ class Ensemble:
         if transmission is not None:
             transmission = transmission.copy()
             transmission[ORDER] = self.order_cuts()
+            if self.actions is not None:
+                transmission[[EXTRA_BEDS, VACCINATED]] = self._mean_over_places(
+                    self.actions.T[:, self.levels]
+                )
             batch = batch._replace(transmission=transmission)
         if stratification:
             exposure = stratification.exposure[None]
@@ -122,6 +130,9 @@ class Ensemble:
             batch = batch._replace(numbers=numbers, exposure=exposure)
         else:
             batch = batch._replace(reproduction=self.reproduction_in_force()[None])
+        if self.forcing is not None and days:
+            forcing = self.forcing.take(np.arange(days) + self.day + 1, mode="clip")
+            batch = batch._replace(reproduction=batch.reproduction * forcing[:, None])
         strata = stratification.strata if stratification else None
         trajectories = advance(
             batch,
@@ -145,10 +156,14 @@ class Ensemble:
 
     def order_cuts(self) -> Floats:
         """The log cut in transmission by each member's level. Under a local rule it is the mean."""
-        cuts: Floats = order_cuts(self.reproduction)[self.levels, np.arange(self.size)]
-        if self.stratification and cuts.ndim > 1:
-            cuts = (self.stratification.place_shares[:, None] * cuts).sum(axis=0)
-        return cuts
+        return self._mean_over_places(
+            order_cuts(self.reproduction)[self.levels, np.arange(self.size)]
+        )
+
+    def _mean_over_places(self, values: Floats) -> Floats:
+        if self.stratification and self.levels.ndim > 1:
+            values = (self.stratification.place_shares[:, None] * values).sum(axis=-2)
+        return values
 
     def _local_overlap(self, transmission: Floats) -> Floats:
         """Places x members: what care leaves under a place's own order, over the mean order's."""
@@ -168,6 +183,8 @@ class Ensemble:
         """Each member's Rt."""
         susceptible = compartments.count(self.state, "susceptible")
         factor = 1.0 if self.transmission is None else np.exp(log_factor(self.transmission))
+        if self.forcing is not None:
+            factor = factor * self.forcing.take(self.day, mode="clip")
         return self.reproduction_in_force() * factor * susceptible / self.constants.population
 
     def owed_deaths(self) -> Floats:
@@ -195,6 +212,17 @@ class Ensemble:
         )
         owed: Floats = ((severe + (latent + ill - severe) * progression) * dying).sum(axis=0)
         return owed
+
+
+def level_actions(scenario: ResolvedScenario) -> Floats | None:
+    """The value of `Ensemble.actions`, or None if no level does more than cut transmission."""
+    actions = np.array(
+        [
+            (level.extra_beds or 0, 1 - (1 - (level.weekly_vaccination or 0)) ** (1 / WEEK))
+            for level in scenario.levels
+        ]
+    )
+    return actions if actions.any() else None
 
 
 def model_constants(scenario: ResolvedScenario) -> ModelConstants:

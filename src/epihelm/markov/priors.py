@@ -22,7 +22,7 @@ from epihelm.markov.transmission import (
 from epihelm.rng.special import exp
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats
-from epihelm.scenario.schema import Illness, Scenario
+from epihelm.scenario.schema import Illness, Level, Scenario
 
 # The rows of the z-scores of a member's transmission.
 Z_STEP_SD, Z_IMPORTS, Z_STRENGTH, Z_ALARM = range(TRANSMISSION_PARAMETERS := 4)
@@ -103,10 +103,18 @@ def nominal_effects(scenario: Scenario) -> Floats:
 
 
 def stated_effects(scenario: Scenario) -> Floats:
-    numbers = [level.reproduction_number for level in scenario.levels]
+    numbers = [
+        level.reproduction_number * _before_isolation(scenario, level) for level in scenario.levels
+    ]
     bounded = np.maximum(numbers, MIN_LEVEL_REPRODUCTION)
     effects: Floats = bounded / bounded[0]
     return effects
+
+
+def _before_isolation(scenario: Scenario, level: Level) -> float:
+    """The share of the infectious period that is left, when isolation competes with recovery."""
+    days = level.isolation_days
+    return 1.0 if days is None else days / (days + scenario.illness.mild_days)
 
 
 def _are_net(scenario: Scenario) -> bool:

@@ -58,6 +58,7 @@ class Trajectories(NamedTuple):
     overflow: Floats  # bed-days above capacity
     reported_overflow: Floats  # bed-days above capacity, counting only reported severe cases
     contacts_forgone: Floats  # the share of contacts that people gave up unasked, summed over days
+    infections: Floats
 
 
 def advance(
@@ -88,7 +89,7 @@ def advance(
 
     n_members, n_places = len(batch.keys), int(strata.place[-1]) + 1
     counts = np.zeros((len(quantities) + n_places * len(by_place), days + 1, n_members))
-    trajectories = Trajectories(counts, *np.zeros((4, n_members)))
+    trajectories = Trajectories(counts, *np.zeros((5, n_members)))
     lanes = min(_MAX_BLOCK_LANES, n_members + _VECTOR_LANES - n_members % _VECTOR_LANES)
     _advance(
         batch,
@@ -182,6 +183,7 @@ def _advance(
             for hospital, beds in enumerate(strata.beds):
                 _add_bed_days(block, hospital, beds, trajectories, start, stop)
         _store(block, batch.state, start, stop)
+        _copy(block.infections[: stop - start], trajectories.infections[start:stop])
         for row in range(len(batch.transmission)):
             _copy(transmission.rows[row, : stop - start], batch.transmission[row, start:stop])
 
@@ -195,6 +197,7 @@ def _load(batch: Batch, block: Block, start: int, stop: int) -> None:
         _copy_rows(batch.state[row], block.people[row], start, stop)
     for row in range(compartments.COMPARTMENTS, compartments.BLOCK_ROWS):
         block.people[row].fill(0.0)
+    block.infections.fill(0.0)
 
 
 @jit_internal
@@ -234,10 +237,10 @@ def _add_bed_days(
     bed_days, overflow = trajectories.bed_days[start:stop], trajectories.overflow[start:stop]
     for lane in range(stop - start):
         bed_days[lane] += severe[lane]
-        overflow[lane] += max(severe[lane] - beds, 0.0)
+        overflow[lane] += max(severe[lane] - beds * block.beds_factor[lane], 0.0)
     severe, overflow = block.reported_severe[hospital], trajectories.reported_overflow[start:stop]
     for lane in range(stop - start):
-        overflow[lane] += max(severe[lane] - beds, 0.0)
+        overflow[lane] += max(severe[lane] - beds * block.beds_factor[lane], 0.0)
 
 
 @jit_inline

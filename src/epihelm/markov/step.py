@@ -125,6 +125,9 @@ class Block(NamedTuple):
     stratum_reproduction: Floats  # strata x lanes: R0_i, or 1 if the region is not stratified
     exposure: Floats  # strata x lanes: e_i
     imports: Floats  # for each lane: the force of infection from outside the region
+    beds_factor: Floats  # for each lane: its level's capacity, over the usual one
+    vaccinated: Floats  # for each lane: the daily probability that its level protects someone
+    infections: Floats  # for each lane, since the block was loaded
     # Totals at the start of the day, which `update_totals` maintains.
     infectious: Floats  # strata x lanes: reported and unreported mild cases
     severe: Floats  # hospitals x lanes
@@ -139,18 +142,21 @@ class Block(NamedTuple):
 def empty_block(n_strata: int, n_hospitals: int, lanes: int) -> Block:
     """Allocate a block, with its reproduction numbers and exposures set to 1."""
     stratified_rows = (BLOCK_ROWS + 3) * n_strata
-    rows = aligned(stratified_rows + 2 * n_hospitals + _PROBABILITY_ROWS + 2, lanes)
+    rows = aligned(stratified_rows + 2 * n_hospitals + _PROBABILITY_ROWS + 5, lanes)
     by_stratum, rest = rows[:stratified_rows].reshape(-1, n_strata, lanes), rows[stratified_rows:]
-    by_stratum[-3:-1], rest[-2] = 1, 0
+    by_stratum[-3:-1], rest[-4], rest[-3:-1] = 1, 1, 0
     return Block(
         people=by_stratum[:-3],
         stratum_reproduction=by_stratum[-3],
         exposure=by_stratum[-2],
         imports=rest[-2],
+        beds_factor=rest[-4],
+        vaccinated=rest[-3],
+        infections=rest[-5],
         infectious=by_stratum[-1],
         severe=rest[:n_hospitals],
         reported_severe=rest[n_hospitals : 2 * n_hospitals],
-        probabilities=rest[2 * n_hospitals : -2],
+        probabilities=rest[2 * n_hospitals : -5],
         random_bits=aligned(lanes, dtype=np.int32),
         scratch=rest[-1],
         binomial_scratch=binomial_scratch(lanes),
@@ -181,7 +187,7 @@ def step(
         if strata.severity[stratum] != strata.severity[stratum - 1]:
             set_progression(block, lanes, strata.severity[stratum])
         _set_death(block, lanes, constants, strata, stratum)
-        immunity_changes = _set_immunity(block, strata, stratum, day)
+        immunity_changes = _set_immunity(block, lanes, strata, stratum, day)
         n_flows = len(FLOW_TABLE) if immunity_changes else PAPER_FLOW_COUNT
         _draw_flows(block, keys, day, stratum, n_flows)
     update_totals(block, strata, lanes)
@@ -241,14 +247,18 @@ def _set_death(
         death, recovery = _rescale_competing_risks(
             probabilities[SEVERE_TO_DEAD, lane], probabilities[SEVERE_TO_RECOVERED, lane], fatality
         )
-        overflow_factor = constants.overflow_death_factor if severe[lane] > beds else 1.0
+        overflow_factor = (
+            constants.overflow_death_factor
+            if severe[lane] > beds * block.beds_factor[lane]
+            else 1.0
+        )
         death = min(overflow_factor * death, 1.0 - recovery)
         probabilities[DEATH, lane] = death
         probabilities[SEVERE_RECOVERY, lane] = _conditional_probability(recovery, death)
 
 
 @jit_inline
-def _set_immunity(block: Block, strata: Strata, stratum: int, day: int) -> bool:
+def _set_immunity(block: Block, lanes: int, strata: Strata, stratum: int, day: int) -> bool:
     """Set the probabilities of vaccination and waning, or return False if both are 0 today."""
     campaign, vaccination = strata.vaccination[stratum], 0.0
     start, end = campaign[CAMPAIGN_START], campaign[CAMPAIGN_END]
@@ -259,9 +269,10 @@ def _set_immunity(block: Block, strata: Strata, stratum: int, day: int) -> bool:
         protected_today = campaign[DAILY_PROTECTED] * (end_today - start_today)
         unprotected = 1.0 - campaign[DAILY_PROTECTED] * (start_today - start)
         vaccination = min(protected_today / unprotected, 1.0)
-    if not (vaccination or strata.waning):
+    if not (vaccination or strata.waning) and _is_empty(block.vaccinated[:lanes]):
         return False
-    block.probabilities[VACCINATION].fill(vaccination)
+    for lane in range(lanes):
+        block.probabilities[VACCINATION, lane] = min(vaccination + block.vaccinated[lane], 1.0)
     block.probabilities[WANING].fill(strata.waning)
     return True
 
@@ -298,6 +309,9 @@ def _draw_flows(block: Block, keys: Keys, day: int, stratum: int, n_flows: int) 
         for lane in range(lanes):
             source[lane] -= moved[lane]
             destination[lane] += moved[lane]
+        if probability_row == INFECTION:
+            for lane in range(lanes):
+                block.infections[lane] += moved[lane]
         is_admission = probability_row == PROGRESSION
         if is_admission or source_row == RECOVERED_REPORTED:
             cumulative = block.people[ADMITTED if is_admission else WANED, stratum]

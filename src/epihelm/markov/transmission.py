@@ -41,7 +41,9 @@ from epihelm.signals import WEEK
     OVERLAP,
     MEAN_IMPORTS,  # infections a week
     IMPORTS,  # expected in this week
-) = range(ROWS := 13)
+    EXTRA_BEDS,  # the share by which the level that acts raises capacity
+    VACCINATED,  # the share of the susceptible that it protects in a day
+) = range(ROWS := 15)
 
 _STEP_FLOW, _JUMP_FLOW, _IMPORTS_FLOW = map(
     int, (NoiseStream.RT, NoiseStream.RT_JUMP, NoiseStream.IMPORTS)
@@ -125,7 +127,7 @@ def begin_day(
     population: float,
     day: int,
 ) -> None:
-    """Set the day's `transmission.reproduction` and `block.imports`, for the daily step."""
+    """Set the day's `transmission.reproduction` and what `block` takes from its rows."""
     lanes, rows = len(keys), transmission.rows
     contacts_kept, reproduction = transmission.contacts_kept, transmission.reproduction
     _fill_cuts_beyond_order(rows, contacts_kept[:lanes])
@@ -140,6 +142,10 @@ def begin_day(
         reproduction[lane] = level_r0[lane] * contacts_kept[lane] * exp_minus(-drift[lane])
     for lane in range(lanes):
         block.imports[lane] = imports[lane] * per_person_day
+    for lane in range(lanes):
+        block.beds_factor[lane] = 1.0 + rows[EXTRA_BEDS, lane]
+    for lane in range(lanes):
+        block.vaccinated[lane] = rows[VACCINATED, lane]
 
 
 @jit_internal

@@ -7,6 +7,7 @@ The cost of one trajectory over the days t = 1, ..., T is
                            + C_E * s(t) * (1 + g * u(t) / 7)
                            + kappa * C_E * care(t)
                            + C_H * patients(t)
+                           + C_I * infections(t)
                            + C_A * changed(t) )
     + w(T + 1) * C_L * owed_deaths
 
@@ -20,6 +21,7 @@ The cost of one trajectory over the days t = 1, ..., T is
     kappa        costs.care_share
     care(t)      the contacts that people give up unasked, over those that the strictest level cuts
     C_H          costs.hospital_day
+    C_I          costs.infection
     C_A          costs.change, charged when changed(t) is 1: on the first day of a new level
     w(t)         the discount factor
     owed_deaths  the expected deaths after the horizon among those infected by then
@@ -57,8 +59,9 @@ from epihelm.signals import WEEK
     PRICED_RESTRICTION,  # in equivalent days at the strictest level
     PRICED_CARE,  # likewise
     PRICED_CHANGES,
+    PRICED_INFECTIONS,
     FIRST_LEVEL,  # FIRST_LEVEL + k holds the days spent at level k
-) = range(13)
+) = range(14)
 
 _DAYS_PER_YEAR = 365.25
 # Care is priced against a cut of at least this, or a weak strictest level would make it very dear.
@@ -81,6 +84,7 @@ def cost_parts(totals: Floats, scenario: ResolvedScenario) -> dict[str, Floats]:
         "restrictions": prices.lockdown * totals[..., PRICED_RESTRICTION],
         "changes": prices.change * totals[..., PRICED_CHANGES],
         "care": prices.care_share * prices.lockdown * totals[..., PRICED_CARE],
+        "illness": prices.infection * totals[..., PRICED_INFECTIONS],
     }
 
 
@@ -173,6 +177,10 @@ def accumulate_care(
     """
     strictest_cut = max(1 - nominal_effects(scenario)[-1], _MIN_STRICTEST_CUT)
     totals[PRICED_CARE] += discount_factor / strictest_cut * contacts_forgone
+
+
+def accumulate_illness(totals: Floats, infections: Floats, discount_factor: float) -> None:
+    totals[PRICED_INFECTIONS] += discount_factor * infections
 
 
 def accumulate_changes(

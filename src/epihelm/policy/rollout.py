@@ -198,6 +198,7 @@ class Rollout:
             trajectories.reported_overflow,
         )
         costs.accumulate_health(self.totals, outcomes, discount_factor, self.scenario)
+        costs.accumulate_illness(self.totals, trajectories.infections, discount_factor)
         if before.transmission is not None:
             left_by_order = costs.population_mean(
                 self.level_effects[before.levels], self.place_shares

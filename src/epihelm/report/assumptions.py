@@ -38,6 +38,7 @@ _OPTIONAL_SETTINGS: dict[str, tuple[str, Callable[[float], str]]] = {
     "policy.shortest_stay_days": ("Shortest stay in a level, in days", plain_number),
     "policy.overflow_limit": ("Highest chance of exceeding capacity", plain_number),
     "costs.hospital_day": ("Cost of a day in hospital", money),
+    "costs.infection": ("Cost of an infection", money),
     "costs.change": ("Cost of a change of level", money),
     "costs.lockdown_growth": ("Growth in a day's cost for each week of restriction", plain_number),
     "costs.discount_rate": ("Yearly discount rate", plain_number),
@@ -63,8 +64,11 @@ def assumptions(scenario: Scenario, has_data: bool, has_places: bool = False) ->
     resolved, because it needs no prices.
     """
     uses_priors = scenario.follows_illness(has_data)
-    rows = _policy_rows(scenario, uses_priors) if isinstance(scenario, ResolvedScenario) else []
+    rows = [("Disease", scenario.disease_title, "illness.disease")]
+    rows += _policy_rows(scenario, uses_priors) if isinstance(scenario, ResolvedScenario) else []
     rows += _prior_rows(scenario, has_data) if uses_priors else _least_squares_rows(scenario)
+    rows += _section_rows(scenario, "seasons") if scenario.seasons.recurs else []
+    rows += _section_rows(scenario, "community") if scenario.community.is_small else []
     rows += _group_rows(scenario)
     for name in ("testing", "immunity"):
         if getattr(scenario, name).model_dump() != getattr(Scenario(), name).model_dump():
@@ -87,6 +91,7 @@ def _section_rows(scenario: Scenario, name: str) -> list[_Row]:
     section, rows = getattr(scenario, name), []
     for key, field in type(section).model_fields.items():
         value = getattr(section, key)
+        value = ("yes" if value else "no") if isinstance(value, bool) else value
         parts = value if isinstance(value, tuple) else ["none" if value is None else value]
         text = ", ".join(part if isinstance(part, str) else plain_number(part) for part in parts)
         if key.endswith("_days") and isinstance(value, tuple):
@@ -166,6 +171,9 @@ def _level_row(scenario: Scenario, index: int, uses_priors: bool) -> _Row:
         cuts = 1 - sample_effects(scenario, 0, _EFFECT_DRAWS, seed=1)[index]
         lower, median, upper = np.quantile(cuts, [0.05, 0.5, 0.95])
         text += f", a cut in transmission of {median:.0%} ({lower:.0%} to {upper:.0%})"
+    text += f"; {level.extra_beds:.0%} more beds" if level.extra_beds else ""
+    if level.weekly_vaccination:
+        text += f"; protects {level.weekly_vaccination:.0%} of those at risk a week"
     text += f"; only for {', '.join(level.groups)}" if level.groups else ""
     share = level.cost_share * scenario.share_acted_on(level)
     return f'Level "{level.name}"', f"{text}; {share:.0%} of the cost", "levels"

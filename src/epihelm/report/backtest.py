@@ -10,6 +10,7 @@ from epihelm.evaluation.scoring import BASELINE, OURS
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Figure, Line, Timeline
+from epihelm.report.disease import describe_disease
 from epihelm.report.export import csv_files, json_text, nan_to_none
 from epihelm.report.forecast import (
     FAN_BANDS,
@@ -55,7 +56,7 @@ class Backtest(BacktestScores, Result):
 
     def _summary(self) -> Summary:
         verdicts = [_verdict(self, target) for target in _scored_targets(self)]
-        return Summary([_scope(self), *verdicts], self.warnings)
+        return Summary([_scope(self), *verdicts, describe_disease(self.scenario)], self.warnings)
 
     def _files(self) -> dict[str, str]:
         return {

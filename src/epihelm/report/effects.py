@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from epihelm.inference.intervention_effects import Effect, EffectEstimates
+from epihelm.report.disease import describe_disease
 from epihelm.report.export import as_dicts, csv_files, json_text
 from epihelm.report.format import level_phrase, upper_first
 from epihelm.report.page import render_page
@@ -37,7 +38,7 @@ class Effects(EffectEstimates, Result):
         loosest = level_phrase(scenario.level_names[0])
         lines = [f"Transmission beside that under {loosest}, from {self.regions:,} regions:"]
         lines += [_describe_effect(name, effect, scenario) for name, effect in self.levels.items()]
-        return Summary(lines, self.warnings)
+        return Summary([*lines, describe_disease(scenario)], self.warnings)
 
     def _files(self) -> dict[str, str]:
         lines = self._summary().lines

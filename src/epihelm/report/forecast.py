@@ -11,6 +11,7 @@ from epihelm.forecasting.targets import TARGETS
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
+from epihelm.report.disease import course_record, describe_course, describe_disease
 from epihelm.report.export import csv_files, csv_text, json_text
 from epihelm.report.format import describe_growth, fixed, long_date
 from epihelm.report.page import render_page
@@ -77,6 +78,7 @@ class Forecast(Result):
         lines = (
             _single_region_lines(regions[0]) if len(regions) == 1 else _many_region_lines(regions)
         )
+        lines.append(describe_disease(self.scenario))
         return Summary(lines, (*self.warnings, *_region_warnings(regions)))
 
     def _files(self) -> dict[str, str]:
@@ -181,7 +183,7 @@ def _single_region_lines(region: RegionForecast) -> list[str]:
     for title, weeks in forecast_table(region):
         first, *_, last = (f"{text} by {long_date(end)}" for end, text in weeks.items())
         lines.append(f"{title}: {first}, and {last}.")
-    return lines
+    return [*lines, describe_course(region.course)] if region.course else lines
 
 
 def _many_region_lines(regions: list[RegionForecast]) -> list[str]:
@@ -245,4 +247,5 @@ def _region_record(region: RegionForecast) -> dict[str, Any]:
         "warnings": region.warnings,
         "filter_diagnostics": region.filter_diagnostics.to_dict("records"),
         "data_notes": region.data_notes,
+        **course_record(region.course),
     }

@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from epihelm.report import format, rules
+from epihelm.report import disease, format, rules
 from epihelm.report.charts import chart_library
 from epihelm.version import __version__
 
@@ -30,6 +30,8 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(rules=rules, version=__version__, chart_library=chart_library())
     environment.filters.update(
         about=format.about,
+        describe_course=disease.describe_course,
+        describe_disease=disease.describe_disease,
         describe_growth=format.describe_growth,
         fixed=format.fixed,
         how_much_more=format.how_much_more,

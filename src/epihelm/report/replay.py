@@ -11,6 +11,7 @@ from epihelm.evaluation.scoring import BASELINE, OURS
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
+from epihelm.report.disease import describe_disease
 from epihelm.report.export import csv_files, json_text, nan_to_none
 from epihelm.report.format import about, long_date, percent
 from epihelm.report.page import render_page
@@ -53,7 +54,10 @@ class Replay(ReplayScores, Result):
     command: str = field(default="", repr=False)
 
     def _summary(self) -> Summary:
-        return Summary([_scope(self), _headline(self), *_findings(self)], self.warnings)
+        return Summary(
+            [_scope(self), _headline(self), *_findings(self), describe_disease(self.scenario)],
+            self.warnings,
+        )
 
     def _files(self) -> dict[str, str]:
         record = json_text(

@@ -7,6 +7,7 @@ from epihelm.policy.simulation import SimulatedPolicy
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
+from epihelm.report.disease import describe_disease
 from epihelm.report.export import csv_files, json_text
 from epihelm.report.format import money, percent
 from epihelm.report.page import render_page
@@ -46,7 +47,9 @@ class Simulation(SimulatedPolicy, Result):
 
     def _summary(self) -> Summary:
         policy = describe_policy(self.policy, self.scenario)
-        return Summary([policy, _describe_outcome(self)], self.warnings)
+        return Summary(
+            [policy, _describe_outcome(self), describe_disease(self.scenario)], self.warnings
+        )
 
     def _files(self) -> dict[str, str]:
         return {

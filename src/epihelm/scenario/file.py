@@ -45,7 +45,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         ) from None
 
 
-def scenario_template() -> str:
+def scenario_template(scenario: Scenario | None = None) -> str:
     """The text of a scenario file that lists every key with its meaning and default.
 
     The keys are commented out, so that a report can tell what the user chose from what was assumed.
@@ -56,7 +56,7 @@ def scenario_template() -> str:
         "",
         f"format = {FORMAT}",
     ]
-    for name, section in Scenario():
+    for name, section in scenario or Scenario():
         if isinstance(section, BaseModel):
             lines += [
                 "",
@@ -76,7 +76,9 @@ def _key_lines(section: BaseModel, explain: bool) -> list[str]:
     """A section's keys, commented out, with their descriptions if `explain` is true."""
     lines = []
     for key, field in type(section).model_fields.items():
-        value = field.examples[0] if field.examples else getattr(section, key)
+        value = getattr(section, key)
+        is_chosen = key == "disease" and value is not None
+        value = field.examples[0] if field.examples and value is None else value
         if isinstance(section, Level | Group) and getattr(section, key) is None:
             # Users uncomment these lists whole, and an optional key's example would then change
             # their meaning. So it appears only within the description.
@@ -85,7 +87,7 @@ def _key_lines(section: BaseModel, explain: bool) -> list[str]:
             continue
         if explain:
             lines += ["", *_comment_lines(field.description)]
-        lines.append(f"# {key} = {json.dumps(value)}")
+        lines.append(f"{'' if is_chosen else '# '}{key} = {json.dumps(value)}")
     return lines
 
 

@@ -10,14 +10,13 @@ from pydantic import Field
 
 from epihelm.errors import InputError, suggest
 from epihelm.runtime.text import PathLike, read_text
+from epihelm.scenario.diseases import preset
 from epihelm.scenario.fields import Money, People, Population
 from epihelm.scenario.schema import ASSUMED, GIVEN, TABLE, Costs, Region, Scenario
 from epihelm.scenario.validation import validated
 
 # The paper's figures for the United States, in dollars.
-_BEDS_FREE_FOR_THE_EPIDEMIC = 0.4
 _LOCKDOWN_COST_PER_GDP = 20e9 / 21.4e12
-_CAPACITY_PER_PERSON = 1 / 1000
 _LOCKDOWN_COST_PER_PERSON = 61
 
 
@@ -69,6 +68,17 @@ def with_values(
     return validated(Scenario, sections, "", names)
 
 
+def with_preset(scenario: Scenario) -> Scenario:
+    """The scenario laid over its disease's preset, if it names one."""
+    if scenario.illness.disease is None:
+        return scenario
+    sections = scenario.model_dump(exclude_unset=True)
+    for name, values in preset(scenario.illness.disease).items():
+        given = sections.get(name)
+        sections[name] = values | (given or {}) if isinstance(values, dict) else given or values
+    return validated(Scenario, sections, f"With the preset for {scenario.illness.disease}")
+
+
 def with_defaults(scenario: Scenario, defaults: Mapping[str, Any]) -> Scenario:
     """The scenario with other values for those of these keys that the user did not give."""
     unset = {key: value for key, value in defaults.items() if scenario.source(key) == ASSUMED}
@@ -87,6 +97,8 @@ def resolve(
         for key in section
     }
     sources |= {name: GIVEN for name in ("levels", "groups") if name in values}
+    if scenario.illness.disease:
+        sources = {key: scenario.source(key) for key in sources}
 
     def resolve_key(dotted_key: str, in_table: float | None, share: float, default: Any) -> Any:
         name, key = dotted_key.split(".")
@@ -101,10 +113,11 @@ def resolve(
             "The population is not known. Give --population, or --regions with a table that has "
             "it, or set region.population in the scenario."
         )
-    beds = max(1, round(population * _CAPACITY_PER_PERSON))
-    resolve_key("region.capacity", metadata.beds, _BEDS_FREE_FOR_THE_EPIDEMIC, beds)
-    lockdown = population * _LOCKDOWN_COST_PER_PERSON
-    resolve_key("costs.lockdown", metadata.gdp, _LOCKDOWN_COST_PER_GDP, lockdown)
+    beds = max(1, round(population * scenario.region.beds_per_100k / 100_000))
+    resolve_key("region.capacity", metadata.beds, scenario.region.beds_share, beds)
+    per_person = scenario.costs.strictest_per_person
+    gdp = metadata.gdp if per_person is None else None
+    resolve_key("costs.lockdown", gdp, _LOCKDOWN_COST_PER_GDP, population * _per_person(scenario))
     resolve_key("fit.training_days", None, 1, scenario.training_days)
     resolve_key("policy.horizon", None, 1, scenario.horizon)
     in_force = values["region"].get("in_force", scenario.level_names[0])
@@ -122,7 +135,12 @@ def altered(scenario: ResolvedScenario, section: str, **values: Any) -> Resolved
 
 def default_prices(scenario: ResolvedScenario) -> tuple[float, float]:
     """The default cost of a life, and of a day at the strictest level."""
-    return Costs().life, scenario.region.population * _LOCKDOWN_COST_PER_PERSON
+    return Costs().life, scenario.region.population * _per_person(scenario)
+
+
+def _per_person(scenario: Scenario) -> float:
+    given = scenario.costs.strictest_per_person
+    return _LOCKDOWN_COST_PER_PERSON if given is None else given
 
 
 def level_number(scenario: Scenario, name: str, subject: str) -> int:

@@ -6,6 +6,14 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from epihelm.scenario.agents import AgentCourse, Agents, AgentTesting
+from epihelm.scenario.diseases import (
+    DEFAULT_DISEASE,
+    DISEASES,
+    Community,
+    DiseaseName,
+    Seasons,
+    preset,
+)
 from epihelm.scenario.fields import (
     MAX_DAYS,
     Delay,
@@ -38,7 +46,11 @@ class Region(Section):
     population: Population | None = Field(default=None, examples=[1_000_000])
     """People who live there."""
     capacity: People | None = Field(default=None, examples=[1_000])
-    """Beds for severe cases. Otherwise 40% of the table's beds, or 1 for every 1,000 people."""
+    """Beds for severe cases. Otherwise the next two keys give them."""
+    beds_share: Probability = 0.4
+    """The share of the table's beds that this disease can have, if capacity is not given."""
+    beds_per_100k: Annotated[Number, Field(gt=0, le=100_000)] = 100.0
+    """Its beds per 100,000 people, if there is no table of beds either."""
     in_force: str | None = Field(default=None, examples=["partial"])
     """The level in force on the last day of data. Otherwise the first, with a warning."""
 
@@ -49,6 +61,8 @@ class Illness(Section):
     A pair is a range that holds nine members in ten.
     """
 
+    disease: DiseaseName | None = Field(default=None, examples=["covid-2020"])
+    """The preset that gives every key that you do not."""
     latent_days: Duration = 4.0
     """Mean days from infection to being infectious."""
     mild_days: Duration = 7.0
@@ -72,6 +86,13 @@ class Illness(Section):
     """Days from a change of level until transmission follows. A level costs from its first day."""
     weekly_imports: Range[Annotated[Number, Field(gt=0, le=100_000)]] = (0.1, 2.5)
     """Mean infections a week that are caught outside the region."""
+    volatility: Annotated[Number, Field(gt=0, le=10)] = 1.0
+    """A factor on the weekly steps of log Rt. A shorter generation time needs smaller steps."""
+
+    @property
+    def generation_days(self) -> float:
+        """The mean days from one infection to those that it causes."""
+        return self.latent_days + self.mild_days
 
 
 class Behaviour(Section):
@@ -89,8 +110,7 @@ class Behaviour(Section):
     doubt: Annotated[Number, Field(ge=0, lt=1)] = 0.6
     """With data: the share of members whose people do not respond, once an outbreak has gone on for
     five weeks with no order and no fall in Rt. It rises as the hospitals fill, and a fall that no
-    known order
-    explains takes it toward 0."""
+    known order explains takes it toward 0."""
     alarm_per_100k: Range[Annotated[Number, Field(gt=0, le=100_000)]] = (30.0, 75.0)
     """Patients in hospital per 100,000 people at which transmission is halved for each unit of
     strength."""
@@ -145,10 +165,12 @@ class Disease(Section):
 class Outbreak(Section):
     """The first day of an outbreak without data.
 
-    The first two keys go with [illness], and the rest with [disease]. Least squares on data uses
+    The first three keys go with [illness], and the rest with [disease]. Least squares on data uses
     inflation_factor and latent_share.
     """
 
+    population: Population | None = Field(default=None, examples=[1_000_000])
+    """The people that it spreads among, if neither [region] nor a table of regions says."""
     weekly_cases: Annotated[People, Field(ge=1)] = 100
     """Cases reported in the last week."""
     reproduction_spread: Spread = 1.2
@@ -190,6 +212,14 @@ class Level(Section):
     )
     """The only [[groups]] that it acts on. Its reproduction number and cost are still given as if
     it acted on everybody."""
+    means: Annotated[str, Field(max_length=300)] | None = Field(default=None, examples=["Masks."])
+    """A sentence on what is done at this level, for the reports."""
+    extra_beds: Annotated[Number, Field(ge=0, le=10)] | None = Field(default=None, examples=[0.3])
+    """The share by which it raises capacity."""
+    weekly_vaccination: Probability | None = Field(default=None, examples=[0.1])
+    """The share of the susceptible people whom it protects each week."""
+    isolation_days: Duration | None = Field(default=None, examples=[2.0])
+    """Mean days from becoming infectious to being isolated. It cuts transmission further."""
 
 
 class Costs(Section):
@@ -199,6 +229,10 @@ class Costs(Section):
     """The cost of one death."""
     lockdown: Money | None = Field(default=None, examples=[61_000_000])
     """The region's cost of a day at the strictest level. Otherwise from GDP, or 61 a person."""
+    strictest_per_person: Money | None = Field(default=None, examples=[0.5])
+    """That cost for each person, in place of GDP or 61."""
+    infection: Money = 0.0
+    """The cost of one infection, for illness and lost work."""
     overflow_share: Number = Field(default=0.25, ge=0, le=100)
     """The cost of one severe case above capacity for one day, as a share of the cost of life."""
     care_share: Number = Field(default=0.5, ge=0, le=10)
@@ -308,6 +342,8 @@ class Scenario(Section):
     region: Region = Region()
     illness: Illness = Illness()
     behaviour: Behaviour = Behaviour()
+    seasons: Seasons = Seasons()
+    community: Community = Community()
     disease: Disease = Disease()
     outbreak: Outbreak = Outbreak()
     costs: Costs = Costs()
@@ -355,7 +391,31 @@ class Scenario(Section):
         """Where the value of a key such as "costs.life" came from."""
         section, _, name = key.partition(".")
         given = getattr(self, section).model_fields_set if name else self.model_fields_set
-        return GIVEN if (name or section) in given else ASSUMED
+        return GIVEN if (name or section) in given and not self._is_preset(key) else ASSUMED
+
+    def _is_preset(self, key: str) -> bool:
+        """Whether the key has the value that the disease's preset gives it."""
+        if self.illness.disease is None or key == "illness.disease":
+            return False
+        section, _, name = key.partition(".")
+        values, own = preset(self.illness.disease).get(section), getattr(self, section)
+        if not name:
+            return bool(values == [one.model_dump(mode="json", exclude_unset=True) for one in own])
+        return bool(
+            name in (values or {}) and values and values[name] == own.model_dump(mode="json")[name]
+        )
+
+    @property
+    def describes_disease(self) -> bool:
+        """Whether it names the disease, or says anything of its course."""
+        return bool(self.illness.model_fields_set or self.disease.model_fields_set)
+
+    @property
+    def disease_title(self) -> str:
+        """The disease that the results are for, as in "planned for measles"."""
+        if self.illness.disease or not self.describes_disease:
+            return DISEASES[self.illness.disease or DEFAULT_DISEASE].title
+        return "the scenario's disease"
 
     @property
     def method_defaults(self) -> MethodDefaults:
@@ -374,7 +434,11 @@ class Scenario(Section):
     def follows_illness(self, has_data: bool) -> bool:
         """Whether the members come from [illness], and not from the paper's [disease]."""
         rates = self.disease.model_fields_set - {"overflow_death_factor"}
-        counts = self.outbreak.model_fields_set - {"weekly_cases", "reproduction_spread"}
+        counts = self.outbreak.model_fields_set - {
+            "population",
+            "weekly_cases",
+            "reproduction_spread",
+        }
         return self.uses_filter and (has_data or not (rates or counts))
 
     @property
@@ -400,6 +464,8 @@ class Scenario(Section):
                     f"level {stricter.name!r} has a higher reproduction_number than "
                     f"{looser.name!r} before it. List [[levels]] from loosest to strictest"
                 )
+        if self.seasons.recurs and self.community.is_small:
+            raise ValueError("seasons.recurs and community.is_small are both true. Choose one")
         if self.levels[-1].cost_share != 1:
             raise ValueError(
                 f"the strictest level, {self.levels[-1].name!r}, is the one that costs.lockdown "

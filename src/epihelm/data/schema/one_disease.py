@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import PurePath
 
+from epihelm.data.io.table import NoTableError, Table
 from epihelm.data.options import flag_text
 from epihelm.data.parse.numbers import is_blank
 from epihelm.data.schema.detect import ColumnRoles
@@ -25,11 +26,11 @@ def of_one_disease(
     table = roles.table
     own = [_disease_of_name(roles, count.header) for count in counts]
     asked = {disease for disease, count in zip(own, counts, strict=True) if count.meaning.by_user}
-    asked -= {None}
+    asked = {*asked, roles.options.disease if roles.options.disease in own else None} - {None}
     by_disease = {disease: count for disease, count in zip(own, counts, strict=True) if disease}
     if len(asked) > 1:
         raise InputError(
-            f"{table.name}: --column names counts of {' and '.join(sorted(map(str, asked)))}. "
+            f"{table.name}: --column or --disease names {' and '.join(sorted(map(str, asked)))}. "
             "Diseases cannot be joined or added, so give those of one."
         )
     if len(by_disease) > 1 and not asked:
@@ -46,13 +47,28 @@ def of_one_disease(
         dropped = [count.header for count, kept in zip(counts, is_kept, strict=True) if not kept]
         notes.append(f"Only {min(map(str, asked))} is read, and not {quoted_list(dropped, 4)}.")
         counts = [count for count, kept in zip(counts, is_kept, strict=True) if kept]
-    disease = (
-        next(iter(asked or by_disease), None),
-        _disease_of_rows(roles, split_by),
-        disease_in(PurePath(table.name).name),
-        disease_in(table.title),
-    )
-    return [replace(count, disease=next(filter(None, disease), None)) for count in counts]
+    of_rows = _disease_of_rows(roles, split_by)
+    labelled = next(iter(asked or by_disease), None) or of_rows
+    disease = labelled or disease_in(PurePath(table.name).name) or disease_in(table.title)
+    if roles.options.disease and disease not in (None, roles.options.disease):
+        raise NoTableError(
+            f"{table.name}: these are counts of {disease}, and the disease is given as "
+            f"{roles.options.disease}. Check --disease, or name other data."
+        )
+    return [replace(count, disease=disease, is_labelled=bool(labelled)) for count in counts]
+
+
+def rows_of_disease(roles: ColumnRoles) -> Table:
+    """The table without the rows of other diseases than the one that was asked for."""
+    table, asked = roles.table, roles.options.disease
+    for column in roles.text_columns:
+        header, labels = table.headers[column], table.labels(column)
+        if asked in (found := diseases_of_labels(header, labels)) and len(found) > 1:
+            others = {
+                label for label in labels if set(diseases_of_labels(header, [label])) - {asked}
+            }
+            table = table.take(~table.cells(column).where(others.__contains__))
+    return table
 
 
 def refuse_several_diseases(sheets: list[Sheet]) -> None:

@@ -73,6 +73,7 @@ class Count:
     values: Values
     span: Span | None = None
     disease: str | None = None
+    is_labelled: bool = False  # the table itself names that disease, and not only its name or title
 
     def take(self, rows: Integers) -> "Count":
         return replace(self, rows=self.rows.take(rows), values=self.values.take(rows))

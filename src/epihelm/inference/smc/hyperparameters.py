@@ -6,7 +6,8 @@ median given here, so the data choose among them.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from epihelm.markov.reports import Mixture
 from epihelm.markov.strata import PlaceProcess
@@ -188,6 +189,20 @@ class Hyperparameters:
     observation: ObservationHyperparameters = field(default_factory=ObservationHyperparameters)
     immunity: ImmunityPrior = ImmunityPrior()
     sampler: SamplerSettings = SamplerSettings()
+
+    def with_volatility(self, factor: float) -> Self:
+        """For a disease whose log Rt moves this many times as far as that of COVID-19 in 2020."""
+        steps, places, pull = self.rt_process, self.place_process, self.mean_reversion
+        return replace(
+            self,
+            rt_process=steps._replace(sd=factor * steps.sd, sd_when_few=factor * steps.sd_when_few),
+            place_process=replace(places, sd=factor * places.sd),
+            mean_reversion=replace(
+                pull,
+                strength=pull.strength / factor,
+                strength_with_response=pull.strength_with_response / factor,
+            ),
+        )
 
 
 DEFAULT_HYPERPARAMETERS = Hyperparameters()

@@ -69,6 +69,7 @@ class Observations:
     notes: tuple[Note, ...]  # on what was left out
     # The highest daily growth rate so far, if the data go back to the start of the outbreak.
     fastest_growth: float | None = None
+    outbreak_total: float | None = None  # of a primary count, in this season or small outbreak
     highest_levels: dict[str, float] = field(default_factory=dict)  # of each index, in all the data
     events_per_unit: dict[str, float] = field(default_factory=dict)  # once an index is rescaled
 
@@ -152,6 +153,28 @@ def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Obser
         ),
         fastest_growth=_fastest_growth(series, primary, last_date),
         highest_levels={name: float(levels.max()) for name, levels in indexes.items()},
+    )
+
+
+def within_outbreak(
+    observations: Observations, series: Series, start: dt.date | None
+) -> Observations:
+    """The observations with `outbreak_total`, and only that outbreak's `earlier_total`.
+
+    Without a season's `start`, the outbreak began after the last long silence.
+    """
+    signal, first = observations.primary_signal, observations.first_date
+    if start is None and signal in series.incidence:
+        counts = series.incidence[signal]["count"][: pd.Timestamp(observations.last_date)]
+        dates = pd.DatetimeIndex(counts.index[counts > 0]).to_series()
+        follows_silence = dates[~(dates.diff().dt.days <= _MAX_SILENT_DAYS)]
+        start = follows_silence.iloc[-1].date() if len(follows_silence) else None
+    before = _total_before(series, signal, start or first)
+    total = _total_before(series, signal, observations.last_date + dt.timedelta(1)) - before
+    return replace(
+        observations,
+        earlier_total=max(observations.earlier_total - before, 0.0),
+        outbreak_total=max(total, 0.0) if signal in series.incidence else None,
     )
 
 

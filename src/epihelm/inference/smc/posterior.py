@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epihelm.inference.region_data import RegionData
+from epihelm.inference.seasons import SeasonCalendar, season_calendar
 from epihelm.inference.smc.covariates import Covariates, lag_levels
 from epihelm.inference.smc.filter import FilterResult, particle_filter
 from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS, Hyperparameters
@@ -19,7 +20,9 @@ from epihelm.inference.smc.observations import (
     subtract_false_positives,
     weekly_false_positives,
     weekly_observations,
+    within_outbreak,
 )
+from epihelm.inference.smc.pool import InfectionsSoFar, in_community, in_season
 from epihelm.inference.smc.prior import sample_prior
 from epihelm.inference.smc.process_model import Particles, WeeklyOutput
 from epihelm.inference.smc.regional_prior import RegionalPrior, propagate_past_week
@@ -30,10 +33,13 @@ from epihelm.inference.smc.unidentified import (
     as_ensemble,
     sample_unidentified,
 )
+from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.natural_history import events_per_infection
 from epihelm.markov.priors import prior_median
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats, Integers
+from epihelm.scenario.fields import MAX_DAYS
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import Illness, Scenario
 from epihelm.signals import SIGNALS, WEEK, SignalState, first_of_each_quantity
@@ -54,6 +60,7 @@ class Posterior:
     covariates: Covariates
     seed: int
     regional_prior: RegionalPrior | None = None  # if this is one of a region's places
+    calendar: SeasonCalendar | None = None  # if the disease is seasonal
 
     @property
     def hyperparameters(self) -> Hyperparameters:
@@ -153,10 +160,42 @@ class Posterior:
         particles, unidentified, indices = self.sample_current(size, scenario.tested_illness)
         observations = subtract_false_positives(self.observations, self.filtered.false_positives)
         ensemble = as_ensemble(particles, unidentified, observations, scenario, self.seed)
+        if self.calendar or scenario.community.is_small:
+            ensemble = self._with_pool(ensemble, particles, unidentified, scenario)
         last_week = observations.weeks - 1
         earlier_week = max(last_week - self.hyperparameters.sampler.lineage_weeks, 0)
         lineage = self.filtered.ancestors(indices, last_week, earlier_week)
         return replace(ensemble, signals=self.signal_states(scenario), lineage=lineage)
+
+    def _with_pool(
+        self,
+        ensemble: Ensemble,
+        particles: Particles,
+        unidentified: UnidentifiedParameters,
+        scenario: ResolvedScenario,
+    ) -> Ensemble:
+        observations, rng = self.observations, make_rng(self.seed, StreamId.POSTERIOR_SAMPLE, 2)
+        events_each = events_per_infection(
+            observations.primary_signal, particles.shared.illness, *unidentified.shares
+        )
+        ill = compartments.spreading(ensemble.state)
+        so_far = InfectionsSoFar(
+            self.events_so_far / events_each + ill, events_each, unidentified.severe_share
+        )
+        if self.calendar is None:
+            return in_community(ensemble, so_far, scenario, rng)
+        dates = pd.date_range(self.until, periods=MAX_DAYS + 1)
+        return in_season(ensemble, so_far, self.calendar, dates, scenario, rng)
+
+    @property
+    def events_so_far(self) -> float:
+        """The primary signal's total in this season or outbreak."""
+        observations = self.observations
+        if observations.outbreak_total is not None:
+            return observations.outbreak_total
+        start = self.calendar.start if self.calendar else observations.first_date
+        weeks = max((observations.last_date - start).days // WEEK + 1, 1)
+        return float(np.nansum(observations.weekly_counts(observations.primary_signal)[-weeks:]))
 
     def summary(self) -> tuple[dict[str, dict[str, float]], pd.DataFrame]:
         """90% credible intervals: of today's Rt and shares, and of each quantity in each week."""
@@ -192,7 +231,17 @@ def fit_filter(
     """The posterior of one region's epidemic, given its data."""
     covariates = Covariates(lag_levels(data.levels, data.scenario, data.until), data.scenario)
     observations = observations_to_fit(data)
-    return run_filter(observations, data.until, covariates, data.population, seed, hyperparameters)
+    scenario, series, primary = data.scenario, data.series, observations.primary_signal
+    calendar = None
+    if scenario.seasons.recurs:
+        calendar = season_calendar(series, primary, data.until, scenario.seasons)
+    if calendar or scenario.community.is_small:
+        observations = within_outbreak(observations, series, calendar.start if calendar else None)
+    hyperparameters = hyperparameters.with_volatility(scenario.illness.volatility)
+    posterior = run_filter(
+        observations, data.until, covariates, data.population, seed, hyperparameters
+    )
+    return replace(posterior, calendar=calendar)
 
 
 def observations_to_fit(data: RegionData) -> Observations:

@@ -14,7 +14,7 @@ from epihelm.inference.smc.observation_model import ObservationModel
 from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.process_model import Particles
 from epihelm.markov import compartments
-from epihelm.markov.ensemble import Ensemble, model_constants
+from epihelm.markov.ensemble import Ensemble, level_actions, model_constants
 from epihelm.markov.natural_history import events_per_infection, transition_probabilities
 from epihelm.markov.priors import (
     MAX_SHARE,
@@ -145,6 +145,7 @@ def as_ensemble(
         mixture=shared.hyperparameters.observation.mixture,
         place_process=shared.hyperparameters.place_process,
         response_days=scenario.illness.response_days,
+        actions=level_actions(scenario),
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from epihelm.report.disease import course_record
 from epihelm.report.export import as_dicts, json_text
 from epihelm.report.plan.text import recommendation
 
@@ -28,6 +29,7 @@ def plan_json(plan: Plan) -> str:
             "level": plan.level,
             "date": plan.reviews[0].date,
             "summary": recommendation(plan),
+            "withheld": plan.withheld,
             "close_call": plan.close_call,
             "rule": plan.rule.model_dump(),
             "reviews": [asdict(review) for review in plan.reviews],
@@ -61,7 +63,8 @@ def fit_record(plan: Plan) -> dict[str, Any]:
 def _filter_record(plan: Plan) -> dict[str, Any]:
     if plan.outlook is None:
         return {}
-    return {"filter_diagnostics": plan.outlook.filter_diagnostics.to_dict("records")}
+    diagnostics = plan.outlook.filter_diagnostics.to_dict("records")
+    return {"filter_diagnostics": diagnostics, **course_record(plan.outlook.course)}
 
 
 def _diagnostics_record(plan: Plan) -> dict[str, Any]:

@@ -48,6 +48,8 @@ class Plan(OptimalPolicy, Result):
         command: The command line that reproduces the plan.
         comparison: Counts that the report draws beside the curves: the simulated truth, or those
             that followed the training period.
+        withheld: Whether no advice is given, because the data are recent and nothing says which
+            disease they are of. The plan is then the one for COVID-19 in 2020.
     """
 
     region: str | None = None
@@ -58,6 +60,7 @@ class Plan(OptimalPolicy, Result):
     title: str = field(default="", repr=False)
     command: str = field(default="", repr=False)
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    withheld: bool = field(default=False, repr=False)
 
     def _repr_html_(self) -> str:
         return super()._repr_html_() + _cost_table_html(self)

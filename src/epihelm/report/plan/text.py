@@ -11,6 +11,7 @@ from epihelm.policy.cost_summary import IncrementalCost
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.thresholds import IndicatorValue
 from epihelm.report.comparison import cost_difference
+from epihelm.report.disease import describe_course, describe_disease
 from epihelm.report.format import (
     about,
     describe_growth,
@@ -23,6 +24,7 @@ from epihelm.report.format import (
 from epihelm.report.plan.places import local_rule_comparison
 from epihelm.report.plan.sensitivity import switching_line, switching_overview
 from epihelm.report.rules import describe_rule
+from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.rules import TriggerRule
 from epihelm.signals import SIGNALS
 
@@ -38,13 +40,25 @@ _MIN_DEATHS_DIFFERENCE = 2
 def plan_lines(plan: Plan) -> list[str]:
     """The lines of a plan's summary."""
     opening = [context(plan), recommendation(plan)]
+    disease = describe_disease(plan.scenario)
+    if plan.withheld:
+        return [*opening, f"{describe_growth(plan.reproduction_number)} {disease}"]
     rule = f"Rule: {describe_rule(plan.rule, plan.scenario)}"
     if not (diagnostics := plan.diagnostics):
-        return [*opening, later_levels(plan), rule, expected_outcome(plan), robustness(plan)]
+        return [
+            *opening,
+            later_levels(plan),
+            rule,
+            expected_outcome(plan),
+            robustness(plan),
+            disease,
+        ]
     lines = [
         *opening,
         f"{confidence(plan, diagnostics)} {against_next_best(plan, diagnostics)}".strip(),
-        describe_growth(plan.reproduction_number),
+        *filter(None, [level_meanings(plan)]),
+        f"{describe_growth(plan.reproduction_number)} {disease}",
+        *filter(None, [describe_course(plan.outlook.course if plan.outlook else None)]),
         rule,
         f"{latest_count(plan, diagnostics)} {trigger_disagreement(plan, diagnostics)}".strip(),
         expected_outcome(plan),
@@ -79,6 +93,10 @@ def review_label(plan: Plan, index: int) -> str:
 
 def recommendation(plan: Plan) -> str:
     """The headline: whether to stay, tighten or relax at the first review."""
+    if plan.withheld:
+        return (
+            f"No advice: name the disease with --disease, as one of {', '.join(sorted(DISEASES))}."
+        )
     names, current, advised = plan.scenario.level_names, plan.scenario.region.in_force, plan.level
     when = "Today" if plan.reviews[0].day == 0 else f"At the review on {review_label(plan, 0)}"
     if plan.local:
@@ -87,6 +105,15 @@ def recommendation(plan: Plan) -> str:
         return f"{when}, stay with {level_phrase(current)}."
     verb = "tighten" if names.index(advised) > names.index(current) else "relax"
     return f"{when}, {verb} from {level_phrase(current)} to {level_phrase(advised)}."
+
+
+def level_meanings(plan: Plan) -> str:
+    """What is done at each level, where the scenario says."""
+    return " ".join(
+        f"{upper_first(level_phrase(level.name))}: {level.means}"
+        for level in plan.scenario.levels
+        if level.means
+    )
 
 
 def later_levels(plan: Plan) -> str:

@@ -1,0 +1,72 @@
+"""A seasonal disease's calendar, and what a region's past seasons say of this one."""
+
+import datetime as dt
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epihelm.data.clean.repair import spread_over_days
+from epihelm.data.series import Series
+from epihelm.runtime.arrays import Floats
+from epihelm.scenario.diseases import Seasons
+
+_YEAR = 365.25
+_MAX_PAST_SEASONS = 3
+"""Older ones say less of today's testing and reporting."""
+_MIN_KNOWN_SHARE = 0.8
+"""Of a past season's days, for its total to be used."""
+_START_BEFORE_HIGHEST = 0.45
+"""A season starts this share of its length before its highest transmission."""
+_PRIOR_SEASONS = 4
+"""Against past seasons' timing, the scenario's own counts as this many seasons."""
+
+
+class SeasonCalendar(NamedTuple):
+    """The season that holds today, and the totals of one signal."""
+
+    start: dt.date
+    highest: dt.date  # the day of the highest transmission
+    days: float  # its length
+    past_totals: tuple[float, ...]  # of the earlier seasons that the data cover, the latest first
+
+    def log_forcing(self, dates: pd.DatetimeIndex, seasons: Seasons) -> Floats:
+        """Log transmission on each date, over that of the highest day."""
+        phase = 2 * np.pi * (dates - pd.Timestamp(self.highest)).days.to_numpy() / self.days
+        is_holiday = ((dates.month == 12) & (dates.day >= 24)) | (dates.day_of_year <= 6)
+        holidays = np.log(max(1 - seasons.new_year_cut, 0.01)) * is_holiday
+        forcing: Floats = seasons.amplitude * (np.cos(phase) - 1) + holidays
+        return forcing
+
+
+def season_calendar(
+    series: Series, signal: str, today: dt.date, seasons: Seasons
+) -> SeasonCalendar:
+    """The calendar: from the scenario, moved by the timing of the past seasons in the data."""
+    length = _YEAR / seasons.waves
+    month, day = map(int, seasons.highest_on.split("-")[-2:])
+    highest = dt.date(today.year, month, 1).toordinal() + day - 1.0
+    dates = pd.date_range(end=today, periods=int((_MAX_PAST_SEASONS + 1) * length))
+    days = np.arange(1 - len(dates), 1) + today.toordinal()
+    counts = np.full(len(dates), np.nan)
+    if signal in series.incidence:
+        counts = np.maximum(spread_over_days(series.incidence[signal], dates)[0], 0)
+
+    # Whole cycles only, as part of one would pull the mean toward the days that it covers.
+    cycles = int(np.isfinite(counts).sum() / length - 0.25)
+    is_used = np.cumsum(np.isfinite(counts)) <= cycles * length
+    mean_phase = np.nansum((counts * np.exp(2j * np.pi * (days - highest) / length))[is_used])
+    offset = float(np.angle(mean_phase)) / (2 * np.pi) * length
+    is_south = seasons.hemisphere == "south" if seasons.hemisphere else abs(offset) > 0.3 * _YEAR
+    if is_south:
+        highest += _YEAR / 2
+        offset = (offset - _YEAR / 2 + length / 2) % length - length / 2
+    highest += offset * cycles / (cycles + _PRIOR_SEASONS)
+
+    lead = _START_BEFORE_HIGHEST * length
+    highest += (today.toordinal() - (highest - lead)) // length * length
+    seasons_ago = -((days - (highest - lead)) // length)
+    past = (counts[seasons_ago == ago] for ago in range(1, _MAX_PAST_SEASONS + 1))
+    totals = [np.nansum(one) for one in past if np.isfinite(one).sum() >= _MIN_KNOWN_SHARE * length]
+    start, peak = (dt.date.fromordinal(round(day)) for day in (highest - lead, highest))
+    return SeasonCalendar(start, peak, length, tuple(map(float, totals)))

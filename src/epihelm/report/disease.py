@@ -1,0 +1,60 @@
+"""What every report says of its disease, and of the rest of a season or a small outbreak."""
+
+from dataclasses import asdict
+from typing import Any
+
+from epihelm.forecasting.course import FinalSize, SeasonPeak
+from epihelm.report.format import about, long_date, percent, plain_number
+from epihelm.scenario.schema import Scenario
+from epihelm.signals import SIGNALS
+
+# Below this probability of exceeding capacity, no date is given for it.
+_MIN_CHANCE_FOR_A_DATE = 0.05
+
+
+def describe_disease(scenario: Scenario) -> str:
+    """The disease and its generation time, to which any reproduction number belongs."""
+    days = plain_number(scenario.illness.generation_days)
+    opening = (
+        "This is for" if scenario.describes_disease else "No disease was named, so this is for"
+    )
+    has_own_rates = scenario.disease.model_fields_set - {"overflow_death_factor"}
+    clause = (
+        ""
+        if has_own_rates or not scenario.uses_filter
+        else f", with a generation time of {days} days"
+    )
+    return f"{opening} {scenario.disease_title}{clause}."
+
+
+def describe_course(course: SeasonPeak | FinalSize | None) -> str:
+    """The peak or the final size, with 90% intervals. Empty if there is neither."""
+    if course is None:
+        return ""
+    label = SIGNALS[course.signal].label
+    if isinstance(course, FinalSize):
+        total = course.total
+        return (
+            f"The outbreak has {course.so_far:,.0f} {label} so far. At today's level it ends with "
+            f"about {about(total['median'])} ({about(total['lower'])} to {about(total['upper'])}). "
+            f"The chance that it is over is {percent(course.chance_over)}."
+        )
+    week, height = course.week, course.height
+    first, last = long_date(week["lower"]), long_date(week["upper"])
+    text = (
+        f"At today's level the season peaks in the week to {long_date(week['median'])}"
+        f"{f' ({first} to {last})' if first != last else ''}, at about {about(height['median'])} "
+        f"{label} ({about(height['lower'])} to {about(height['upper'])}). The chance that the peak "
+        f"has passed is {percent(course.chance_passed)}, and that the beds run out "
+        f"{percent(course.chance_over_capacity)}"
+    )
+    if course.date_over_capacity and course.chance_over_capacity >= _MIN_CHANCE_FOR_A_DATE:
+        return f"{text}, most likely around {long_date(course.date_over_capacity)}."
+    return f"{text}."
+
+
+def course_record(course: SeasonPeak | FinalSize | None) -> dict[str, Any]:
+    """The keys that the JSON files gain for a season or a small outbreak."""
+    if course is None:
+        return {}
+    return {"final_size" if isinstance(course, FinalSize) else "peak": asdict(course)}

@@ -1,0 +1,92 @@
+"""The diseases that have a preset, and the sections that describe how their waves end."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field
+
+from epihelm.scenario.fields import Holiday, Number, Probability, Range, Section
+
+DiseaseName = Literal[
+    "covid-2020", "covid", "influenza", "rsv", "pandemic-influenza", "measles", "mpox", "ebola"
+]
+DEFAULT_DISEASE: DiseaseName = "covid-2020"
+# The last year whose data the defaults describe.
+LAST_PANDEMIC_YEAR = 2021
+
+
+class KnownDisease(NamedTuple):
+    title: str
+    in_data: str  # as the reader names it
+
+
+# Where several have one name in the data, its labels choose the first.
+DISEASES: dict[DiseaseName, KnownDisease] = {
+    "covid": KnownDisease("COVID-19", "COVID-19"),
+    "covid-2020": KnownDisease("COVID-19 in 2020", "COVID-19"),
+    "influenza": KnownDisease("seasonal influenza", "influenza"),
+    "pandemic-influenza": KnownDisease("pandemic influenza", "influenza"),
+    "rsv": KnownDisease("RSV", "RSV"),
+    "measles": KnownDisease("measles", "measles"),
+    "mpox": KnownDisease("mpox", "mpox"),
+    "ebola": KnownDisease("Ebola", "Ebola"),
+}
+
+
+def preset_text(name: str) -> str:
+    return (files("epihelm.scenario") / "presets" / f"{name}.toml").read_text("utf-8")
+
+
+@cache
+def preset(name: str) -> dict[str, Any]:
+    """A preset's sections, as a scenario file has them. The result must not be changed."""
+    return tomllib.loads(preset_text(name))
+
+
+_Positive = Annotated[Number, Field(gt=0, le=100_000)]
+
+
+class Seasons(Section):
+    """A disease that comes back every year. It needs data.
+
+    A wave ends as a limited pool of susceptible people runs low, and as the season turns.
+    """
+
+    recurs: bool = False
+    """Whether the disease is seasonal. The other keys here matter only if it is."""
+    waves: Literal[1, 2] = 1
+    """Waves in a year. Each is a season of its own, and immunity wanes between them."""
+    admissions_per_100k: Range[_Positive] = (60.0, 180.0)
+    """Admissions in a whole season. Past seasons in the data move this toward their own."""
+    share_of_pool: Annotated[Number, Field(gt=0, lt=1)] = 0.3
+    """The share of the susceptible pool that such a season infects."""
+    peak_reproduction: Range[Annotated[Number, Field(gt=0, le=30)]] = (1.15, 1.35)
+    """Rt at the height of winter, if none of the pool had been infected."""
+    amplitude: Probability = 0.1
+    """How far log transmission swings to either side of its mean."""
+    highest_on: Holiday = "01-15"
+    """The month and day of the highest transmission, north of the equator."""
+    hemisphere: Literal["north", "south"] | None = Field(default=None, examples=["south"])
+    """Otherwise past seasons in the data tell, and without any it is the north."""
+    new_year_cut: Probability = 0.0
+    """The share of transmission that the holidays remove, from 24 December to 6 January."""
+    reversion: Probability = 0.3
+    """The share of its distance from the season's course that log Rt loses in a week."""
+
+
+class Community(Section):
+    """An outbreak in a community far smaller than the region. It needs data.
+
+    It ends as that community runs out of susceptible people, and by tracing and alarm.
+    """
+
+    is_small: bool = False
+    """Whether the outbreak is of this kind. The other keys here matter only if it is."""
+    still_at_risk: Range[_Positive] = (0.1, 30.0)
+    """People who are still susceptible and within reach, for each one infected so far."""
+    controlled_reproduction: Range[Annotated[Number, Field(gt=0, le=30)]] = (0.5, 1.2)
+    """The value that Rt moves toward at today's level, as contacts are traced."""
+    reversion: Probability = 0.2
+    """The share of its distance from that value that log Rt loses in a week."""
