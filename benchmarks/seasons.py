@@ -79,7 +79,7 @@ def scored(data: RegionData, later: RegionData) -> dict[str, Any]:
         "week_held": peak.week["lower"] <= week <= peak.week["upper"],
         "week_error": abs((peak.week["median"] - week).days) / 7,
         "height_held": peak.height["lower"] <= height <= peak.height["upper"],
-        "height_error": abs(peak.height["median"] / height - 1),
+        "height_error": abs(peak.height["median"] / max(height, 1) - 1),
     }
 
 

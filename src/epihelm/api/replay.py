@@ -200,8 +200,9 @@ def _warnings(
         yield f"{pluralise(len(failures), 'replay')} could not be made. The first: {failures[0]}"
     if assumed := sum(replayed.assumes_capacity for replayed in replays):
         yield (
-            f"In {pluralise(assumed, 'replay')}, capacity is assumed to be 1 bed for every 1,000 "
-            "people. Give --capacity, or --regions with a table of beds."
+            f"In {pluralise(assumed, 'replay')}, capacity is assumed to be 1 bed for every "
+            f"{100_000 / scenario.region.beds_per_100k:,.0f} people. Give --capacity, or --regions "
+            "with a table of beds."
         )
     if not all(inputs.dataset.vintages(selection) for selection in selections):
         yield (
