@@ -10,6 +10,7 @@ import pytest
 from support import (
     EXAMPLES,
     NO_RESPONSE,
+    PLACES,
     SHARED_DATA,
     csv_of,
     daily,
@@ -150,6 +151,11 @@ def test_a_small_outbreak_does_not_depend_on_the_regions_size_and_comes_to_an_en
     ended = np.concatenate([rising, rising[::-2], np.zeros(50)])
     over = outlook(daily(new_cases=ended), few_particles(1000), disease="measles").course
     assert over.chance_over > 0.5 and over.total["median"] < 1.1 * ended.sum()
+
+
+def test_a_small_outbreak_is_not_divided_among_places():
+    with pytest.raises(InputError, match="is one community"):
+        epihelm.plan(**PLACES, disease="measles")
 
 
 def test_a_season_cannot_be_planned_without_counts():

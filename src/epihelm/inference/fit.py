@@ -100,6 +100,12 @@ def fit_without_data(scenario: ResolvedScenario, members: int, seed: int) -> Fit
 
 def _by_filter(data: RegionData, breakdown: Breakdown, members: int, executor: Executor) -> Fit:
     scenario = resolve(data.scenario, data.metadata)
+    has_immunity = scenario.immunity.daily_vaccinations or scenario.immunity.lasts_days
+    if scenario.community.is_small and (breakdown.places or scenario.groups or has_immunity):
+        raise InputError(
+            f"A small outbreak, as of {scenario.disease_title}, is one community. Leave out "
+            "--connectivity, [[groups]] and [immunity], and choose its place with --region."
+        )
     executor.report("Fitting", 0, 1)
     posterior = fit_filter(data, executor.seed)
     executor.report("Fitting", 1, 1)
