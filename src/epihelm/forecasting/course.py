@@ -9,7 +9,7 @@ import numpy as np
 from epihelm.forecasting.targets import weekly_history
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.seasons import season_calendar
-from epihelm.inference.smc.posterior import Posterior
+from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL, Posterior
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.rng.streams import StreamId, make_rng, member_keys
@@ -21,7 +21,6 @@ from epihelm.signals import SIGNALS, WEEK
 _MEMBERS = 2000
 _OUTBREAK_WEEKS = 52
 _MIN_SEASON_TOTAL = 50
-_INTERVAL = {"lower": 0.05, "median": 0.5, "upper": 0.95}
 
 
 @dataclass(frozen=True)
@@ -130,5 +129,5 @@ def over_worst_season(ensemble: Ensemble, data: RegionData, seed: int) -> tuple[
 
 
 def _interval(draws: Any) -> dict[str, float]:
-    ends: Floats = np.quantile(draws, list(_INTERVAL.values()), method="nearest").round()
-    return dict(zip(_INTERVAL, map(float, ends), strict=True))
+    ends: Floats = np.quantile(draws, list(CREDIBLE_INTERVAL.values()), method="nearest").round()
+    return dict(zip(CREDIBLE_INTERVAL, map(float, ends), strict=True))

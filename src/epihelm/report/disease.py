@@ -18,10 +18,9 @@ def describe_disease(scenario: Scenario) -> str:
     opening = (
         "This is for" if scenario.describes_disease else "No disease was named, so this is for"
     )
-    has_own_rates = scenario.disease.model_fields_set - {"overflow_death_factor"}
     clause = (
         ""
-        if has_own_rates or not scenario.uses_filter
+        if scenario.disease.has_own_rates or not scenario.uses_filter
         else f", with a generation time of {days} days"
     )
     return f"{opening} {scenario.disease_title}{clause}."

@@ -148,6 +148,11 @@ class Disease(Section):
     overflow_death_factor: Number = Field(default=3.0, ge=1, le=1000)
     """What the chance of dying is multiplied by while severe cases exceed capacity."""
 
+    @property
+    def has_own_rates(self) -> bool:
+        """Whether any key is set that only the paper's model uses."""
+        return bool(self.model_fields_set - {"overflow_death_factor"})
+
     @model_validator(mode="after")
     def _exits_leave_room(self) -> Self:
         for first, second in (
@@ -433,13 +438,12 @@ class Scenario(Section):
 
     def follows_illness(self, has_data: bool) -> bool:
         """Whether the members come from [illness], and not from the paper's [disease]."""
-        rates = self.disease.model_fields_set - {"overflow_death_factor"}
         counts = self.outbreak.model_fields_set - {
             "population",
             "weekly_cases",
             "reproduction_spread",
         }
-        return self.uses_filter and (has_data or not (rates or counts))
+        return self.uses_filter and (has_data or not (self.disease.has_own_rates or counts))
 
     @property
     def training_days(self) -> int:

@@ -25,9 +25,9 @@ from epihelm.data.schema import measures
 from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.measures import Measure, describe
 from epihelm.errors import InputError, quoted_list
+from epihelm.signals import PER_100K
 
 _NOT_COUNTS = ("date", "region", "place", "as_of", "population")
-_PER_100K = 100_000.0
 
 
 class Meaning(NamedTuple):
@@ -52,7 +52,7 @@ class Meaning(NamedTuple):
         """From a role such as "new_cases"."""
         role, kind = split_role(name)
         if kind == RATE:
-            return cls(role, NEW, by_user, _PER_100K, is_part=is_part)
+            return cls(role, NEW, by_user, PER_100K, is_part=is_part)
         return cls(role, kind, by_user, to_percent=None if by_user else 1.0, is_part=is_part)
 
     @classmethod

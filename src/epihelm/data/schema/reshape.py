@@ -75,7 +75,7 @@ def _read_long(builder: SheetBuilder) -> Sheet:
     if bare:
         counts = builder.counts_from_labels(rows, values[0], kept)
     else:
-        counts = builder.named_counts(named, rows, values, kept)
+        counts = builder.named_counts(named, rows, values)
     return builder.finish("one row a date", areas, counts + builder.population(rows, kept))
 
 

@@ -88,7 +88,7 @@ class SheetBuilder:
         return [column for column in roles.text_columns if column in picked]
 
     def named_counts(
-        self, named: dict[int, Meaning], rows: Rows, values: list[Values], kept: Integers
+        self, named: dict[int, Meaning], rows: Rows, values: list[Values]
     ) -> list[Count]:
         """The counts of the columns whose headers name them."""
         counts = []

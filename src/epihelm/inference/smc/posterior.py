@@ -45,7 +45,7 @@ from epihelm.scenario.schema import Illness, Scenario
 from epihelm.signals import SIGNALS, WEEK, SignalState, first_of_each_quantity
 
 # These are keys of the results' JSON.
-_CREDIBLE_INTERVAL = {"lower": 0.05, "median": 0.5, "upper": 0.95}
+CREDIBLE_INTERVAL = {"lower": 0.05, "median": 0.5, "upper": 0.95}
 _PUBLISHED_PARAMETERS = ("reported_share", "severe_share", "fatal_share", "hospital_days")
 _MAX_SILENT_WEEKS = 2
 """A rule cannot read a signal that has gone unreported for longer, unless it is the primary."""
@@ -300,5 +300,5 @@ def prior_signal_state(
 
 
 def _credible_interval(draws: Floats) -> dict[str, float]:
-    quantiles = np.quantile(draws, list(_CREDIBLE_INTERVAL.values())).tolist()
-    return dict(zip(_CREDIBLE_INTERVAL, quantiles, strict=True))
+    quantiles = np.quantile(draws, list(CREDIBLE_INTERVAL.values())).tolist()
+    return dict(zip(CREDIBLE_INTERVAL, quantiles, strict=True))

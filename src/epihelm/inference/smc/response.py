@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.inference.smc.covariates import Covariates
-from epihelm.inference.smc.hyperparameters import Hyperparameters, ResponseHyperparameters
+from epihelm.inference.smc.hyperparameters import ResponseHyperparameters
 from epihelm.inference.smc.observations import Observations
 from epihelm.inference.smc.process_model import Particles
 from epihelm.markov.natural_history import reproduction_from_growth
@@ -57,14 +57,13 @@ def response_evidence(
 ) -> ResponseEvidence:
     """The evidence, from the particles after the last week and each week's median log R0."""
     scenario = covariates.scenario
-    susceptible = 1 - _immune_before(particles, observations, particles.shared.hyperparameters)
+    susceptible = 1 - _immune_before(particles, observations)
     log_share_left = np.log(level_effects(scenario, 0)[covariates.todays_level] * susceptible)
     r0 = max(scenario.levels[0].reproduction_number, MIN_LEVEL_REPRODUCTION)
     highest, history = np.inf, list(weekly_log_r0)
     if observations.fastest_growth is not None:
         growth = np.array(max(np.expm1(observations.fastest_growth), 0))
         highest = np.log(reproduction_from_growth(growth, scenario.illness)) + log_share_left
-    if np.isfinite(highest):
         history.insert(0, highest)
     days = covariates.after(observations.end_of(-1), observations.weeks * WEEK)
     return ResponseEvidence(
@@ -149,11 +148,9 @@ def _care(particles: Particles, z: Floats) -> Floats:
     return -log_care(transmission)
 
 
-def _immune_before(
-    particles: Particles, observations: Observations, hyperparameters: Hyperparameters
-) -> float:
+def _immune_before(particles: Particles, observations: Observations) -> float:
     """The share who were immune before the fitted weeks. The particles start with none."""
-    shared, prior = particles.shared, hyperparameters.immunity
+    shared, prior = particles.shared, particles.shared.hyperparameters.immunity
     if given := shared.scenario.illness.immune_share:
         return min(float(np.mean(given)), 1 - prior.min_susceptible)
     events_each = float(np.median(particles.events_per_infection(observations.primary_signal)))
