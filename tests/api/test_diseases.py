@@ -81,6 +81,20 @@ def test_recent_counts_of_an_unnamed_disease_get_no_advice(tmp_path, write):
     assert warned(plan, "times the admissions of the worst recent season")
 
 
+@pytest.mark.parametrize(
+    ("sections", "describes"),
+    [
+        ({"illness": {"response_days": 3}}, False),
+        ({"illness": {"weekly_imports": 3}}, False),
+        ({"disease": {"overflow_death_factor": 2}}, False),
+        ({"illness": {"severe_share": 0.01}}, True),
+        ({"disease": {"mild_to_severe": 0.01}}, True),
+    ],
+)
+def test_only_its_stages_or_severity_describe_a_disease(sections, describes):
+    assert epihelm.Scenario(**sections).describes_disease == describes
+
+
 def test_labels_choose_the_disease_unless_the_call_counts_on_the_old_levels(tmp_path):
     plan = epihelm.plan(INFLUENZA, scenario=QUICK, in_force="none", out=tmp_path)
     assert not plan.withheld and plan.scenario.level_names == ["none", "precautions", "surge"]

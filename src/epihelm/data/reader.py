@@ -21,6 +21,10 @@ from epihelm.errors import InputError, quoted_list, suggest
 Data = Input | Sequence[Input]
 
 
+class _NoRowsPickedError(NoTableError):
+    """No row of a table has what --where asks for."""
+
+
 def read_dataset(data: Data, options: ReadOptions) -> Dataset:
     """Read files, folders or DataFrames. Raises `InputError` if one of them has no counts."""
     inputs = as_list(data)
@@ -32,7 +36,7 @@ def read_dataset(data: Data, options: ReadOptions) -> Dataset:
 
     reader = _Reader(options)
     failures = [failure for given in inputs if (failure := reader.read(given))]
-    if failures and not reader.sheets and options.where and "--where" in str(failures[0]):
+    if failures and not reader.sheets and isinstance(failures[0], _NoRowsPickedError):
         raise InputError(str(failures[0]))
     reader.require_named_columns(source)
     # A file without counts is allowed if --column took its count from another file.
@@ -115,7 +119,7 @@ def _picked_rows(roles: ColumnRoles) -> Table:
             matches = {text for text in cells.texts if text.casefold() == label.casefold()}
             matches = matches or {text for text in cells.texts if name_key(text) == name_key(label)}
             if not matches:
-                raise NoTableError(
+                raise _NoRowsPickedError(
                     f"{table.name}: no row has {label!r} under {table.headers[column]!r}, as "
                     f"--where asks. {suggest(label, filter(None, cells.texts))}"
                 )

@@ -68,9 +68,7 @@ def latest_indicator_values(ensemble: Ensemble, look_ahead_weeks: int) -> dict[s
     for name, signal in ensemble.signals.items():
         count = projected(np.array(signal.latest), np.array(signal.week_before), look_ahead_weeks)
         values[name] = IndicatorValue(
-            per_100k=signal.as_published(float(count))
-            if SIGNALS[name].is_index
-            else float(count) * PER_100K / ensemble.constants.population,
+            per_100k=float(count) * signal.indicator_per_event(ensemble.constants.population),
             count=signal.as_published(signal.latest),
             count_week_before=signal.as_published(signal.week_before),
             days_old=signal.days_old,

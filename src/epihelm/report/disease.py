@@ -3,13 +3,18 @@
 from dataclasses import asdict
 from typing import Any
 
+import pandas as pd
+
 from epihelm.forecasting.course import FinalSize, SeasonPeak
+from epihelm.report.charts import BLACK, GREY, Line
 from epihelm.report.format import about, long_date, percent, plain_number
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
 # Below this probability of exceeding capacity, no date is given for it.
 _MIN_CHANCE_FOR_A_DATE = 0.05
+
+CAPACITY_LINE = Line("capacity", "Capacity", BLACK, (8, 4))
 
 
 def describe_disease(scenario: Scenario) -> str:
@@ -50,6 +55,14 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
     if course.date_over_capacity and course.chance_over_capacity >= _MIN_CHANCE_FOR_A_DATE:
         return f"{text}, most likely around {long_date(course.date_over_capacity)}."
     return f"{text}."
+
+
+def with_capacity(table: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, list[Line]]:
+    """A table to draw with the usual beds, and with the most that any level opens."""
+    beds, extra = scenario.region.capacity, max(level.extra_beds or 0 for level in scenario.levels)
+    surge = Line("surge_capacity", "With extra beds", GREY, (8, 4), may_be_clipped=True)
+    table = table.assign(capacity=beds, surge_capacity=(beds or 0) * (1 + extra))
+    return table, [CAPACITY_LINE, surge] if extra else [CAPACITY_LINE]
 
 
 def course_record(course: SeasonPeak | FinalSize | None) -> dict[str, Any]:

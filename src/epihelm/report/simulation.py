@@ -7,7 +7,7 @@ from epihelm.policy.simulation import SimulatedPolicy
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
-from epihelm.report.disease import describe_disease
+from epihelm.report.disease import describe_disease, with_capacity
 from epihelm.report.export import csv_files, json_text
 from epihelm.report.format import money, percent
 from epihelm.report.page import render_page
@@ -15,7 +15,6 @@ from epihelm.report.result import Result, Summary
 from epihelm.report.rules import describe_policy
 
 _MEAN_LINE = Line("mean", "Mean of the paths", charts.BLUE)
-_CAPACITY_LINE = Line("capacity", "Capacity", charts.BLACK, (8, 4))
 
 
 @dataclass(frozen=True)
@@ -96,12 +95,12 @@ def _figures(simulation: Simulation) -> list[Figure]:
     caption = "The band holds 90% of the paths."
     if not scenario.follows_illness(has_data=simulation.until is not None):
         caption += " It shows chance alone, with the rates held fixed."
-    table = simulation.summary.assign(capacity=scenario.region.capacity)
+    table, capacity_lines = with_capacity(simulation.summary, scenario)
     for quantity, title, lines in (
         ("infected", "All infected", [_MEAN_LINE]),
         ("reported_infected", "Reported infected", [_MEAN_LINE]),
         ("deaths", "All deaths so far", [_MEAN_LINE]),
-        ("severe", "Severe cases against capacity", [_MEAN_LINE, _CAPACITY_LINE]),
+        ("severe", "Severe cases against capacity", [_MEAN_LINE, *capacity_lines]),
     ):
         rows = table[table["quantity"] == quantity]
         curves = timeline.curves(rows, "People", lines, [Band(_MEAN_LINE.colour)])

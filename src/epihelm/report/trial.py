@@ -86,6 +86,10 @@ class Trial(ClosedLoopResults, Result):
                 f"That is {ratios[0]:.2f} where people take care unasked, and {ratios[1]:.2f} "
                 "where they do not.",
             )
+        lines.append(
+            "Each world draws its own disease, like COVID-19 in 2020. The planner assumes "
+            f"{self.scenario.disease_title}."
+        )
         return Summary(lines, self.warnings)
 
     def _files(self) -> dict[str, str]:

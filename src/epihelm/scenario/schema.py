@@ -412,8 +412,9 @@ class Scenario(Section):
 
     @property
     def describes_disease(self) -> bool:
-        """Whether it names the disease, or says anything of its course."""
-        return bool(self.illness.model_fields_set or self.disease.model_fields_set)
+        """Whether it names the disease, or gives its stages or its severity."""
+        keys = {"disease", "latent_days", "mild_days", "severe_share", "fatal_share"}
+        return bool(self.illness.model_fields_set & keys) or self.disease.has_own_rates
 
     @property
     def disease_title(self) -> str:

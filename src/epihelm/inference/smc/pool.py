@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epihelm.inference.seasons import SeasonCalendar
+from epihelm.inference.smc.resampling import choose_candidates
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.priors import from_z, prior_log_sd, prior_median
@@ -71,7 +72,7 @@ def in_season(
     seen = calendar.log_forcing(dates[:1] - pd.Timedelta(weeks=1), seasons)[0]
     today = np.median(np.log(np.maximum(ensemble.effective_reproduction(), 1e-6)))
     log_likelihood = -(((today - seen - courses) / _COURSE_SD) ** 2) / 2
-    chosen = (log_likelihood + rng.gumbel(size=shape)).argmax(axis=0), np.arange(ensemble.size)
+    chosen = choose_candidates(log_likelihood, rng), np.arange(ensemble.size)
     limited = _limited(
         ensemble, pools[chosen] - so_far.infected, courses[chosen] + seen, seasons.reversion
     )

@@ -23,6 +23,12 @@ def systematic_resample(weights: Floats, size: int, rng: np.random.Generator) ->
     return np.repeat(np.arange(len(weights)), np.diff(ends, prepend=0))
 
 
+def choose_candidates(log_likelihoods: Floats, rng: np.random.Generator) -> Integers:
+    """For each column, one row in proportion to its likelihood, by the Gumbel-max trick."""
+    chosen: Integers = (log_likelihoods + rng.gumbel(size=log_likelihoods.shape)).argmax(axis=0)
+    return chosen
+
+
 def temper_to_min_ess(log_weights: Floats, settings: SamplerSettings) -> Tempered:
     """Weights, raised to a power of 1 or less at which the effective sample size is large enough.
 

@@ -12,6 +12,7 @@ from epihelm.inference.smc.covariates import Covariates
 from epihelm.inference.smc.hyperparameters import ResponseHyperparameters
 from epihelm.inference.smc.observations import Observations
 from epihelm.inference.smc.process_model import Particles
+from epihelm.inference.smc.resampling import choose_candidates
 from epihelm.markov.natural_history import reproduction_from_growth
 from epihelm.markov.priors import (
     MIN_LEVEL_REPRODUCTION,
@@ -101,8 +102,7 @@ def sample_response(
         * ((log_r0 + care - long_run) / settings.long_run_sd) ** 2
         / 2
     )
-    # Adding Gumbel noise and keeping the largest samples in proportion to the likelihood.
-    chosen = (log_likelihood + rng.gumbel(size=care.shape)).argmax(axis=0) * size + np.arange(size)
+    chosen = choose_candidates(log_likelihood, rng) * size + np.arange(size)
     for row in (Z_STRENGTH, Z_ALARM):
         particles.param_z[row] = z[row, chosen]
 

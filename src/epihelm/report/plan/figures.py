@@ -9,6 +9,7 @@ import pandas as pd
 
 from epihelm.report import charts
 from epihelm.report.charts import Band, Figure, Line, Timeline
+from epihelm.report.disease import CAPACITY_LINE, with_capacity
 from epihelm.report.format import level_phrase, upper_first
 from epihelm.report.rules import policy_title
 
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 _ESTIMATED_LINE = Line("estimated", "Estimated curve", charts.BLUE)
 _MEAN_LINE = Line("mean", "Mean curve", charts.ORANGE, (6, 3), may_be_clipped=True)
-_CAPACITY_LINE = Line("capacity", "Capacity", charts.BLACK, (8, 4))
 _TRUTH_LINE = Line("truth", "Simulated truth", charts.GREEN, (2, 2))
 # A colour and dashes for each further line of a chart, used in rotation.
 _LINE_STYLES = (
@@ -52,7 +52,7 @@ def least_squares_figures(plan: Plan, with_all_infected: bool = True) -> list[Fi
     severe_lines = [
         _ESTIMATED_LINE._replace(label="All"),
         Line("reported", "Reported", charts.PURPLE, (4, 2)),
-        _CAPACITY_LINE,
+        CAPACITY_LINE,
         truth_line._replace(label="All, in truth"),
     ]
     figures = [
@@ -77,9 +77,9 @@ def least_squares_figures(plan: Plan, with_all_infected: bool = True) -> list[Fi
 
 def _occupancy_figure(plan: Plan) -> Figure:
     """Median hospital occupancy under the plan and under each policy that it is compared with."""
-    table = _curve_table(plan, "severe").assign(capacity=plan.scenario.region.capacity)
+    table, capacity_lines = with_capacity(_curve_table(plan, "severe"), plan.scenario)
     plan_line = _ESTIMATED_LINE._replace(label=policy_title("recommended"))
-    lines = [plan_line, _CAPACITY_LINE, _TRUTH_LINE]
+    lines = [plan_line, *capacity_lines, _TRUTH_LINE]
     other_policies = plan.diagnostics.hospital_medians if plan.diagnostics else {}
     for (policy, medians), style in zip(other_policies.items(), cycle(_LINE_STYLES)):
         table[policy] = medians
