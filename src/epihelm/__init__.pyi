@@ -5,6 +5,7 @@ from .api.demo import demo as demo
 from .api.download import Download as Download
 from .api.download import download as download
 from .api.effects import effects as effects
+from .api.estimate import estimate as estimate
 from .api.forecast import forecast as forecast
 from .api.init import init as init
 from .api.inspect import inspect as inspect
@@ -17,6 +18,7 @@ from .errors import InputError as InputError
 from .report.agents.result import AgentRun as AgentRun
 from .report.backtest import Backtest as Backtest
 from .report.effects import Effects as Effects
+from .report.estimate import Estimate as Estimate
 from .report.forecast import Forecast as Forecast
 from .report.inspection import Inspection as Inspection
 from .report.plan.result import Plan as Plan

@@ -11,6 +11,7 @@ from typing import Any
 
 from epihelm.api._options import flag_of, options_of
 from epihelm.data.dataset import Dataset
+from epihelm.data.delays import as_day_distribution
 from epihelm.data.options import ReadOptions, as_texts
 from epihelm.data.reader import Data, read_dataset
 from epihelm.data.regions.metadata import RegionsTable, read_regions
@@ -21,11 +22,12 @@ from epihelm.report.result import Result, save
 from epihelm.runtime.executor import DEFAULT_SEED, Executor
 from epihelm.scenario.diseases import DISEASES, LAST_PANDEMIC_YEAR
 from epihelm.scenario.file import read_scenario
-from epihelm.scenario.resolved import with_effects, with_preset, with_values
+from epihelm.scenario.resolved import with_effects, with_generation_time, with_preset, with_values
 from epihelm.scenario.schema import Scenario
 
 # These change how a job is run, and never its result.
 _HOW_TO_RUN = ("workers", "scheduler", "progress", "out")
+_DAY_DISTRIBUTIONS = ("generation_time", "report_delay")
 
 
 class Arguments:
@@ -80,7 +82,7 @@ class Arguments:
         scenario = self._stated_scenario
         if disease := self._labelled_disease():
             scenario = with_values(scenario, {"illness.disease": disease})
-        scenario = with_preset(scenario)
+        scenario = with_generation_time(with_preset(scenario))
         return scenario if self["effects"] is None else with_effects(scenario, self["effects"])
 
     def _labelled_disease(self) -> str | None:
@@ -111,6 +113,8 @@ class Arguments:
         for name, option in options_of(self.command).items():
             if (key := option.key_in.get(self.command, option.key)) and self[name] is not None:
                 values[key], flags[key] = self[name], flag_of(name)
+                if name in _DAY_DISTRIBUTIONS:
+                    values[key] = as_day_distribution(self[name])
         return with_values(scenario, values, flags)
 
     def command_line(self, command: str | None = None) -> str:
@@ -125,6 +129,8 @@ class Arguments:
                 for key, texts in value.items():
                     for text in as_texts(texts):
                         words += [flag_of(name), f"{key}={text}"]
+            elif name in _DAY_DISTRIBUTIONS and isinstance(value, list | tuple):
+                words += [flag_of(name), ",".join(map(str, value))]
             elif name == "controllers":
                 words += [flag_of(name), value if isinstance(value, str) else ",".join(value)]
             else:

@@ -36,7 +36,8 @@ def long_job(
     """
     checkpoint = None
     if arguments["out"] is not None:
-        given = arguments.inputs() | {"scenario": None} | replacements
+        in_scenario = dict.fromkeys(("scenario", "generation_time", "report_delay"))
+        given = arguments.inputs() | in_scenario | replacements
         tables = fingerprint({name: given.pop(name, None) for name in _TABLES})
         others = sorted((name, repr(value)) for name, value in given.items() if value is not None)
         assumed = scenario.model_dump_json(), scenario.model_dump_json(exclude_unset=True)
@@ -59,9 +60,15 @@ def attempt(function: Callable[[Task], Outcome], task: Task) -> Outcome | InputE
 
 
 def attempt_each(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], executor: Executor, stage: str
+    function: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    executor: Executor,
+    stage: str,
+    in_processes: bool = False,
 ) -> list[Outcome | InputError]:
-    outcomes = executor.map_checkpointed(lambda task: attempt(function, task), tasks, stage)
+    outcomes = executor.map_checkpointed(
+        lambda task: attempt(function, task), tasks, stage, in_processes
+    )
     require_any(outcomes)
     return outcomes
 
@@ -87,8 +94,8 @@ def regions_to_forecast(
     """The region that is named, or else every one."""
     if not scenario.uses_filter:
         raise InputError(
-            "Only the filter makes forecasts: least squares has no calibrated intervals. "
-            "Leave out --method and fit.method."
+            "Only the filter makes estimates and forecasts: least squares has no calibrated "
+            "intervals. Leave out --method and fit.method."
         )
     dataset = inputs.dataset
     if region is not None or dataset.sole_region():

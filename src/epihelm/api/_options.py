@@ -42,9 +42,9 @@ _FORECASTING = ("forecast", "backtest")
 _AGENTS = ("run_agents", "optimize_agents")
 _PLANNING = ("plan", "simulate", "demo")
 _FITTING = ("plan", "simulate", *_FORECASTING, "replay")
-_READS_COUNTS = (*_FITTING, "effects", "study", "inspect")
+_READS_COUNTS = (*_FITTING, "estimate", "effects", "study", "inspect")
 _COSTING = (*_PLANNING, "trial", *_AGENTS)
-_MODELLING = (*_COSTING, *_FORECASTING, "replay")
+_MODELLING = (*_COSTING, *_FORECASTING, "estimate", "replay")
 
 
 def _in_agents(text: str) -> dict[str, str]:
@@ -54,21 +54,24 @@ def _in_agents(text: str) -> dict[str, str]:
 OPTIONS: Mapping[str, Option] = {
     "region": Option(
         str,
-        (*_FITTING, "inspect", *_AGENTS),
+        (*_FITTING, "estimate", "inspect", *_AGENTS),
         "The region to take from the file. Not needed if it holds only one.",
         _DATA,
         help_in=_in_agents("A region whose population, beds and gdp to take from --regions."),
     ),
     "regions": Option(
         Path,
-        (*_FITTING, "inspect", "effects", *_AGENTS),
+        (*_FITTING, "estimate", "inspect", "effects", *_AGENTS),
         "A table of regions with their population, beds and gdp.",
         _DATA,
-        help_in={"effects": "A table of regions with their population, to allow for immunity."},
+        help_in={
+            "effects": "A table of regions with their population, to allow for immunity.",
+            "estimate": "A table of regions, for their names and to turn rates into counts.",
+        },
     ),
     "until": Option(
         str,
-        ("plan", "simulate", "forecast", "inspect", "effects", "replay"),
+        ("plan", "simulate", "estimate", "forecast", "inspect", "effects", "replay"),
         "The last day of data to use, as 2020-06-09. Otherwise the file's last.",
         _DATA,
     ),
@@ -136,11 +139,26 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "disease": Option(
         str,
-        ("plan", "forecast", "backtest", "replay", "simulate", "effects", "inspect"),
+        (*_FITTING, "estimate", "effects", "inspect"),
         "covid-2020, covid, influenza, rsv, pandemic-influenza, measles, mpox or ebola. It gives "
         "the assumptions that the scenario does not, and picks that disease's counts.",
         _ASSUMPTIONS,
         key="illness.disease",
+    ),
+    "generation_time": Option(
+        str,
+        (*_FITTING, "estimate"),
+        "Days from an infection to those that it causes: MEAN,SD, or a table with the columns day "
+        "and probability. Otherwise the disease's own.",
+        _ASSUMPTIONS,
+        key="illness.generation_time",
+    ),
+    "report_delay": Option(
+        str,
+        (*_FITTING, "estimate"),
+        "Days from an infection to its date in the main count, in either form.",
+        _ASSUMPTIONS,
+        key="illness.report_delay",
     ),
     "population": Option(
         int,
@@ -149,14 +167,17 @@ OPTIONS: Mapping[str, Option] = {
         _ASSUMPTIONS,
         key="region.population",
         is_large=True,
-        help_in={"trial": "People in each world. Otherwise 200,000."}
+        help_in={
+            "trial": "People in each world. Otherwise 200,000.",
+            "estimate": "People in the region, only to turn rates into counts.",
+        }
         | _in_agents(
             "People to simulate. Otherwise those in the table of clusters or regions, or 5 million."
         ),
     ),
     "incomplete_days": Option(
         int,
-        (*_FITTING, "demo"),
+        (*_FITTING, "estimate", "demo"),
         "The last days of data that are still filling in, to leave out.",
         _ASSUMPTIONS,
         key="fit.incomplete_days",
@@ -337,7 +358,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "scheduler": Option(
         str,
-        (*_FORECASTING, "replay", "trial", "optimize_agents"),
+        (*_FORECASTING, "estimate", "replay", "trial", "optimize_agents"),
         "The address of a Dask scheduler whose workers to use, such as tcp://10.0.0.5:8786.",
         _RUNNING,
     ),

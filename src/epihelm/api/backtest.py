@@ -21,6 +21,7 @@ from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import Metapopulation, match_places
 from epihelm.data.dataset import Dataset, RegionSelection
+from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
 from epihelm.data.reader import Data
@@ -61,6 +62,8 @@ def backtest(
     decimal_mark: str | None = None,
     sheet: str | None = None,
     disease: str | None = None,
+    generation_time: Days | None = None,
+    report_delay: Days | None = None,
     scenario: Scenario | PathLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,

@@ -19,6 +19,7 @@ from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import match_places
 from epihelm.data.dataset import RegionSelection
+from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
 from epihelm.data.reader import Data
@@ -28,11 +29,10 @@ from epihelm.forecasting.forecaster import Snapshot
 from epihelm.forecasting.hubverse import Hub, read_hub
 from epihelm.forecasting.results import RegionForecast, forecast_region
 from epihelm.report.forecast import Forecast
+from epihelm.report.regions import failure_warnings
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike, read_text
 from epihelm.scenario.schema import Scenario
-
-_MAX_FAILURES_LISTED = 5
 
 
 class _RegionOutput(NamedTuple):
@@ -57,6 +57,8 @@ def forecast(
     decimal_mark: str | None = None,
     sheet: str | None = None,
     disease: str | None = None,
+    generation_time: Days | None = None,
+    report_delay: Days | None = None,
     scenario: Scenario | PathLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,
@@ -143,10 +145,7 @@ def _snapshot(
 
 def _warnings(outputs: list[_RegionOutput], failures: Mapping[str, str]) -> Iterator[str]:
     """The warnings on the whole run. Each region has its own as well."""
-    for region, reason in list(failures.items())[:_MAX_FAILURES_LISTED]:
-        yield f"There is no forecast for {region}. {reason}"
-    if len(failures) > _MAX_FAILURES_LISTED:
-        yield f"Nor is there one for {len(failures) - _MAX_FAILURES_LISTED:,} more regions."
+    yield from failure_warnings(failures, "forecast")
     yield from unknown_population_warning(
         [output.forecast.region for output in outputs if not output.has_population]
     )

@@ -12,6 +12,7 @@ from epihelm.api._initial_conditions import ObservedConditions, load_initial_con
 from epihelm.api._options import documents_options
 from epihelm.api._places import Metapopulation
 from epihelm.api._policies import read_policies
+from epihelm.data.delays import Days
 from epihelm.data.geojson import Rings, read_outlines
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
@@ -53,6 +54,8 @@ def plan(
     decimal_mark: str | None = None,
     sheet: str | None = None,
     disease: str | None = None,
+    generation_time: Days | None = None,
+    report_delay: Days | None = None,
     scenario: Scenario | PathLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,

@@ -16,6 +16,7 @@ from epihelm.api._batch import (
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.data.dataset import RegionSelection
+from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
 from epihelm.data.reader import Data
@@ -48,6 +49,8 @@ def replay(
     decimal_mark: str | None = None,
     sheet: str | None = None,
     disease: str | None = None,
+    generation_time: Days | None = None,
+    report_delay: Days | None = None,
     scenario: Scenario | PathLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,

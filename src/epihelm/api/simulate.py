@@ -8,6 +8,7 @@ from epihelm.api._arguments import Arguments
 from epihelm.api._initial_conditions import load_initial_conditions
 from epihelm.api._options import documents_options
 from epihelm.api._policies import read_policies
+from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
 from epihelm.data.reader import Data
@@ -39,6 +40,8 @@ def simulate(
     decimal_mark: str | None = None,
     sheet: str | None = None,
     disease: str | None = None,
+    generation_time: Days | None = None,
+    report_delay: Days | None = None,
     scenario: Scenario | PathLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,

@@ -52,6 +52,21 @@ def plan(*files: Path, out: Path = Path("results"), **flags: Any) -> None:
 
 
 @app.command
+@with_flags_of("estimate")
+def estimate(*files: Path, out: Path = Path("estimate"), **flags: Any) -> None:
+    """Estimate Rt by day and nowcast the latest counts, for every region unless --region is given.
+
+    Args:
+        files: Tables of counts by date, or a folder of them.
+        out: The folder for report.html, estimates.csv and estimate.json.
+    """
+    result = _call("estimate", files, out=out, flags=flags)
+    terminal.show(result, out)
+    if flags.get("until") is None:
+        terminal.say_if_stale(max(region.until for region in result.regions.values()))
+
+
+@app.command
 @with_flags_of("forecast")
 def forecast(*files: Path, out: Path = Path("forecast"), **flags: Any) -> None:
     """Forecast the next four weeks' reports, for every region unless --region is given.

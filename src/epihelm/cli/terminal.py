@@ -31,8 +31,8 @@ def say_if_stale(last_date: dt.date) -> None:
     """This goes only to standard error, because no result may depend on the day that it is run."""
     if (weeks := (dt.date.today() - last_date).days // 7) >= _STALE_WEEKS:
         sys.stderr.write(
-            f"The data end on {last_date}, {weeks:,} weeks ago. The forecast is for the weeks "
-            "after that, and says nothing of today.\n"
+            f"The data end on {last_date}, {weeks:,} weeks ago. The result is for that time, "
+            "and says nothing of today.\n"
         )
 
 

@@ -2,10 +2,18 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
 from epihelm.data.notes import Note
+
+
+class Triangles(NamedTuple):
+    """Dates x vintages: an incidence's recent values as they were known on each day."""
+
+    own: pd.DataFrame
+    pooled: pd.DataFrame  # over all the regions in the data
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class Series:
     dated_by_event: bool = False  # by onset or specimen, so the last days are right-truncated
     indexes: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     disease: str | None = None  # if the data name it
+    triangles: dict[str, Triangles] = field(default_factory=dict)  # of the counts with vintages
 
     @property
     def first_date(self) -> dt.date:

@@ -37,6 +37,7 @@ class RegionForecast:
         data_notes: What looked wrong in the data, and what was done about it.
         title: The region as a reader knows it.
         course: For a seasonal disease its peak, and for a small outbreak its final size.
+        probability_of_growth: The probability that today's Rt is above 1.
     """
 
     region: str
@@ -51,25 +52,27 @@ class RegionForecast:
     data_notes: tuple[str, ...] = field(default=(), repr=False)
     title: str = field(default="", repr=False)
     course: SeasonPeak | FinalSize | None = field(default=None, repr=False)
+    probability_of_growth: float = field(repr=False, kw_only=True)
 
 
 def forecast_region(prediction: Prediction, title: str = "") -> RegionForecast:
     data, posterior = prediction.data, prediction.posterior()
     reference_date = last_full_week(data.series, data.until, data.scenario.fit.incomplete_days)
-    today, history = posterior.summary()
+    summary = posterior.summary()
     return RegionForecast(
         region=data.series.region,
         until=data.until,
         reference_date=reference_date,
-        reproduction_number=today.pop("reproduction_number"),
+        reproduction_number=summary.reproduction_number,
         warnings=tuple(filter_diagnostics(posterior, data)),
-        parameters=today,
-        estimates=history,
+        parameters=summary.parameters,
+        estimates=summary.estimates,
         quantiles=quantile_table(prediction, reference_date),
         filter_diagnostics=pd.DataFrame(posterior.filtered.weights),
         data_notes=data.data_notes(),
         title=title,
         course=project_course(posterior, data, prediction.seed),
+        probability_of_growth=summary.probability_of_growth,
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epihelm.markov.delays import mean_and_sd, stated_probabilities
 from epihelm.markov.priors import sample_effects
 from epihelm.report.format import money, plain_number
 from epihelm.scenario.resolved import ResolvedScenario
@@ -128,6 +129,14 @@ def _prior_rows(scenario: Scenario, has_data: bool) -> list[_Row]:
         ends = dict.fromkeys(value if isinstance(value, tuple) else [value])
         text = if_unset if value is None else " to ".join(map(plain_number, ends))
         rows.append((label, text, f"{section}.{key}"))
+    illness = scenario.illness
+    for key, label in (
+        ("generation_time", "Generation time"),
+        ("report_delay", "Days from infection to the main count"),
+    ):
+        if stated := getattr(illness, key):
+            mean, sd = mean_and_sd(stated_probabilities(stated, key == "generation_time"))
+            rows.append((label, f"{mean:.1f} days, SD {sd:.1f}", f"illness.{key}"))
     rows.append(("People take care unasked", "yes" if responds else "no", "behaviour.responds"))
     fit, outbreak = scenario.fit, scenario.outbreak
     if not has_data:

@@ -13,8 +13,9 @@ from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
 from epihelm.report.disease import course_record, describe_course, describe_disease
 from epihelm.report.export import csv_files, csv_text, json_text
-from epihelm.report.format import describe_growth, fixed, long_date
+from epihelm.report.format import describe_growth, fixed, long_date, with_interval
 from epihelm.report.page import render_page
+from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, region_warnings
 from epihelm.report.result import Result, Summary
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
@@ -23,13 +24,13 @@ TARGET_TITLES = {target: SIGNALS[signal].title for signal, target in TARGETS.ite
 _INDEX_TARGETS = {target for signal, target in TARGETS.items() if SIGNALS[signal].is_index}
 
 REPORTED_LINE = Line("observed", "Reported", charts.BLACK, (1, 2), has_points=True)
+NOWCAST_LINE = Line("nowcast", "Once complete", charts.PURPLE, (4, 2), has_points=True)
 FORECAST_LINE = Line("50%", "Forecast", charts.ORANGE, (6, 3))
 FAN_BANDS = [Band(charts.ORANGE, "2.5%", "97.5%"), Band(charts.ORANGE, "25%", "75%")]
 _FAN_COLUMNS = {0.025: "2.5%", 0.25: "25%", 0.5: "50%", 0.75: "75%", 0.975: "97.5%"}
 _ESTIMATE_LINE = Line("median", "Estimate", charts.BLUE)
 _TRUTH_LINE = Line("truth", "Simulated truth", charts.GREEN, (2, 2))
 
-_MAX_SUMMARY_ITEMS = 12  # of regions, and of their warnings
 _MAX_REGIONS_DRAWN = 250
 
 
@@ -70,8 +71,7 @@ class Forecast(Result):
     @property
     def estimates(self) -> pd.DataFrame:
         """Every region's Rt, infections and signals in each fitted week, with 90% intervals."""
-        tables = {label: region.estimates for label, region in self.regions.items()}
-        return pd.concat(tables, names=["location"]).reset_index(level=0).reset_index(drop=True)
+        return by_location({label: region.estimates for label, region in self.regions.items()})
 
     def _summary(self) -> Summary:
         regions = list(self.regions.values())
@@ -79,7 +79,13 @@ class Forecast(Result):
             _single_region_lines(regions[0]) if len(regions) == 1 else _many_region_lines(regions)
         )
         lines.append(describe_disease(self.scenario))
-        return Summary(lines, (*self.warnings, *_region_warnings(regions)))
+        return Summary(
+            lines,
+            (
+                *self.warnings,
+                *region_warnings({region.title: region.warnings for region in regions}),
+            ),
+        )
 
     def _files(self) -> dict[str, str]:
         texts = {
@@ -122,8 +128,9 @@ def fan_figures(region: RegionForecast) -> list[Figure]:
         # The fan opens from the last estimate, so that the two lines meet.
         last_estimate = past["median"][past.index < fan.index[0]].tail(1)
         fan = pd.concat([pd.DataFrame(dict.fromkeys(fan.columns, last_estimate)), fan])
+        past["nowcast"] = _estimates(region, f"{signal}_nowcast")["median"]
         table = past.join(fan, how="outer").rename_axis("date").reset_index()
-        lines = [REPORTED_LINE, _ESTIMATE_LINE, FORECAST_LINE]
+        lines = [REPORTED_LINE, NOWCAST_LINE, _ESTIMATE_LINE, FORECAST_LINE]
         unit = (
             "Percent"
             if SIGNALS[signal].is_percent
@@ -177,7 +184,7 @@ def _estimates(region: RegionForecast, quantity: str) -> pd.DataFrame:
 def _single_region_lines(region: RegionForecast) -> list[str]:
     lines = [
         f"{region.title}, from data up to {long_date(region.until)}",
-        describe_growth(region.reproduction_number),
+        describe_growth(region.reproduction_number, region.probability_of_growth),
         "If people and governments go on reacting as they have (with 95% intervals):",
     ]
     for title, weeks in forecast_table(region):
@@ -188,29 +195,14 @@ def _single_region_lines(region: RegionForecast) -> list[str]:
 
 def _many_region_lines(regions: list[RegionForecast]) -> list[str]:
     lines = [f"Forecasts for {len(regions):,} regions, with R and next week's 95% interval:"]
-    for region in regions[:_MAX_SUMMARY_ITEMS]:
+    for region in regions[:MAX_SUMMARY_ITEMS]:
         title, weeks = forecast_table(region)[0]
         lines.append(
-            f"{region.title}: R {_rt_with_interval(region.reproduction_number)}; "
+            f"{region.title}: R {with_interval(region.reproduction_number)}; "
             f"{title.lower()} {next(iter(weeks.values()))}"
         )
-    omitted = len(regions) - _MAX_SUMMARY_ITEMS
+    omitted = len(regions) - MAX_SUMMARY_ITEMS
     return [*lines, f"and {omitted:,} more in the report."] if omitted > 0 else lines
-
-
-def _region_warnings(regions: list[RegionForecast]) -> list[str]:
-    """The regions' warnings. With several regions, each names its own and the list is cut short."""
-    if len(regions) == 1:
-        return list(regions[0].warnings)
-    warnings = [f"{region.title}: {text}" for region in regions for text in region.warnings]
-    if (omitted := len(warnings) - _MAX_SUMMARY_ITEMS) > 0:
-        note = f"The report has {omitted:,} more warnings, each with its region."
-        warnings[_MAX_SUMMARY_ITEMS:] = [note]
-    return warnings
-
-
-def _rt_with_interval(rt: dict[str, float]) -> str:
-    return f"{rt['median']:.2f} ({rt['lower']:.2f} to {rt['upper']:.2f})"
 
 
 def _page(forecast: Forecast) -> str:
@@ -225,7 +217,6 @@ def _page(forecast: Forecast) -> str:
         figures=figures,
         assumptions=assumptions(forecast.scenario, has_data=True),
         forecast_table=forecast_table,
-        rt_with_interval=_rt_with_interval,
     )
 
 
@@ -244,6 +235,7 @@ def _region_record(region: RegionForecast) -> dict[str, Any]:
         "until": region.until,
         "reference_date": region.reference_date,
         "reproduction_number": region.reproduction_number,
+        "probability_of_growth": region.probability_of_growth,
         "warnings": region.warnings,
         "filter_diagnostics": region.filter_diagnostics.to_dict("records"),
         "data_notes": region.data_notes,

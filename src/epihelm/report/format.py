@@ -3,6 +3,8 @@
 import datetime as dt
 import math
 
+from epihelm.inference.trend import NOT_CHANGING, trend_category
+
 _MONTHS = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
@@ -70,11 +72,25 @@ def level_phrase(name: str) -> str:
     return _LEVEL_PHRASES.get(name, f'level "{name}"')
 
 
-def describe_growth(rt: dict[str, float]) -> str:
-    """A sentence on today's Rt, given its median and the ends of its 90% interval."""
-    lower, upper = round(rt["lower"], 2), round(rt["upper"], 2)
-    trend = "growing" if lower > 1 else "shrinking" if upper < 1 else "either growing or shrinking"
-    return (
-        f"Each case infects {rt['median']:.2f} others today (90% interval {lower:.2f} to "
-        f"{upper:.2f}), so the epidemic {'is' if lower > 1 or upper < 1 else 'may be'} {trend}."
+def describe_growth(rt: dict[str, float], probability: float | None) -> str:
+    """Today's trend, from Rt's median and 90% interval and the probability that it is above 1."""
+    text = (
+        f"Each case infects {rt['median']:.2f} others today (90% interval {rt['lower']:.2f} to "
+        f"{rt['upper']:.2f})."
     )
+    if probability is None:
+        return text
+    category = trend_category(probability)
+    trend = "has no clear trend" if category == NOT_CHANGING else f"is {category}"
+    return (
+        f"The epidemic {trend}: the probability that it is growing is {chance(probability)}. {text}"
+    )
+
+
+def chance(probability: float) -> str:
+    """An estimated probability, which is never certain."""
+    return percent(min(max(probability, 0.001), 0.999))
+
+
+def with_interval(ends: dict[str, float]) -> str:
+    return f"{ends['median']:.2f} ({ends['lower']:.2f} to {ends['upper']:.2f})"

@@ -33,6 +33,8 @@ def _environment() -> jinja2.Environment:
         describe_course=disease.describe_course,
         describe_disease=disease.describe_disease,
         describe_growth=format.describe_growth,
+        chance=format.chance,
+        with_interval=format.with_interval,
         fixed=format.fixed,
         how_much_more=format.how_much_more,
         level_phrase=format.level_phrase,

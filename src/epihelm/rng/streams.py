@@ -45,6 +45,8 @@ class StreamId(IntEnum):
     PLACES = 21
     SIMULATED_OBSERVATIONS = 22
     GROUND_TRUTH = 23
+    DAILY_FILTER = 24
+    NOWCAST = 25
 
 
 def member_keys(seed: int, stream: StreamId, members: Integers) -> Keys:

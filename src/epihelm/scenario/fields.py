@@ -8,6 +8,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from epihelm.signals import SIGNALS
 
 MAX_DAYS = 730
+MAX_DELAY_DAYS = 150
+_MAX_MEAN_DAYS = 60
+_PROBABILITY_TOLERANCE = 0.05
 
 
 def _reject_bool(value: Any) -> Any:
@@ -40,6 +43,42 @@ def _require_ascending(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def _as_days(value: Any) -> Any:
+    """Read "6,2.5" as two numbers."""
+    return value.replace(";", ",").split(",") if isinstance(value, str) else value
+
+
+def _require_distribution(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) < 2 or min(values) < 0:
+        raise ValueError(
+            "it should be a mean and an SD in days, such as 6,2.5, or the probabilities of 0, 1, 2 "
+            "and more days. None can be negative"
+        )
+    if len(values) > 2 and abs(sum(values) - 1) > _PROBABILITY_TOLERANCE:
+        raise ValueError(f"its probabilities add up to {sum(values):g}. Make them add up to 1")
+    if len(values) > MAX_DELAY_DAYS + 1 or max(mean_days(values), values[1]) > _MAX_MEAN_DAYS:
+        raise ValueError(
+            f"its mean and its SD can be up to {_MAX_MEAN_DAYS} days, and its probabilities can "
+            f"go up to day {MAX_DELAY_DAYS}"
+        )
+    return values
+
+
+def _require_a_day(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) > 2 and values[0]:
+        raise ValueError("its first probability is that of day 0, and must be 0. Put a 0 first")
+    if mean_days(values) < 1:
+        raise ValueError("its mean should be 1 day or more")
+    return values
+
+
+def mean_days(distribution: tuple[float, ...]) -> float:
+    """The mean of a `DayDistribution`."""
+    if len(distribution) == 2:
+        return distribution[0]
+    return sum(day * share for day, share in enumerate(distribution)) / sum(distribution)
+
+
 Number = Annotated[float, BeforeValidator(_reject_bool)]
 Whole = Annotated[int, BeforeValidator(_reject_bool)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
@@ -58,6 +97,11 @@ Share = Annotated[Number, Field(gt=0, le=1)]
 Duration = Annotated[Number, Field(ge=1, le=100)]  # days
 Holiday = Annotated[str, BeforeValidator(_as_holiday)]
 Delay = Annotated[Number, Field(gt=0, le=60)]  # days
+# A mean and an SD or, with more numbers than two, the probabilities of 0, 1, 2 and more days.
+DayDistribution = Annotated[
+    tuple[Number, ...], BeforeValidator(_as_days), AfterValidator(_require_distribution)
+]
+GenerationTime = Annotated[DayDistribution, AfterValidator(_require_a_day)]
 Spread = Annotated[Number, Field(ge=1, le=5)]  # a prior's 90% fold-range
 LookAhead = Annotated[Whole, Field(ge=0, le=4)]  # weeks
 Name = Annotated[str, Field(pattern=r"^\w([\w \-]*[\w+])?$", max_length=40)]

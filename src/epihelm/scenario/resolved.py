@@ -76,7 +76,23 @@ def with_preset(scenario: Scenario) -> Scenario:
     for name, values in preset(scenario.illness.disease).items():
         given = sections.get(name)
         sections[name] = values | (given or {}) if isinstance(values, dict) else given or values
+    if scenario.illness.model_fields_set & {"latent_days", "mild_days"}:
+        sections["illness"]["generation_time"] = scenario.illness.generation_time
     return validated(Scenario, sections, f"With the preset for {scenario.illness.disease}")
+
+
+def with_generation_time(scenario: Scenario) -> Scenario:
+    """The scenario with its stages, and the steps of Rt, scaled to any stated generation time."""
+    illness = scenario.illness
+    # Each of the two stages lasts a day or more.
+    days, before = max(illness.generation_days, 2), illness.latent_days + illness.mild_days
+    if math.isclose(days, before):
+        return scenario
+    latent = min(max(round(illness.latent_days * days / before, 2), 1), days - 1)
+    scaled = {"illness.latent_days": latent, "illness.mild_days": round(days - latent, 9)}
+    if scenario.source("illness.volatility") == ASSUMED:
+        scaled["illness.volatility"] = round(illness.volatility * math.sqrt(days / before), 2)
+    return with_values(scenario, scaled)
 
 
 def with_defaults(scenario: Scenario, defaults: Mapping[str, Any]) -> Scenario:

@@ -16,8 +16,10 @@ from epihelm.scenario.diseases import (
 )
 from epihelm.scenario.fields import (
     MAX_DAYS,
+    DayDistribution,
     Delay,
     Duration,
+    GenerationTime,
     Holiday,
     LookAhead,
     Money,
@@ -33,6 +35,7 @@ from epihelm.scenario.fields import (
     Spread,
     Transition,
     Whole,
+    mean_days,
 )
 from epihelm.scenario.strata import EXAMPLE_GROUPS, Group, Immunity, Places, Testing, check_groups
 
@@ -67,6 +70,12 @@ class Illness(Section):
     """Mean days from infection to being infectious."""
     mild_days: Duration = 7.0
     """Mean days of being infectious, which end in recovery or in hospital."""
+    generation_time: GenerationTime | None = Field(default=None, examples=[[6.5, 4]])
+    """Days from an infection to those that it causes: a mean and an SD, or the probabilities of 0,
+    1, 2 and more days. The two stages above are scaled to its mean."""
+    report_delay: DayDistribution | None = Field(default=None, examples=[[8, 4]])
+    """Days from an infection to its date in the main count, in either form. Otherwise they follow
+    from the stages and the delays below."""
     hospital_days: Range[Duration] = (5.0, 14.0)
     """Mean days in hospital."""
     reported_share: Range[Share] = (0.1, 0.6)
@@ -92,6 +101,8 @@ class Illness(Section):
     @property
     def generation_days(self) -> float:
         """The mean days from one infection to those that it causes."""
+        if self.generation_time:
+            return mean_days(self.generation_time)
         return self.latent_days + self.mild_days
 
 
@@ -413,7 +424,8 @@ class Scenario(Section):
     @property
     def describes_disease(self) -> bool:
         """Whether it names the disease, or gives its stages or its severity."""
-        keys = {"disease", "latent_days", "mild_days", "severe_share", "fatal_share"}
+        keys = {"disease", "severe_share", "fatal_share"}
+        keys |= set() if self.illness.generation_time else {"latent_days", "mild_days"}
         return bool(self.illness.model_fields_set & keys) or self.disease.has_own_rates
 
     @property

@@ -10,6 +10,7 @@ from epihelm.data.clean import anomalies, periods
 from epihelm.data.clean.aggregate import format_parts, without_double_counting
 from epihelm.data.clean.cumulative import infer_cumulative
 from epihelm.data.clean.plausibility import checked_kind
+from epihelm.data.clean.revisions import reporting_triangles
 from epihelm.data.clean.right_truncation import is_dated_by_event
 from epihelm.data.clean.vintages import Extract, MergedColumn, merge_extracts
 from epihelm.data.notes import Note, format_number, sort_notes
@@ -22,7 +23,7 @@ from epihelm.data.options import (
     TOTAL,
 )
 from epihelm.data.schema.sheet import POPULATION
-from epihelm.data.series import Series
+from epihelm.data.series import Series, Triangles
 from epihelm.errors import InputError
 from epihelm.signals import SIGNALS
 
@@ -88,6 +89,10 @@ def assemble(
     dates = _union(
         [count_dates, row_dates.difference(non_reporting), row_dates[:1], row_dates[-1:]]
     )
+    triangles: dict[str, Triangles] = {}
+    for column in (column for column in columns if column.role in set(incidence) & set(SIGNALS)):
+        if found := reporting_triangles(by_merge_key[column.extract.merge_key], column.kind, until):
+            triangles.setdefault(column.role, found)
     by_event = any(is_dated_by_event(extract.sheet) for extract in extracts)
     disease = next(filter(None, (extract.count.disease for extract in extracts)), None)
     return Series(
@@ -101,6 +106,7 @@ def assemble(
         by_event,
         indexes,
         disease,
+        triangles,
     )
 
 

@@ -24,7 +24,7 @@ def is_dated_by_event(sheet: Sheet) -> bool:
     return named or sheet.shape == LINE_LIST
 
 
-def right_truncated_days(periods: pd.DataFrame) -> int:
+def right_truncated_days(periods: pd.DataFrame, by_event: bool = False) -> int:
     """The number of final days that fall clearly short of the earlier trend, or 0.
 
     Each day is compared with the same weekday before, which removes day-of-week effects.

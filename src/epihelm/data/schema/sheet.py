@@ -1,6 +1,6 @@
 """A table's counts in one standard form, by part and date, and the parsing of their values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ class Rows(NamedTuple):
     days: Integers | None = None
 
     def take(self, rows: Integers) -> "Rows":
-        return Rows._make(None if field is None else field[rows] for field in self)
+        return Rows._make(None if column is None else column[rows] for column in self)
 
 
 class Span(NamedTuple):
@@ -74,6 +74,9 @@ class Count:
     span: Span | None = None
     disease: str | None = None
     is_labelled: bool = False  # the table itself names that disease, and not only its name or title
+    pooled_triangles: dict[object, pd.DataFrame] = field(  # a cache
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def take(self, rows: Integers) -> "Count":
         return replace(self, rows=self.rows.take(rows), values=self.values.take(rows))

@@ -19,6 +19,8 @@ _OUTLIER_SDS = 3.5
 """A count this many predictive SDs from its expectation gets a warning."""
 _MAX_OUTLIER_SHARE = 0.25
 """With a larger share of such weeks, the fit is called poor."""
+_MIN_REVISION = 0.02
+"""A nowcast is mentioned if it changes the last week by more than this share."""
 _MIN_WEEKLY_COUNT = 10
 """Below this count of the primary signal, the data are called too few to show a trend."""
 
@@ -28,9 +30,11 @@ def filter_diagnostics(posterior: Posterior, data: RegionData) -> list[str]:
     observations, series = posterior.observations, data.series
     recent = observations.last_date - dt.timedelta(WEEK * _RECENT_WEEKS)
     recent_notes = (note for note in observations.notes if note.date and note.date > recent)
+    counted = next((name for name in observations.signals if name in series.incidence), "")
     return [
         *_counts_exceed_population(posterior, data),
-        *([] if data.scenario.fit.incomplete_days else _right_truncation(series, observations)),
+        *([] if data.scenario.fit.incomplete_days else right_truncation_warning(series, counted)),
+        *_nowcasts(observations),
         *format_notes(recent_notes, max_per_topic=2),
         *(str(note) for note in series.notes if note.topic in (ENDS_EARLY, LATER_VINTAGE)),
         *_outliers(posterior),
@@ -48,20 +52,34 @@ def _counts_exceed_population(posterior: Posterior, data: RegionData) -> Iterato
         )
 
 
-def _right_truncation(series: Series, observations: Observations) -> Iterator[str]:
-    name = next((name for name in observations.signals if name in series.incidence), None)
-    if name and (days := right_truncated_days(series.incidence[name])):
+def right_truncation_warning(series: Series, signal: str) -> Iterator[str]:
+    """Where there are no vintages to measure it by."""
+    if signal not in series.incidence or signal in series.triangles:
+        return
+    if days := right_truncated_days(series.incidence[signal], series.dated_by_event):
         yield (
-            f"The {SIGNALS[name].label} of the last {days} days sag below the trend. If their "
+            f"The {SIGNALS[signal].label} of the last {days} days sag below the trend. If their "
             "reports are still coming in, the fall is not real and this result is too low: give "
             f"--incomplete-days {days}, or as many as it takes them to arrive."
         )
     elif series.dated_by_event:
         yield (
-            "Counts by date of onset or specimen, or from a list of cases, are too low on their "
-            "last days, and so is this result. Give --incomplete-days with the number of days "
-            "that reports take to arrive."
+            "The counts may be by date of onset or specimen, and nothing shows how late they are "
+            "reported. If the last days are still filling in, this result is too low. With a "
+            "column of report dates, that is measured and corrected."
         )
+
+
+def _nowcasts(observations: Observations) -> Iterator[str]:
+    for signal, nowcast in observations.nowcasts.items():
+        expected = observations.signals[signal].counts[-1]
+        reported = expected * nowcast.shares[-1]
+        if abs(expected - reported) > max(_MIN_REVISION * expected, 1):
+            yield (
+                f"The last week has {reported:,.0f} {SIGNALS[signal].label} so far. Past revisions "
+                f"suggest about {expected:,.0f} in the end. That nowcast is what the fit reads, "
+                "and what to hold against a trigger."
+            )
 
 
 def _outliers(posterior: Posterior) -> Iterator[str]:

@@ -5,7 +5,7 @@ resamples. docs/model.md says where it departs from exact SMC.
 """
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -34,36 +34,63 @@ class Innovation(NamedTuple):
     standardised: float
 
 
-class WeeklyWeights(NamedTuple):
-    """How well the particles bore one week's counts. These are keys of the results' JSON."""
+class StepWeights(NamedTuple):
+    """How well the particles bore one step's counts. These are keys of the results' JSON."""
 
-    date: dt.date  # the week's last day
+    date: dt.date  # the step's last day
     effective_sample_size: float  # before any tempering
     tempering: float  # the power to which the likelihood was raised
 
 
 @dataclass
-class FilterResult:
-    """The particles after the last week, and the history that led to them."""
+class FilterRun:
+    """The particles after the last step, a week or a day, and the history that led to them."""
 
     particles: Particles
+    _: KW_ONLY
+    # For each step: each particle's values before resampling, and the particles that were kept.
+    values: list[dict[str, Floats]] = field(default_factory=list)
+    ancestor_indices: list[Integers] = field(default_factory=list)
+    weights: list[StepWeights] = field(default_factory=list)
+    log_likelihood: float = 0.0
+
+    def resample(self, log_weights: Floats, date: dt.date, rng: np.random.Generator) -> Integers:
+        """End a step, and return the indices of the particles that were kept."""
+        self.log_likelihood += log_mean_exp(log_weights)
+        sampler = self.particles.shared.hyperparameters.sampler
+        weights, power, ess = temper_to_min_ess(log_weights, sampler)
+        self.weights.append(StepWeights(date, ess, power))
+        ancestors = systematic_resample(weights, self.particles.size, rng)
+        self.ancestor_indices.append(ancestors)
+        self.particles = self.particles.take(ancestors)
+        return ancestors
+
+    def ancestors(self, particles: Integers, kept_in_step: int, earlier_step: int) -> Integers:
+        """Trace particles that one step kept back to their indices in an earlier step's values."""
+        for indices in reversed(self.ancestor_indices[earlier_step : kept_in_step + 1]):
+            particles = indices[particles]
+        return particles
+
+    def fixed_lag_smooth(self, step: int, lag: int, particles: Integers) -> dict[str, Floats]:
+        """Draws of a past step's values, given the counts up to `lag` steps later."""
+        ancestors = self.ancestors(particles, min(step + lag, len(self.values) - 1), step)
+        return {name: values[ancestors] for name, values in self.values[step].items()}
+
+    def forget(self, step: int) -> None:
+        """Free the memory of a step that will not be smoothed again."""
+        self.values[step], self.ancestor_indices[step] = {}, np.empty(0, np.int64)
+
+
+@dataclass
+class FilterResult(FilterRun):
+    """A run by weeks."""
+
     observation_models: dict[str, ObservationModel]
     false_positives: Floats  # among each week's cases
-    # For each week: each particle's values before resampling, and the particles that were kept.
-    weekly_values: list[dict[str, Floats]] = field(default_factory=list)
-    ancestor_indices: list[Integers] = field(default_factory=list)
     # For each of the last weeks: each signal's expected reports, as days x particles.
     recent_daily: list[dict[str, Floats]] = field(default_factory=list)
     weekly_log_r0: list[float] = field(default_factory=list)  # the median, at today's level
-    weights: list[WeeklyWeights] = field(default_factory=list)
     innovations: list[Innovation] = field(default_factory=list)
-    log_likelihood: float = 0.0
-
-    def ancestors(self, particles: Integers, kept_in_week: int, earlier_week: int) -> Integers:
-        """Trace particles that one week kept back to their indices in an earlier week's values."""
-        for indices in reversed(self.ancestor_indices[earlier_week : kept_in_week + 1]):
-            particles = indices[particles]
-        return particles
 
 
 def particle_filter(
@@ -88,15 +115,10 @@ def particle_filter(
             result.observation_models[CASES].follow_tests(log_test_change)
 
         log_weights = _log_weights(result, observations, week, simulated, rng)
-        result.log_likelihood += log_mean_exp(log_weights)
         _record(result, observations, week, simulated, days.log_effects[-1])
         result.particles.patient_scale = _patient_scale(result.observation_models)
 
-        weights, power, ess = temper_to_min_ess(log_weights, hyperparameters.sampler)
-        result.weights.append(WeeklyWeights(observations.end_of(week), ess, power))
-        ancestors = systematic_resample(weights, particles.size, rng)
-        result.ancestor_indices.append(ancestors)
-        result.particles = result.particles.take(ancestors)
+        ancestors = result.resample(log_weights, observations.end_of(week), rng)
         result.weekly_log_r0.append(float(np.median(result.particles.transmission[DRIFT])))
         result.observation_models = {
             signal: model.take(ancestors) for signal, model in result.observation_models.items()
@@ -136,7 +158,9 @@ def _log_weights(
             continue
         false_positives = result.false_positives[week] * covered.mean() if signal == CASES else 0.0
         modelled = simulated.daily[signal][covered > 0].sum(axis=0)
-        update = model.update(modelled, count, imputed, rng, false_positives)
+        nowcast = observations.nowcasts.get(signal)
+        nowcast_sd = nowcast.log_sds[week] if nowcast else 0.0
+        update = model.update(modelled, count, imputed, rng, false_positives, nowcast_sd)
         if sum(earlier.signal == signal for earlier in result.innovations) >= burn_in:
             share_severity_shift(result.observation_models, signal, update.shift)
         log_weights += update.log_likelihoods
@@ -174,12 +198,12 @@ def _record(
     }
     if CASES in values:
         values[CASES] += result.false_positives[week]
-    values["reproduction_number"] = exp(particles.log_rt(log_effect))
+    values["reproduction_number"] = particles.reproduction_number(log_effect)
     values["infections"] = simulated.infections
     # The events of the primary signal that these infections will lead to.
     events_each = ascertainment[primary] * particles.events_per_infection(primary)
     values["events"] = simulated.infections * events_each
-    result.weekly_values.append(values)
+    result.values.append(values)
     if week >= observations.weeks - DAILY_WEEKS_KEPT:
         result.recent_daily.append(
             {signal: ascertainment[signal] * daily for signal, daily in simulated.daily.items()}

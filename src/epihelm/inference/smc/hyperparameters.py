@@ -74,6 +74,8 @@ class ProcessHyperparameters:
     """The share of a holiday's reports that are held back is uniform from 0 to this."""
     backlog_days: float = 6.0
     """Mean days until they are reported."""
+    renewal_pseudocount: float = 2
+    """Daily infections that are added when Rt is converted to a stated generation time."""
     place_imports_sd: float = 0.3
     """SD of a place's infections from other places, around what its region's fit implies."""
 
@@ -143,6 +145,45 @@ class ObservationHyperparameters:
 
 
 @dataclass(frozen=True)
+class DailyHyperparameters:
+    """What differs when `estimate` runs the filter day by day. Each SD is for one day."""
+
+    rt_sd: float = 0.02
+    """Median SD of the step in log Rt, at a generation time of 6 days. It goes by the root of
+    that time."""
+    rt_sd_spread: float = 0.6
+    """SD of the log of that SD, between particles."""
+    rt_sd_after_growth: float = 0.08
+    """SD added for each unit of the square of log Rt's recent high: fast growth ends fast."""
+    recent_high_ar: float = 0.88
+    """Share of that high that is remembered the next day."""
+    increment_ar: float = 0.6
+    """Share of the last step that the next one repeats."""
+    jump_prob: float = 0.04
+    """Probability that a step is a jump."""
+    jump_scale: float = 4.0
+    """Factor on the SD in a jump."""
+    reversion: float = 0.02
+    """Share of itself that log Rt loses in a day."""
+    max_rt: float = 20.0
+    """Upper bound on Rt after a step."""
+    jitter_ar: float = 0.995
+    """Autocorrelation of the daily refresh of each particle's own parameters."""
+    noise_cv: float = 0.1
+    """Median coefficient of variation of a day's count, beyond Poisson noise."""
+    noise_spread: float = 0.9
+    """SD of the log of that coefficient, between particles."""
+    holiday_cv: float = 0.4
+    """The coefficient that is added on a holiday."""
+    outlier_prob: float = 0.01
+    """Probability that a count is an outlier, which is geometric around its expectation."""
+    smoothing_days: int = 12
+    """The counts that inform a day's estimate run this far past its mean delay."""
+    particle_share: float = 0.5
+    """The share of fit.particles that is used, as a day weighs them less unevenly than a week."""
+
+
+@dataclass(frozen=True)
 class ImmunityPrior:
     """Infections and immunity, which are drawn after filtering."""
 
@@ -189,6 +230,24 @@ class Hyperparameters:
     observation: ObservationHyperparameters = field(default_factory=ObservationHyperparameters)
     immunity: ImmunityPrior = ImmunityPrior()
     sampler: SamplerSettings = SamplerSettings()
+    daily: DailyHyperparameters = DailyHyperparameters()
+
+    def by_day(self, generation_days: float) -> Self:
+        """For steps of one day."""
+        daily = self.daily
+        steps = self.rt_process._replace(
+            sd=daily.rt_sd * (generation_days / 6) ** 0.5,
+            sd_spread=daily.rt_sd_spread,
+            sd_per_growth=0.0,
+            sd_when_few=0.0,
+            increment_ar=daily.increment_ar,
+            jump_prob=daily.jump_prob,
+            jump_scale=daily.jump_scale,
+            reversion=daily.reversion,
+            max_rt=daily.max_rt,
+        )
+        sampler = replace(self.sampler, jitter_ar=daily.jitter_ar)
+        return replace(self, rt_process=steps, sampler=sampler)
 
     def with_volatility(self, factor: float) -> Self:
         """For a disease whose log Rt moves this many times as far as that of COVID-19 in 2020."""

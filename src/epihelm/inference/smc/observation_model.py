@@ -103,6 +103,7 @@ class ObservationModel:
         imputed_fraction: float,
         rng: np.random.Generator,
         false_positives: float = 0.0,
+        nowcast_sd: float = 0.0,
     ) -> KalmanUpdate:
         """The Kalman step for a week's `count`, where each particle has `modelled` events."""
         observation, dispersion = self.hyperparameters.observation, self.noise.dispersion
@@ -114,6 +115,7 @@ class ObservationModel:
         jacobian = true / np.sqrt(shifted * (shifted + dispersion))
         state_var = self.log_ascertainment_var + self._extra_drift_var()
         process_var, obs_var = self._drift_var(), self._observation_var(imputed_fraction)
+        obs_var = obs_var + (nowcast_sd * jacobian) ** 2
         terms = InnovationTerms(
             innovation, jacobian, state_var, process_var, obs_var, self.last_outlier
         )

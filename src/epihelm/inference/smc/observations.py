@@ -15,6 +15,7 @@ from epihelm.data.clean.repair import remove_reporting_artefacts, spread_over_da
 from epihelm.data.notes import Note, sort_notes
 from epihelm.data.series import Series
 from epihelm.errors import InputError
+from epihelm.inference.nowcast import completeness
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.strata import Testing
 from epihelm.signals import SIGNALS, WEEK
@@ -28,7 +29,7 @@ _MIN_WEEKS = 2
 """Weeks of counts that a signal needs."""
 _MAX_IMPUTED_FRACTION = 0.9
 """A week counts toward those only if less than this share of it is imputed."""
-_MAX_PERIOD_DAYS = 5 * WEEK
+MAX_PERIOD_DAYS = 5 * WEEK
 """A count over a longer period is taken as unknown."""
 _MAX_SILENT_DAYS = 8 * WEEK
 """Data whose last report is older than this are refused."""
@@ -38,6 +39,8 @@ _MAX_STARTING_COUNT = 50
 """Data with more events than this up to the end of their first week missed the outbreak's start."""
 _MIN_GROWTH_COUNT = 10
 """Events that a fortnight needs for the growth after it to be measured."""
+_MIN_DAILY_SHARE = 0.5
+"""A day that is less complete than this is forecast, and not raised to its nowcast."""
 _MIN_TRUE_POSITIVE_SHARE = 0.1
 """Lower bound on the share of cases that the prior takes to be true positives."""
 
@@ -58,6 +61,13 @@ class ObservedSeries(NamedTuple):
         return type(self)(*(values[week:] for values in self))
 
 
+class WeeklyNowcast(NamedTuple):
+    """How a signal's counts were raised to what they will come to, week by week."""
+
+    shares: Floats  # that are reported so far
+    log_sds: Floats  # of the raised counts
+
+
 @dataclass(frozen=True)
 class Observations:
     region: str
@@ -72,6 +82,7 @@ class Observations:
     outbreak_total: float | None = None  # of a primary count, in this season or small outbreak
     highest_levels: dict[str, float] = field(default_factory=dict)  # of each index, in all the data
     events_per_unit: dict[str, float] = field(default_factory=dict)  # once an index is rescaled
+    nowcasts: dict[str, WeeklyNowcast] = field(default_factory=dict)  # of the signals with vintages
 
     def as_published(self, signal: str, values: Values) -> Values:
         """Values of a signal, in the units of the user's data."""
@@ -130,6 +141,14 @@ def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Obser
     dates = pd.date_range(end=last_date, periods=WEEK * max_weeks)
 
     weekly = {role: _weekly_totals(periods, dates) for role, periods in incidence.items()}
+    recent_daily = {role: _recent_daily(periods, dates) for role, periods in incidence.items()}
+    nowcasts = {}
+    for name in series.triangles:
+        shares, sds = _completeness_by_day(series, name, dates)
+        nowcasts[name] = nowcast = _weekly_nowcast(weekly[name], shares, sds)
+        weekly[name] = weekly[name]._replace(counts=weekly[name].counts / nowcast.shares)
+        shares = shares[-len(recent_daily[name]) :]
+        recent_daily[name] /= np.where(shares > _MIN_DAILY_SHARE, shares, np.nan)
     weekly |= {name: _last_of_each_week(values, dates) for name, values in prevalence.items()}
     weekly |= {name: _mean_of_each_week(levels, dates) for name, levels in indexes.items()}
     signals = _usable({name: weekly[name] for name in SIGNALS if name in weekly}, where, last_date)
@@ -142,9 +161,7 @@ def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Obser
         last_date=last_date,
         signals={name: observed.since(first_week) for name, observed in signals.items()},
         tests=weekly["tests"].scaled_to_full_weeks()[first_week:] if has_tests else None,
-        recent_daily={
-            name: _recent_daily(incidence[name], dates) for name in signals if name in incidence
-        },
+        recent_daily={name: recent_daily[name] for name in signals if name in incidence},
         earlier_total=_total_before(series, primary, first_date),
         notes=sort_notes(
             note
@@ -153,6 +170,11 @@ def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Obser
         ),
         fastest_growth=_fastest_growth(series, primary, last_date),
         highest_levels={name: float(levels.max()) for name, levels in indexes.items()},
+        nowcasts={
+            name: WeeklyNowcast(nowcast.shares[first_week:], nowcast.log_sds[first_week:])
+            for name, nowcast in nowcasts.items()
+            if name in signals
+        },
     )
 
 
@@ -261,10 +283,36 @@ def _last_report(dates: "list[pd.Index[pd.Timestamp]]", until: dt.date, where: s
 
 def _weekly_totals(periods: pd.DataFrame, dates: pd.DatetimeIndex) -> ObservedSeries:
     counts, period_days = (values.reshape(-1, WEEK) for values in spread_over_days(periods, dates))
-    known = (period_days <= _MAX_PERIOD_DAYS) | (counts == 0)
+    known = (period_days <= MAX_PERIOD_DAYS) | (counts == 0)
     totals = np.where(known.any(axis=1), np.where(known, counts, 0).sum(axis=1), np.nan)
     exact_share = np.where(known, np.minimum(WEEK / period_days, 1), 0)
     return ObservedSeries(totals, known.astype(float), 1 - exact_share.mean(axis=1))
+
+
+def _completeness_by_day(
+    series: Series, signal: str, dates: pd.DatetimeIndex
+) -> tuple[Floats, Floats]:
+    """The share that is reported of each day's period, and its SD."""
+    periods = series.incidence[signal].dropna()
+    states = completeness(series, signal).reindex(periods.index)
+    shares, sds = (
+        spread_over_days(
+            periods.assign(count=states[name] * periods["days"]).fillna(
+                {"count": final * periods["days"]}
+            ),
+            dates,
+        )[0]
+        for name, final in (("share", 1), ("sd", 0))
+    )
+    return np.nan_to_num(shares, nan=1), np.nan_to_num(sds)
+
+
+def _weekly_nowcast(observed: ObservedSeries, shares: Floats, sds: Floats) -> WeeklyNowcast:
+    """The days of one week are taken to be late together."""
+    weights = observed.covered + 1e-9
+    share, sd = (np.average(daily.reshape(-1, WEEK), 1, weights) for daily in (shares, sds))
+    sampling = np.abs(1 - share) / np.maximum(np.nan_to_num(observed.counts), 1)
+    return WeeklyNowcast(share, np.sqrt((sd / share) ** 2 + sampling))
 
 
 def _last_of_each_week(values: "pd.Series[float]", dates: pd.DatetimeIndex) -> ObservedSeries:

@@ -3,9 +3,11 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.seasons import SeasonCalendar, season_calendar
@@ -33,6 +35,7 @@ from epihelm.inference.smc.unidentified import (
     as_ensemble,
     sample_unidentified,
 )
+from epihelm.inference.trend import probability_of_growth
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.natural_history import events_per_infection
@@ -47,8 +50,19 @@ from epihelm.signals import SIGNALS, WEEK, SignalState, first_of_each_quantity
 # These are keys of the results' JSON.
 CREDIBLE_INTERVAL = {"lower": 0.05, "median": 0.5, "upper": 0.95}
 _PUBLISHED_PARAMETERS = ("reported_share", "severe_share", "fatal_share", "hospital_days")
+_PROVISIONAL_WEEKS = 2
+"""The last weeks, whose Rt and infections the counts hardly show yet."""
 _MAX_SILENT_WEEKS = 2
 """A rule cannot read a signal that has gone unreported for longer, unless it is the primary."""
+
+
+class PosteriorSummary(NamedTuple):
+    """Medians and 90% credible intervals."""
+
+    reproduction_number: dict[str, float]  # today's
+    probability_of_growth: float
+    parameters: dict[str, dict[str, float]]
+    estimates: pd.DataFrame  # of each quantity in each week
 
 
 @dataclass(frozen=True)
@@ -125,11 +139,7 @@ class Posterior:
     def fixed_lag_smooth(self, week: int, indices: Integers) -> dict[str, Floats]:
         """Draws of a past week's values, given the counts up to a few weeks later."""
         lag = self.hyperparameters.sampler.smoothing_lag
-        later_week = min(week + lag, self.observations.weeks - 1)
-        ancestors = self.filtered.ancestors(indices, later_week, week)
-        return {
-            name: values[ancestors] for name, values in self.filtered.weekly_values[week].items()
-        }
+        return self.filtered.fixed_lag_smooth(week, lag, indices)
 
     def signal_states(self, scenario: Scenario) -> dict[str, SignalState]:
         """The signals that are still being reported, with the noise that the filter found."""
@@ -197,32 +207,56 @@ class Posterior:
         weeks = max((observations.last_date - start).days // WEEK + 1, 1)
         return float(np.nansum(observations.weekly_counts(observations.primary_signal)[-weeks:]))
 
-    def summary(self) -> tuple[dict[str, dict[str, float]], pd.DataFrame]:
-        """90% credible intervals: of today's Rt and shares, and of each quantity in each week."""
+    def summary(self) -> PosteriorSummary:
         observations = self.observations
         particles, unidentified, indices = self.sample_current(
             self.hyperparameters.sampler.summary_draws
         )
-        today = {"reproduction_number": np.exp(particles.log_rt())}
+        today = {"reproduction_number": particles.reproduction_number()}
         today |= {name: getattr(unidentified, name) for name in _PUBLISHED_PARAMETERS}
         counts = {
             signal: observations.as_published(signal, observations.weekly_counts(signal))
             for signal in observations.signals
         }
-        rows = []
+        rows = [*self._nowcast_rows()]
+        counts |= {name: counts[name] * one.shares for name, one in observations.nowcasts.items()}
         for week in range(observations.weeks):
             values = self.fixed_lag_smooth(week, indices)
             del values["events"]
             values["infections"] = values["infections"] * unidentified.infection_scale
             for name, draws in values.items():
-                row = {
+                row: dict[str, object] = {
                     "date": pd.Timestamp(observations.end_of(week)),
                     "quantity": name,
                     "observed": float(counts[name][week]) if name in counts else np.nan,
                 }
-                rows.append(row | _credible_interval(observations.as_published(name, draws)))
+                row |= _credible_interval(observations.as_published(name, draws))
+                is_hidden = name not in counts and week >= observations.weeks - _PROVISIONAL_WEEKS
+                rows.append(row | {"provisional": is_hidden})
         history = pd.DataFrame(rows).sort_values("quantity", kind="stable", ignore_index=True)
-        return {name: _credible_interval(draws) for name, draws in today.items()}, history
+        intervals = {name: _credible_interval(draws) for name, draws in today.items()}
+        rt = intervals.pop("reproduction_number")
+        return PosteriorSummary(
+            rt, probability_of_growth(today["reproduction_number"]), intervals, history
+        )
+
+    def _nowcast_rows(self) -> Iterator[dict[str, object]]:
+        """What the weeks that are still filling in will come to."""
+        observations, z = self.observations, ndtri(list(CREDIBLE_INTERVAL.values()))
+        for signal, (shares, log_sds) in observations.nowcasts.items():
+            counts = observations.weekly_counts(signal)
+            for week in np.flatnonzero((log_sds > 0) & np.isfinite(counts)).tolist():
+                yield {
+                    "date": pd.Timestamp(observations.end_of(week)),
+                    "quantity": f"{signal}_nowcast",
+                    "observed": counts[week] * shares[week],
+                    **dict(
+                        zip(
+                            CREDIBLE_INTERVAL, counts[week] * np.exp(z * log_sds[week]), strict=True
+                        )
+                    ),
+                    "provisional": True,
+                }
 
 
 def fit_filter(

@@ -11,6 +11,7 @@ from epihelm.inference.smc.hyperparameters import Hyperparameters, InitialPrior
 from epihelm.inference.smc.observations import Observations
 from epihelm.inference.smc.process_model import PARAMETERS, Particles, SharedParameters
 from epihelm.markov import compartments
+from epihelm.markov.delays import generation_time, generation_time_of_stages, report_delay
 from epihelm.markov.natural_history import (
     delay_attenuation,
     events_per_infection,
@@ -29,6 +30,8 @@ from epihelm.signals import SIGNALS, WEEK, first_of_each_quantity
 
 INFINITE_POPULATION = 1e13
 """Stands for an unknown population, so that susceptibles are never depleted."""
+_MAX_EARLIER_RATIO = 10
+"""Upper bound on a day's infections before the start, over those at the start."""
 _MIN_SHARE = 1e-5
 """Lower bound on the reported, severe and fatal shares at which the filter runs."""
 
@@ -47,19 +50,17 @@ def sample_prior(
     reported, severe, fatal = _matching_shares(observations, illness, population, prior)
     signals, primary = tuple(observations.signals), observations.primary_signal
     shared = SharedParameters(
-        scenario, illness, signals, population, reported, fatal, hyperparameters
+        scenario,
+        illness,
+        signals,
+        population,
+        reported,
+        fatal,
+        hyperparameters,
+        generation_time(illness) if illness.generation_time else None,
+        report_delay(primary, illness) if illness.report_delay else None,
     )
-    param_z = rng.standard_normal((PARAMETERS, size))
-    particles = Particles(
-        shared=shared,
-        state=np.zeros((compartments.COMPARTMENTS, 1, size)),
-        transmission=transmission_from_z(scenario, None, param_z, hyperparameters.rt_process),
-        patient_scale=np.ones(size),
-        severe_share=np.full(size, severe),
-        log_severity_step=np.zeros(size),
-        param_z=param_z,
-        delay_queues={},
-    )
+    particles = without_infections(shared, severe, size, rng)
     first_count, growth = _first_count_and_growth(_known_counts(observations, primary), prior)
     growth_rates = growth + prior.growth_sd * rng.standard_normal(size)
     growth_rates = np.maximum(growth_rates, min_growth_rate(illness))
@@ -67,6 +68,11 @@ def sample_prior(
     daily = {
         name: quantities[SIGNALS[name].quantity] * SIGNALS[name].ascertainment for name in signals
     }
+    if shared.report_delay is not None:
+        earlier = growth_curve(growth_rates, len(shared.report_delay))
+        daily[primary] = np.einsum("d,dp->p", shared.report_delay, earlier)
+        daily[primary] *= particles.events_per_infection(primary)
+        daily[primary] *= WEEK if SIGNALS[primary].is_prevalence else 1
     delayed = [name for name in signals if SIGNALS[name].delay_key]
     for name in delayed:
         daily[name] *= delay_attenuation(growth_rates, particles.reporting_delay(name))
@@ -78,22 +84,65 @@ def sample_prior(
         first_week = daily[primary] * (WEEK * np.exp(growth_rates * WEEK / 2))
     scale = first_count / first_week * np.exp(prior.size_sd * rng.standard_normal(size))
     scale = np.minimum(scale, prior.max_infected * population / state.sum(axis=0))
-    particles.state[:, 0] = np.floor(state * scale + rng.random(state.shape))
-    particles.state[compartments.SUSCEPTIBLE] = population - particles.state.sum(axis=0)
     for name in delayed:
         pending = daily[name] * scale * particles.reporting_delay(name)
         particles.delay_queues[name] = np.stack([pending, np.zeros(size)])
 
     # The first Rt is under the level of its own day, and the drift is under today's.
     log_effect = covariates.after(observations.end_of(-1), 0).log_effect_before
-    log_rt, transmission = (
-        np.log(reproduction_from_growth(growth_rates, illness)),
-        particles.transmission,
-    )
-    transmission[PERCEIVED] = compartments.count(particles.state, "severe")
-    transmission[ORDER] = covariates.order_cuts(np.array([log_effect]))
-    transmission[DRIFT] = log_rt - particles.log_rt(log_effect)
+    particles.transmission[ORDER] = covariates.order_cuts(np.array([log_effect]))
+    stated = shared.generation_time, shared.report_delay
+    days_kept = max((len(days) + WEEK for days in stated if days is not None), default=0)
+    start_growing(particles, growth_rates, scale, days_kept, rng, log_effect)
     return particles
+
+
+def without_infections(
+    shared: SharedParameters, severe_share: float, size: int, rng: np.random.Generator
+) -> Particles:
+    """Particles with their parameters drawn, and nobody in them yet."""
+    param_z, process = rng.standard_normal((PARAMETERS, size)), shared.hyperparameters.rt_process
+    return Particles(
+        shared=shared,
+        state=np.zeros((compartments.COMPARTMENTS, 1, size)),
+        transmission=transmission_from_z(shared.scenario, None, param_z, process),
+        patient_scale=np.ones(size),
+        severe_share=np.full(size, severe_share),
+        log_severity_step=np.zeros(size),
+        param_z=param_z,
+        delay_queues={},
+    )
+
+
+def start_growing(
+    particles: Particles,
+    growth_rates: Floats,
+    infections: Floats,
+    days_kept: int,
+    rng: np.random.Generator,
+    log_effect: float = 0.0,
+) -> None:
+    """Put the particles in steady growth, with about these `infections` on the next day.
+
+    They keep the infections of at least their last `days_kept`, unless that is 0.
+    """
+    shared = particles.shared
+    state = exponential_growth_state(particles.transition_probabilities(), growth_rates)[0]
+    particles.state[:, 0] = np.floor(state * infections + rng.random(state.shape))
+    particles.state[compartments.SUSCEPTIBLE] = shared.population - particles.state.sum(axis=0)
+    log_rt = np.log(reproduction_from_growth(growth_rates, shared.illness))
+    particles.transmission[PERCEIVED] = compartments.count(particles.state, "severe")
+    particles.transmission[DRIFT] = log_rt - particles.log_rt(log_effect)
+    if days_kept:
+        days = max(days_kept, len(generation_time_of_stages(shared.illness)))
+        particles.recent_infections = infections * growth_curve(growth_rates, days + 1)[1:]
+
+
+def growth_curve(growth_rates: Floats, days: int) -> Floats:
+    """Days x particles: the infections on a day and on those before it, over that day's."""
+    # No real decline has gone on for long.
+    curve: Floats = np.minimum((1 + growth_rates) ** -np.arange(days)[:, None], _MAX_EARLIER_RATIO)
+    return curve
 
 
 def _matching_shares(

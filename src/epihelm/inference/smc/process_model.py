@@ -14,6 +14,7 @@ from epihelm.inference.smc.covariates import DailyCovariates
 from epihelm.inference.smc.hyperparameters import Hyperparameters
 from epihelm.inference.smc.resampling import jitter
 from epihelm.markov import compartments
+from epihelm.markov.delays import generation_time_of_stages
 from epihelm.markov.natural_history import events_per_infection, transition_probabilities
 from epihelm.markov.priors import (
     TRANSMISSION_PARAMETERS,
@@ -30,6 +31,7 @@ from epihelm.markov.transmission import (
     ORDER,
     PERCEIVED,
     PERCEPTION_RATE,
+    STEP_SD,
     STRENGTH,
     RtProcess,
     log_care,
@@ -58,6 +60,9 @@ class SharedParameters(NamedTuple):
     reported_share: float
     fatal_share: float
     hyperparameters: Hyperparameters
+    # Probabilities by day, where the stages' own do not hold. The delay is the first signal's.
+    generation_time: Floats | None = None
+    report_delay: Floats | None = None
 
 
 class WeeklyOutput(NamedTuple):
@@ -82,6 +87,7 @@ class Particles:
     delay_queues: dict[str, Floats]
     effect_z: Floats | None = None  # z-scores of the levels' effects, from the first change on
     responds: Mask | None = None  # whether its people do. It is drawn after filtering, if they may.
+    recent_infections: Floats | None = None  # days x particles, the latest first, if they are read
 
     @property
     def size(self) -> int:
@@ -105,12 +111,50 @@ class Particles:
         log_rt: Floats = log_r0 + log(susceptible / self.shared.population)
         return log_rt
 
+    def reproduction_number(
+        self, log_effect: float = 0.0, imported: Floats | None = None
+    ) -> Floats:
+        """Rt for the scenario's generation time, by the renewal equation.
+
+        The stages give today's infections. Those are divided by the earlier ones under the stated
+        generation time, in place of the stages' own. `imported` adds to `recent_infections`.
+        """
+        rt, shared = exp(self.log_rt(log_effect)), self.shared
+        if shared.generation_time is None:
+            return rt
+        pseudocount = shared.hyperparameters.process.renewal_pseudocount
+        own, stated = (
+            pseudocount
+            + self.infections_weighted(weights)
+            + (0 if imported is None else (weights * imported[: len(weights)]).sum())
+            for weights in (generation_time_of_stages(shared.illness), shared.generation_time)
+        )
+        converted: Floats = rt * own / stated
+        return converted
+
+    def infections_weighted(self, weights: Floats) -> Floats:
+        """The sum of today's and earlier days' infections, each times its weight."""
+        assert self.recent_infections is not None
+        # A matrix product could differ in its last bit with the number of threads.
+        total: Floats = np.einsum("d,dp->p", weights, self.recent_infections[: len(weights)])
+        return total
+
+    def add_infections(self, people: Integers) -> Floats:
+        """Infect people from outside, and return how many there was room for."""
+        state = self.state[:, 0]
+        added: Floats = np.minimum(people, state[compartments.SUSCEPTIBLE])
+        state[compartments.SUSCEPTIBLE] -= added
+        state[compartments.LATENT] += added
+        return added
+
     def hospital_days(self) -> Floats:
         days = from_z(self.shared.illness.hospital_days, self.param_z[_HOSPITAL_DAYS])
         return np.maximum(days, 1)
 
     def reporting_delay(self, signal: str) -> Floats:
         """The mean days from an event to its report, for a signal that has a delay."""
+        if self.shared.report_delay is not None and signal == self.shared.signals[0]:
+            return np.zeros(self.size)
         key = str(SIGNALS[signal].delay_key)
         return from_z(getattr(self.shared.illness, key), self.param_z[_ROW_OF_DELAY[key]])
 
@@ -154,6 +198,14 @@ class Particles:
         self._shrink_log_rt(np.minimum(rng.random(self.size) / shrink_prob, 1), days)
         return self._propagate(days, rng, self._with_unknown_orders()._replace(reversion=0))
 
+    def past_day(self, day: DailyCovariates, extra_sd: Floats, rng: np.random.Generator) -> Floats:
+        """Simulate one day, under hyperparameters for a step of that length. Returns infections."""
+        hyperparameters = self.shared.hyperparameters
+        self.param_z = jitter(self.param_z, hyperparameters.sampler, rng)
+        self.set_transmission(with_response=False)
+        self.transmission[STEP_SD] = np.sqrt(self.transmission[STEP_SD] ** 2 + extra_sd**2)
+        return self._propagate(day, rng, hyperparameters.rt_process).infections
+
     def forecast_week(
         self, days: DailyCovariates, rng: np.random.Generator, is_first_week: bool
     ) -> WeeklyOutput:
@@ -183,16 +235,16 @@ class Particles:
         Those come from the region, and already hold the response of its people.
         """
         self._step_parameters(days, rng)
-        (before, after), transmission, state = log_rts, self.transmission, self.state[:, 0]
+        (before, after), transmission = log_rts, self.transmission
         transmission[DRIFT] += after - before
         transmission[LONG_RUN] = transmission[DRIFT] + after - self.log_rt(days.log_effect_before)
         region, place = (
             self.shared.hyperparameters.rt_process,
             self.shared.hyperparameters.place_process,
         )
-        imported = np.minimum(from_other_places, state[compartments.SUSCEPTIBLE])
-        state[compartments.SUSCEPTIBLE] -= imported
-        state[compartments.LATENT] += imported
+        imported = self.add_infections(from_other_places)
+        if self.recent_infections is not None:
+            self.recent_infections[0] += imported
         simulated = self._propagate(
             days, rng, region._replace(reversion=1 - place.ar, sd_factor=place.sd / region.sd)
         )
@@ -226,19 +278,34 @@ class Particles:
         # Hospitals never overflow here: any effect of that on fatality is learned from the deaths.
         constants = ModelConstants(shared.population, shared.population, 1.0)
         signals = [SIGNALS[name] for name in shared.signals]
-        quantities = [signal.quantity for signal in signals]
+        quantities: list[str] = [signal.quantity for signal in signals]
+        quantities += [] if self.recent_infections is None else ["susceptible"]
         self.transmission[ORDER] = days.order_cuts.mean()
         counts = advance(batch, constants, 0, days.length, quantities, rt_process=rt_process).counts
         self.transmission[ORDER] = days.order_cuts[-1]
 
         daily = {}
-        for signal, totals in zip(signals, counts, strict=True):
+        for signal, totals in zip(signals, counts, strict=False):
             daily[signal.name] = totals[1:] if signal.is_prevalence else _diff_in_place(totals)
             if signal.ascertainment != 1:
                 daily[signal.name] *= signal.ascertainment
+        if self.recent_infections is not None:
+            infections, kept = -np.diff(counts[-1], axis=0), len(self.recent_infections)
+            self.recent_infections = np.vstack([infections[::-1], self.recent_infections])[:kept]
+        if shared.report_delay is not None:
+            daily[shared.signals[0]] = self._delayed_reports(days.length, rng)
         for name in self.delay_queues:
             self._apply_delay(name, daily[name], days.holidays)
         return WeeklyOutput(daily, susceptible_before - state[compartments.SUSCEPTIBLE])
+
+    def _delayed_reports(self, days: int, rng: np.random.Generator) -> Floats:
+        """The first signal on each of the last days, under the scenario's own delay."""
+        signal, delay = self.shared.signals[0], self.shared.report_delay
+        assert delay is not None
+        delayed = [self.infections_weighted(np.pad(delay, (ago, 0))) for ago in range(days)][::-1]
+        events_each = self.events_per_infection(signal)
+        events_each *= WEEK if SIGNALS[signal].is_prevalence else 1
+        return rng.poisson(np.array(delayed) * events_each).astype(float)
 
     def _step_parameters(
         self, days: DailyCovariates, rng: np.random.Generator, with_response: bool = True

@@ -65,6 +65,11 @@ class Plan(OptimalPolicy, Result):
     def _repr_html_(self) -> str:
         return super()._repr_html_() + _cost_table_html(self)
 
+    @property
+    def probability_of_growth(self) -> float | None:
+        """The probability that today's Rt is above 1. None unless the filter was fitted to data."""
+        return self.outlook.probability_of_growth if self.outlook else None
+
     def _summary(self) -> Summary:
         return Summary(text.plan_lines(self), self.warnings)
 

@@ -42,7 +42,10 @@ def plan_lines(plan: Plan) -> list[str]:
     opening = [context(plan), recommendation(plan)]
     disease = describe_disease(plan.scenario)
     if plan.withheld:
-        return [*opening, f"{describe_growth(plan.reproduction_number)} {disease}"]
+        return [
+            *opening,
+            f"{describe_growth(plan.reproduction_number, plan.probability_of_growth)} {disease}",
+        ]
     rule = f"Rule: {describe_rule(plan.rule, plan.scenario)}"
     if not (diagnostics := plan.diagnostics):
         return [
@@ -57,7 +60,7 @@ def plan_lines(plan: Plan) -> list[str]:
         *opening,
         f"{confidence(plan, diagnostics)} {against_next_best(plan, diagnostics)}".strip(),
         *filter(None, [level_meanings(plan)]),
-        f"{describe_growth(plan.reproduction_number)} {disease}",
+        f"{describe_growth(plan.reproduction_number, plan.probability_of_growth)} {disease}",
         *filter(None, [describe_course(plan.outlook.course if plan.outlook else None)]),
         rule,
         f"{latest_count(plan, diagnostics)} {trigger_disagreement(plan, diagnostics)}".strip(),

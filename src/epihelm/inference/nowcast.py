@@ -1,0 +1,140 @@
+"""Nowcasting: how complete the latest counts are, and what they will come to.
+
+Completeness is estimated by a chain ladder, weighted toward recent vintages and those of today's
+weekday, and shrunk toward that of all the regions. docs/estimates.md gives the equations.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epihelm.data.clean.periods import day_numbers
+from epihelm.data.series import Series
+from epihelm.runtime.arrays import Floats
+from epihelm.signals import WEEK
+
+MAX_LAG_DAYS = 8 * WEEK
+"""An older count is taken as final."""
+_HALF_LIFE_DAYS = 42.0
+"""A vintage this old counts for half."""
+_OTHER_WEEKDAYS_WEIGHT = 0.05
+"""The weight of a vintage from another weekday than today's, for daily counts."""
+_PRIOR_VINTAGES = 1.0
+"""The share of all the regions counts as this many of a region's own vintages."""
+_PRIOR_EVENTS = 30.0
+"""And as this many of its events."""
+_PRIOR_SD_PER_SHORTFALL = 0.5
+"""Prior SD of a share, over share · (1 - share)."""
+_SD_INFLATION = 1.3
+"""Factor on the SD of past shares, whose own final counts are not all known yet."""
+_MIN_SHARE, _MAX_SHARE = 0.02, 1.5
+_DOWNWARD_SDS = 0.7
+"""Where counts have been revised downward, one may fall by this many SDs of its share."""
+
+
+class _Ladder(NamedTuple):
+    """For each recent date of a triangle."""
+
+    dates: pd.DatetimeIndex
+    shares: Floats
+    variances: Floats  # of the share from one vintage to another, beyond binomial noise
+
+
+def completeness(series: Series, signal: str) -> pd.DataFrame:
+    """For each recent date: the `share` of its final count that is reported, and that share's `sd`.
+
+    It is empty without vintages. `may_fall` says whether counts have been revised downward.
+    """
+    if signal not in series.triangles or (periods := series.incidence[signal].dropna()).empty:
+        return pd.DataFrame(
+            index=series.dates[:0], columns=["share", "sd", "may_fall"], dtype=float
+        )
+    own, pooled = series.triangles[signal]
+    step = max(int(periods["days"].tail(WEEK).median()), 1)
+    # A triangle may hold rates, or count some people both in a part and in its total.
+    latest = own.iloc[:, -1].reindex(periods.index).dropna()
+    if latest.sum() > 0:
+        own = own * (periods["count"][latest.index].sum() / latest.sum())
+    ladder = _chain_ladder(own, step, _chain_ladder(pooled, step, None))
+    sd = _SD_INFLATION * np.sqrt(ladder.variances)
+    may_fall = bool(
+        (pooled.diff(axis=1) < 0).any(axis=None) or (own.diff(axis=1) < 0).any(axis=None)
+    )
+    return pd.DataFrame({"share": ladder.shares, "sd": sd, "may_fall": may_fall}, ladder.dates)
+
+
+def sample_final_counts(
+    reported: float, state: "pd.Series[float]", trend: Floats, cv: float, rng: np.random.Generator
+) -> Floats:
+    """Draws of one count as it will finally be reported, given its row of `completeness`.
+
+    Final counts scatter around the draws of `trend` with the coefficient of variation `cv`. What is
+    still to come has a gamma distribution, with the moments of its best linear prediction.
+    """
+    share, sd = state["share"], state["sd"]
+    left = 1 - share
+    reported_var = trend * share + trend**2 * ((cv * share) ** 2 + sd**2)
+    covariance = trend**2 * (cv**2 * share * left - sd**2)
+    gain = covariance / reported_var
+    mean = trend * left + gain * (reported - trend * share)
+    variance = trend * abs(left) + trend**2 * ((cv * left) ** 2 + sd**2) - gain * covariance
+    may_lose = state["may_fall"] * min(_DOWNWARD_SDS * sd - min(left, 0), 1) * reported
+    mean, variance = np.maximum(mean + may_lose, 1e-3), np.maximum(variance, 1e-6)
+    final: Floats = reported - may_lose + rng.gamma(mean**2 / variance, variance / mean)
+    return final.round()
+
+
+def _chain_ladder(triangle: pd.DataFrame, step: int, pooled: _Ladder | None) -> _Ladder:
+    """From the oldest date to the newest: the share that earlier dates had reached at its age."""
+    known, dates, vintages = triangle.to_numpy(), *map(day_numbers, triangle.axes)
+    ago = vintages[-1] - vintages[:-1]
+    recency = 0.5 ** (ago / _HALF_LIFE_DAYS)
+    weights = recency * np.where((ago % WEEK == 0) | (step > 1), 1, _OTHER_WEEKDAYS_WEIGHT)
+    finals = known[:, -1].copy()
+    recent = np.flatnonzero(vintages[-1] - dates <= MAX_LAG_DAYS)
+    shares, variances = np.ones(len(recent)), np.zeros(len(recent))
+    recent_dates = pd.DatetimeIndex(triangle.index[recent])
+    priors = pd.DataFrame(
+        {"share": pooled.shares, "variance": pooled.variances} if pooled else {},
+        pooled.dates if pooled else None,
+        ["share", "variance"],
+        float,
+    ).reindex(recent_dates)
+    for position, (row, prior) in enumerate(zip(recent, priors.to_numpy(), strict=True)):
+        # In each earlier vintage, the date that was as old as this one is now.
+        wanted = dates[row] - ago
+        rows = np.searchsorted(dates, wanted - step // 2).clip(max=len(dates) - 1)
+        then, final = known[rows, np.arange(len(ago))], finals[rows]
+        is_usable = (np.abs(dates[rows] - wanted) <= step // 2) & (rows < row)
+        is_usable &= (then >= 0) & (final > 0)
+        share, variance = _share(
+            then[is_usable], final[is_usable], weights[is_usable], recency[is_usable], prior
+        )
+        shares[position], variances[position] = share, variance
+        finals[row] /= share
+    return _Ladder(recent_dates, shares, variances)
+
+
+def _share(
+    then: Floats, final: Floats, weights: Floats, recency: Floats, prior: Floats
+) -> tuple[float, float]:
+    """The share that was reported at one age, and its variance."""
+    prior_share, prior_variance = prior
+    if not len(final):
+        return (1.0, 0.0) if np.isnan(prior_share) else (prior_share, prior_variance)
+    if np.isnan(prior_share):
+        prior_share, prior_variance = (recency * then).sum() / (recency * final).sum(), 0.0
+        prior_events = _PRIOR_EVENTS
+    else:
+        prior_events = _PRIOR_EVENTS + _PRIOR_VINTAGES * np.average(final, weights=weights)
+    share = ((weights * then).sum() + prior_events * prior_share) / (
+        (weights * final).sum() + prior_events
+    )
+    share = float(np.clip(share, _MIN_SHARE, _MAX_SHARE))
+    binomial = abs(share * (1 - share))
+    prior_variance += (_PRIOR_SD_PER_SHORTFALL * binomial) ** 2
+    # A vintage of a few events says little of the variance.
+    weights = weights * final / (final + _PRIOR_EVENTS)
+    excess = ((then / final).clip(max=_MAX_SHARE) - share) ** 2 - binomial / final
+    return share, (max((weights * excess).sum(), 0) + prior_variance) / (weights.sum() + 1)

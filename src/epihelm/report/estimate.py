@@ -1,0 +1,239 @@
+"""The summary, page, JSON and table of `estimate`."""
+
+from dataclasses import dataclass, field, fields
+from itertools import accumulate
+
+import numpy as np
+import pandas as pd
+
+from epihelm.inference.daily_estimates import ENDS, RegionEstimate, signal_label
+from epihelm.inference.trend import NOT_ESTIMATED
+from epihelm.report import charts
+from epihelm.report.charts import Band, Figure, Line, Timeline
+from epihelm.report.export import csv_files, json_text
+from epihelm.report.forecast import NOWCAST_LINE, REPORTED_LINE
+from epihelm.report.format import (
+    about,
+    chance,
+    describe_growth,
+    long_date,
+    upper_first,
+    with_interval,
+)
+from epihelm.report.page import render_page
+from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, region_warnings
+from epihelm.report.result import Result, Summary
+from epihelm.scenario.schema import Scenario
+from epihelm.signals import SIGNALS, WEEK
+
+_SETTLED_LINE = Line("median", "Estimate", charts.BLUE)
+_PROVISIONAL_LINE = Line("provisional_median", "Provisional", charts.ORANGE, (6, 3))
+_BANDS = [Band(charts.BLUE), Band(charts.ORANGE, "provisional_lower", "provisional_upper")]
+# Summed over the regions. More would make the page too large to open.
+_MAX_DAYS_DRAWN = 80_000
+_RECENT_DAYS = 12 * WEEK
+# A longer doubling or halving time is not worth stating.
+_MAX_DOUBLING_DAYS = 100
+
+
+@dataclass(frozen=True)
+class Estimate(Result):
+    """The result of `estimate`.
+
+    Attributes:
+        regions: Each region's estimate, by its label in the data.
+        failures: Why each of the other regions has none.
+        warnings: What to know of the whole run. Each region has its own as well.
+        scenario: The assumptions that were used.
+        seed: The random seed.
+    """
+
+    regions: dict[str, RegionEstimate]
+    failures: dict[str, str]
+    warnings: tuple[str, ...]
+    scenario: Scenario = field(repr=False)
+    seed: int = field(repr=False)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Every region's Rt, growth, infections and counts on each day, with 90% intervals."""
+        return by_location({label: region.estimates for label, region in self.regions.items()})
+
+    def _summary(self) -> Summary:
+        regions = _by_growth(self)
+        if len(regions) == 1:
+            lines = [f"{regions[0].title}, from data up to {long_date(regions[0].until)}"]
+            lines += _findings(regions[0])
+        else:
+            lines = [
+                f"Estimates for {len(regions):,} regions, the most likely to be growing first:"
+            ]
+            lines += [
+                f"{region.title}: {region.category} ({chance(region.probability_of_growth)}); "
+                f"Rt {with_interval(region.reproduction_number)}"
+                for region in regions[:MAX_SUMMARY_ITEMS]
+            ]
+            omitted = len(regions) - MAX_SUMMARY_ITEMS
+            lines += [f"and {omitted:,} more in the report."] * (omitted > 0)
+        lines.append(_basis(regions[0], self.scenario, names_signal=len(regions) == 1))
+        own = region_warnings({region.title: region.warnings for region in regions})
+        return Summary(lines, (*self.warnings, *own))
+
+    def _files(self) -> dict[str, str]:
+        names = [one.name for one in fields(RegionEstimate)]
+        names = [name for name in names if name not in ("region", "estimates", "title")]
+        records = {
+            label: {name: getattr(region, name) for name in names}
+            for label, region in self.regions.items()
+        }
+        table = self.estimates
+        table[["observed", *ENDS]] = table[["observed", *ENDS]].round(4)
+        return {
+            "report.html": _page(self),
+            "estimate.json": json_text(
+                self.scenario,
+                self.seed,
+                warnings=self.warnings,
+                regions=records,
+                failures=self.failures,
+            ),
+            **csv_files(estimates=table),
+        }
+
+
+def _by_growth(estimate: Estimate) -> list[RegionEstimate]:
+    return sorted(
+        estimate.regions.values(),
+        key=lambda region: (region.category == NOT_ESTIMATED, -region.probability_of_growth),
+    )
+
+
+def _findings(region: RegionEstimate) -> list[str]:
+    """Today's trend, the last Rt that the counts show, and the latest count."""
+    label = signal_label(region.signal)
+    if region.category == NOT_ESTIMATED:
+        return [f"There are too few recent {label} to say whether the epidemic is growing."]
+    lines = [describe_growth(region.reproduction_number, region.probability_of_growth)]
+    if pace := _pace(region):
+        lines[0] += f" At that rate, infections {pace}."
+    settled = _quantity(region, "reproduction_number").query("not provisional")
+    if len(settled):
+        last = settled.iloc[-1]
+        lines.append(
+            f"The counts hardly show the infections since {long_date(region.provisional_from)}, so "
+            f"today's Rt is a projection. On the day before, it was {with_interval(dict(last))}."
+        )
+    final = _quantity(region, region.signal).iloc[-1]
+    if final["provisional"]:
+        lines.append(
+            f"The {final['observed']:,.0f} {label} reported for {long_date(final['date'])} should "
+            f"come to about {final['median']:,.0f} ({final['lower']:,.0f} to "
+            f"{final['upper']:,.0f})."
+        )
+    return lines
+
+
+def _pace(region: RegionEstimate) -> str:
+    """As in "double in about 12 days". Empty if that is too slow to matter."""
+    rate = region.growth_rate["median"]
+    if abs(rate) < np.log(2) / _MAX_DOUBLING_DAYS or region.category == NOT_ESTIMATED:
+        return ""
+    return f"{'double' if rate > 0 else 'halve'} in about {about(np.log(2) / abs(rate))} days"
+
+
+def _basis(region: RegionEstimate, scenario: Scenario, names_signal: bool = True) -> str:
+    """The disease and the two distributions, to which any Rt belongs."""
+
+    def days(distribution: dict[str, float]) -> str:
+        return f"{distribution['mean']:.1f} days (SD {distribution['sd']:.1f})"
+
+    disease = f"for {scenario.disease_title}, " if scenario.illness.disease else ""
+    text = (
+        f"This is {disease or 'estimated '}with a generation time of {days(region.generation_time)}"
+    )
+    if not names_signal:
+        return f"{text}."
+    label = signal_label(region.signal)
+    return f"{text}, from the {label}, which follow infection by {days(region.report_delay)}."
+
+
+def _quantity(region: RegionEstimate, name: str) -> pd.DataFrame:
+    return region.estimates[region.estimates["quantity"] == name]
+
+
+def _figures(region: RegionEstimate) -> list[Figure]:
+    rt = _quantity(region, "reproduction_number")
+    caption = (
+        "By date of infection, with a 90% interval. The counts hardly show the orange days yet."
+    )
+    figures = [_hidden_figure(rt, "Reproduction number", "Rt", caption, 1.0)]
+    if len(rt) > 2 * _RECENT_DAYS:
+        title = f"Reproduction number in the last {_RECENT_DAYS // WEEK} weeks"
+        figures.append(_hidden_figure(rt.tail(_RECENT_DAYS), title, "Rt", caption, 1.0))
+    counted = set(region.estimates["quantity"]) & set(SIGNALS)
+    figures += [
+        _count_figure(region, name) for name in dict.fromkeys([region.signal, *sorted(counted)])
+    ]
+    growth = _quantity(region, "growth_rate").copy()
+    growth[ENDS] *= 100
+    caption = "At 5% a day, infections double in two weeks. At -5%, they halve."
+    figures.append(_hidden_figure(growth, "Growth rate", "Percent a day", caption, 0.0))
+    if len(infections := _quantity(region, "infections")):
+        caption = "Their scale is assumed: no count shows how many go unreported."
+        figures.append(_hidden_figure(infections, "Infections a day", "People", caption, None))
+    return figures
+
+
+def _hidden_figure(
+    rows: pd.DataFrame, title: str, unit: str, caption: str, no_growth: float | None
+) -> Figure:
+    """A quantity by date of infection, with its provisional days drawn apart."""
+    table = rows.assign(no_growth=np.nan if no_growth is None else no_growth)
+    # The two parts share a day, so that they meet.
+    is_drawn_apart = table["provisional"].shift(-1, fill_value=True)
+    for end in ENDS:
+        table[f"provisional_{end}"] = table[end].where(is_drawn_apart)
+        table[end] = table[end].mask(table["provisional"])
+    lines = [_SETTLED_LINE, _PROVISIONAL_LINE, Line("no_growth", "No growth", charts.GREY, (8, 4))]
+    curves = Timeline().curves(table, unit, lines, _BANDS, decimals=0 if no_growth is None else 2)
+    return Figure.from_curves(title, caption, curves)
+
+
+def _count_figure(region: RegionEstimate, signal: str) -> Figure:
+    table = _quantity(region, signal).set_index("date")
+    table[ENDS] = table[ENDS].where(table["provisional"], axis=0)
+    table["nowcast"] = table["median"]
+    table["trend"] = _quantity(region, f"{signal}_trend").set_index("date")["median"]
+    caption = "As reported."
+    if table["trend"].notna().any():
+        caption += " The trend is the model's, without weekday effects or imported cases."
+    if table["provisional"].any():
+        caption += " The band holds 90% of what the latest counts may come to."
+        table = table[table.index > table.index[-1] - pd.Timedelta(days=2 * _RECENT_DAYS)]
+    reported = REPORTED_LINE._replace(has_points=len(table) <= _RECENT_DAYS)
+    lines = [reported, NOWCAST_LINE._replace(has_points=False), Line("trend", "Trend", charts.BLUE)]
+    is_index = signal in SIGNALS and SIGNALS[signal].is_index
+    curves = Timeline().curves(
+        table.reset_index(),
+        "Level" if is_index else "People",
+        lines,
+        [Band(charts.PURPLE)],
+        2 * is_index,
+    )
+    return Figure.from_curves(upper_first(signal_label(signal)), caption, curves)
+
+
+def _page(estimate: Estimate) -> str:
+    regions = _by_growth(estimate)
+    days = accumulate(len(_quantity(region, "growth_rate")) for region in regions)
+    drawn = regions[: max(sum(total <= _MAX_DAYS_DRAWN for total in days), 1)]
+    return render_page(
+        "estimate.html",
+        seed=estimate.seed,
+        estimate=estimate,
+        regions=regions,
+        figures={region.region: _figures(region) for region in drawn},
+        findings=_findings,
+        basis=_basis,
+        pace=_pace,
+    )
