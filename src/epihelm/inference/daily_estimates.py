@@ -105,7 +105,7 @@ def estimate_region(data: RegionData, seed: int, title: str) -> RegionEstimate:
     tables.append(_trend_rows(counts, history, series))
     tables.append(_final_counts(series, counts, history, seed))
     for name in (name for name in others if name in series.incidence):
-        tables.append(_other_final_counts(series, name, last_date, today, scenario, seed))
+        tables.append(nowcast_counts(series, name, last_date, today, scenario, seed))
 
     probability = probability_of_growth(history.recent[counts.dates[-1]].reproduction_number)
     recent_days = round(max(2 * WEEK, 2 * illness.generation_days))
@@ -222,10 +222,10 @@ def _final_counts(
     return table
 
 
-def _other_final_counts(
+def nowcast_counts(
     series: Series, signal: str, last_date: dt.date, today: dt.date, scenario: Scenario, seed: int
 ) -> pd.DataFrame:
-    """A count that does not set Rt is filtered only for its nowcast, over its last weeks."""
+    """One count as it will finally stand. Only its last weeks are filtered, and only if need be."""
     counts = daily_counts(series, signal, last_date, today, last_reports_days=2 * MAX_LAG_DAYS)
     own_delay = scenario.illness.model_copy(update={"report_delay": None})
     scenario = scenario.model_copy(update={"illness": own_delay})

@@ -16,21 +16,29 @@ from epihelm.signals import WEEK
 
 MAX_LAG_DAYS = 8 * WEEK
 """An older count is taken as final."""
-_HALF_LIFE_DAYS = 42.0
+_HALF_LIFE_DAYS = 28.0
 """A vintage this old counts for half."""
-_OTHER_WEEKDAYS_WEIGHT = 0.05
+_OTHER_WEEKDAYS_WEIGHT = 0.02
 """The weight of a vintage from another weekday than today's, for daily counts."""
-_PRIOR_VINTAGES = 1.0
+_PRIOR_VINTAGES = 2.0
 """The share of all the regions counts as this many of a region's own vintages."""
 _PRIOR_EVENTS = 30.0
 """And as this many of its events."""
 _PRIOR_SD_PER_SHORTFALL = 0.5
 """Prior SD of a share, over share · (1 - share)."""
-_SD_INFLATION = 1.3
+_SD_INFLATION = 1.2
 """Factor on the SD of past shares, whose own final counts are not all known yet."""
+_DRIFT_SD = 0.45
+"""SD of the change in a share's log odds since those vintages."""
+_CORRECTION_SD = 0.05
+"""Where counts are ever revised downward, this SD is added to the share of the latest."""
+_CORRECTION_SD_SHARE = 0.35
+"""Corrections then go either way, by this share of the whole SD."""
+_CORRECTION_VARIANCE = 0.08
+"""Each reported event adds this to their variance."""
+_MIN_MEAN_OVER_SD = 0.65
+"""What is still to come has a mean of at least this many SDs, as late reports come in lumps."""
 _MIN_SHARE, _MAX_SHARE = 0.02, 1.5
-_DOWNWARD_SDS = 0.7
-"""Where counts have been revised downward, one may fall by this many SDs of its share."""
 
 
 class _Ladder(NamedTuple):
@@ -57,11 +65,15 @@ def completeness(series: Series, signal: str) -> pd.DataFrame:
     if latest.sum() > 0:
         own = own * (periods["count"][latest.index].sum() / latest.sum())
     ladder = _chain_ladder(own, step, _chain_ladder(pooled, step, None))
-    sd = _SD_INFLATION * np.sqrt(ladder.variances)
-    may_fall = bool(
-        (pooled.diff(axis=1) < 0).any(axis=None) or (own.diff(axis=1) < 0).any(axis=None)
+    may_fall = any((table.diff(axis=1) < 0).any(axis=None) for table in (own, pooled))
+    age = (ladder.dates.max() - ladder.dates).days.to_numpy()
+    variances = (
+        _SD_INFLATION**2 * ladder.variances
+        + (_DRIFT_SD * ladder.shares * (1 - ladder.shares)) ** 2
+        + (may_fall * _CORRECTION_SD * 0.5 ** (age / _HALF_LIFE_DAYS)) ** 2
     )
-    return pd.DataFrame({"share": ladder.shares, "sd": sd, "may_fall": may_fall}, ladder.dates)
+    columns = {"share": ladder.shares, "sd": np.sqrt(variances), "may_fall": may_fall}
+    return pd.DataFrame(columns, ladder.dates)
 
 
 def sample_final_counts(
@@ -79,10 +91,17 @@ def sample_final_counts(
     gain = covariance / reported_var
     mean = trend * left + gain * (reported - trend * share)
     variance = trend * abs(left) + trend**2 * ((cv * left) ** 2 + sd**2) - gain * covariance
-    may_lose = state["may_fall"] * min(_DOWNWARD_SDS * sd - min(left, 0), 1) * reported
-    mean, variance = np.maximum(mean + may_lose, 1e-3), np.maximum(variance, 1e-6)
-    final: Floats = reported - may_lose + rng.gamma(mean**2 / variance, variance / mean)
-    return final.round()
+    variance = np.maximum(variance, 1e-6)
+    mean = np.maximum(mean, _MIN_MEAN_OVER_SD * np.sqrt(variance))
+    final: Floats = reported + rng.gamma(mean**2 / variance, variance / mean)
+    if state["may_fall"]:
+        correction_var = (
+            _CORRECTION_SD_SHARE * sd * reported
+        ) ** 2 + _CORRECTION_VARIANCE * reported
+        final += rng.laplace(
+            reported * min(left, 0) / share, np.sqrt(correction_var / 2), len(trend)
+        )
+    return np.maximum(final, 0).round()
 
 
 def _chain_ladder(triangle: pd.DataFrame, step: int, pooled: _Ladder | None) -> _Ladder:

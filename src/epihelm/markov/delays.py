@@ -74,7 +74,8 @@ def growth_rate(reproduction: Floats, generation: Floats) -> Floats:
 def stated_probabilities(distribution: tuple[float, ...], first_day: int) -> Floats:
     """A gamma distribution is shared between the two nearest days, which keeps its mean."""
     if len(distribution) > 2:
-        return np.divide(distribution, np.sum(distribution), dtype=float)
+        stated: Floats = np.array(distribution) / sum(distribution)
+        return stated
     mean, sd = distribution[0] - first_day, distribution[1]
     # Sharing adds a variance of about 1/6.
     variance, ends = max(sd**2 - 1 / 6, 1e-4), np.arange(-1, len(_DAYS) + 1).clip(0)

@@ -176,6 +176,7 @@ class DailyFilter:
         delayed = particles.infections_weighted(np.convolve(self.delay, np.ones(period)))
         trend = self.events_each * delayed + _MIN_EXPECTED * period
         cv = settings.noise_cv * exp(settings.noise_spread * run.noise_z) / period**0.25
+        cv = np.maximum(cv, settings.min_noise_cv)
         if self.covariates.after(date - dt.timedelta(period), period).holidays.any():
             cv = np.sqrt(cv**2 + settings.holiday_cv**2 / period)
         rt = particles.reproduction_number(imported=run.imported)

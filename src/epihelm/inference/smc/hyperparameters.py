@@ -148,36 +148,38 @@ class ObservationHyperparameters:
 class DailyHyperparameters:
     """What differs when `estimate` runs the filter day by day. Each SD is for one day."""
 
-    rt_sd: float = 0.02
+    rt_sd: float = 0.019
     """Median SD of the step in log Rt, at a generation time of 6 days. It goes by the root of
     that time."""
-    rt_sd_spread: float = 0.6
+    rt_sd_spread: float = 0.45
     """SD of the log of that SD, between particles."""
     rt_sd_after_growth: float = 0.08
     """SD added for each unit of the square of log Rt's recent high: fast growth ends fast."""
     recent_high_ar: float = 0.88
     """Share of that high that is remembered the next day."""
-    increment_ar: float = 0.6
+    increment_ar: float = 0.7
     """Share of the last step that the next one repeats."""
     jump_prob: float = 0.04
     """Probability that a step is a jump."""
-    jump_scale: float = 4.0
+    jump_scale: float = 4.5
     """Factor on the SD in a jump."""
-    reversion: float = 0.02
+    reversion: float = 0.03
     """Share of itself that log Rt loses in a day."""
     max_rt: float = 20.0
     """Upper bound on Rt after a step."""
-    jitter_ar: float = 0.995
+    jitter_ar: float = 0.99
     """Autocorrelation of the daily refresh of each particle's own parameters."""
     noise_cv: float = 0.1
     """Median coefficient of variation of a day's count, beyond Poisson noise."""
     noise_spread: float = 0.9
     """SD of the log of that coefficient, between particles."""
+    min_noise_cv: float = 0.04
+    """Lower bound on it. Below that, too few particles would fit a large count."""
     holiday_cv: float = 0.4
     """The coefficient that is added on a holiday."""
     outlier_prob: float = 0.01
     """Probability that a count is an outlier, which is geometric around its expectation."""
-    smoothing_days: int = 12
+    smoothing_days: int = 10
     """The counts that inform a day's estimate run this far past its mean delay."""
     particle_share: float = 0.5
     """The share of fit.particles that is used, as a day weighs them less unevenly than a week."""
