@@ -90,12 +90,15 @@ def project_course(
 
     past = np.nan_to_num(weekly_history(data.series, signal, today))
     past = past[-max((today - calendar.start).days // WEEK, 1) :]
+    past_draws = np.tile(past[:, None], _MEMBERS)
+    if nowcast := posterior.observations.nowcasts.get(signal):
+        shares, log_sds = (values[-len(past) :, None] for values in nowcast)
+        errors = make_rng(seed, StreamId.NOWCAST).standard_normal(_MEMBERS)
+        past_draws[-len(shares) :] *= np.exp(log_sds * errors) / shares
     # A week's report scatters around the model's count, which raises the highest of them.
     noise = ensemble.signals[signal].noise_sd if signal in ensemble.signals else 0.0
     scatter = make_rng(seed, StreamId.FORECAST_OBSERVATIONS).lognormal(0, noise, (weeks, _MEMBERS))
-    weekly = np.vstack(
-        [np.tile(past[:, None], _MEMBERS), np.diff(totals[::WEEK], axis=0) * scatter]
-    )
+    weekly = np.vstack([past_draws, np.diff(totals[::WEEK], axis=0) * scatter])
     weeks_ahead = weekly.argmax(axis=0) + 1 - len(past)
     in_force = scenario.levels[scenario.level_in_force]
     is_over = patients > scenario.region.capacity * (1 + (in_force.extra_beds or 0))

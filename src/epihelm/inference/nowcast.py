@@ -11,7 +11,7 @@ import pandas as pd
 
 from epihelm.data.clean.periods import day_numbers
 from epihelm.data.series import Series
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Integers
 from epihelm.signals import WEEK
 
 MAX_LAG_DAYS = 8 * WEEK
@@ -28,7 +28,7 @@ _PRIOR_SD_PER_SHORTFALL = 0.5
 """Prior SD of a share, over share · (1 - share)."""
 _SD_INFLATION = 1.2
 """Factor on the SD of past shares, whose own final counts are not all known yet."""
-_DRIFT_SD = 0.45
+_DRIFT_SD = 0.35
 """SD of the change in a share's log odds since those vintages."""
 _CORRECTION_SD = 0.05
 """Where counts are ever revised downward, this SD is added to the share of the latest."""
@@ -38,7 +38,11 @@ _CORRECTION_VARIANCE = 0.08
 """Each reported event adds this to their variance."""
 _MIN_MEAN_OVER_SD = 0.65
 """What is still to come has a mean of at least this many SDs, as late reports come in lumps."""
-_MIN_SHARE, _MAX_SHARE = 0.02, 1.5
+_MAX_PAST_SHARE = 1.03
+"""A count that later fell by more was a mistake, and says nothing of late reports."""
+_RESTATED_AGE_DAYS, _RESTATED_CHANGE = 6 * WEEK, 0.08
+"""A vintage was restated if its counts of at least that age have since changed by this share."""
+_MIN_SHARE = 0.02
 
 
 class _Ladder(NamedTuple):
@@ -82,7 +86,7 @@ def sample_final_counts(
     """Draws of one count as it will finally be reported, given its row of `completeness`.
 
     Final counts scatter around the draws of `trend` with the coefficient of variation `cv`. What is
-    still to come has a gamma distribution, with the moments of its best linear prediction.
+    still to come is negative binomial, with the moments of its best linear prediction.
     """
     share, sd = state["share"], state["sd"]
     left = 1 - share
@@ -90,23 +94,23 @@ def sample_final_counts(
     covariance = trend**2 * (cv**2 * share * left - sd**2)
     gain = covariance / reported_var
     mean = trend * left + gain * (reported - trend * share)
-    variance = trend * abs(left) + trend**2 * ((cv * left) ** 2 + sd**2) - gain * covariance
+    variance = trend * left + trend**2 * ((cv * left) ** 2 + sd**2) - gain * covariance
     variance = np.maximum(variance, 1e-6)
     mean = np.maximum(mean, _MIN_MEAN_OVER_SD * np.sqrt(variance))
-    final: Floats = reported + rng.gamma(mean**2 / variance, variance / mean)
+    excess = np.maximum(variance - mean, 1e-3 * mean)
+    final: Floats = reported + rng.poisson(rng.gamma(mean**2 / excess, excess / mean)).astype(float)
     if state["may_fall"]:
         correction_var = (
             _CORRECTION_SD_SHARE * sd * reported
         ) ** 2 + _CORRECTION_VARIANCE * reported
-        final += rng.laplace(
-            reported * min(left, 0) / share, np.sqrt(correction_var / 2), len(trend)
-        )
+        final += rng.laplace(0, np.sqrt(correction_var / 2), len(trend))
     return np.maximum(final, 0).round()
 
 
 def _chain_ladder(triangle: pd.DataFrame, step: int, pooled: _Ladder | None) -> _Ladder:
     """From the oldest date to the newest: the share that earlier dates had reached at its age."""
     known, dates, vintages = triangle.to_numpy(), *map(day_numbers, triangle.axes)
+    known = known / _restatements(known, vintages - dates[:, None])
     ago = vintages[-1] - vintages[:-1]
     recency = 0.5 ** (ago / _HALF_LIFE_DAYS)
     weights = recency * np.where((ago % WEEK == 0) | (step > 1), 1, _OTHER_WEEKDAYS_WEIGHT)
@@ -135,13 +139,29 @@ def _chain_ladder(triangle: pd.DataFrame, step: int, pooled: _Ladder | None) -> 
     return _Ladder(recent_dates, shares, variances)
 
 
+def _restatements(known: Floats, ages: Integers) -> Floats:
+    """For each vintage, its level over today's, where a new definition has changed old counts too."""
+    is_old = (ages >= _RESTATED_AGE_DAYS) & np.isfinite(known + known[:, -1:])
+    then, now = (
+        np.where(is_old, counts, 0).sum(axis=0).clip(0) for counts in (known, known[:, -1:])
+    )
+    levels = (then + _PRIOR_EVENTS) / (now + _PRIOR_EVENTS)
+    return np.where(np.abs(levels - 1) > _RESTATED_CHANGE, levels, 1.0)
+
+
 def _share(
     then: Floats, final: Floats, weights: Floats, recency: Floats, prior: Floats
 ) -> tuple[float, float]:
     """The share that was reported at one age, and its variance."""
     prior_share, prior_variance = prior
+    ratios = then / np.maximum(final, 1e-9)
     if not len(final):
         return (1.0, 0.0) if np.isnan(prior_share) else (prior_share, prior_variance)
+    # One backlog or mistake is no guide to the next count, though it is one to the spread.
+    typical = float(np.quantile(ratios, 0.5, weights=weights * final, method="inverted_cdf"))
+    left = max(1 - typical, 0)
+    usual_range = 3 * np.sqrt((left + 1 / final) / final) + left + _MAX_PAST_SHARE - 1
+    then = final * np.minimum(np.maximum(ratios, typical - usual_range), _MAX_PAST_SHARE)
     if np.isnan(prior_share):
         prior_share, prior_variance = (recency * then).sum() / (recency * final).sum(), 0.0
         prior_events = _PRIOR_EVENTS
@@ -150,10 +170,10 @@ def _share(
     share = ((weights * then).sum() + prior_events * prior_share) / (
         (weights * final).sum() + prior_events
     )
-    share = float(np.clip(share, _MIN_SHARE, _MAX_SHARE))
-    binomial = abs(share * (1 - share))
+    share = float(np.clip(share, _MIN_SHARE, 1))
+    binomial = share * (1 - share)
     prior_variance += (_PRIOR_SD_PER_SHORTFALL * binomial) ** 2
     # A vintage of a few events says little of the variance.
     weights = weights * final / (final + _PRIOR_EVENTS)
-    excess = ((then / final).clip(max=_MAX_SHARE) - share) ** 2 - binomial / final
+    excess = (ratios.clip(max=1.3) - share) ** 2 - binomial / final
     return share, (max((weights * excess).sum(), 0) + prior_variance) / (weights.sum() + 1)

@@ -13,6 +13,8 @@ _EVENT_STEMS = ("onset", "specimen", "sample", "symptom", "episode", "collect")
 _MAX_TRUNCATED_DAYS = 2 * WEEK
 # Truncated days are each below the first fraction of the trend, and the last two below the second.
 _SHORTFALL_RATIO, _FINAL_SHORTFALL_RATIO = 0.9, 0.55
+# Incubation smooths any real turn, so that three days cannot cut the weekly change by this factor.
+_ABRUPT_RATIO = 0.55
 # The total shortfall must exceed three Poisson SDs by this many events.
 _MIN_SHORTFALL = 20
 
@@ -24,7 +26,7 @@ def is_dated_by_event(sheet: Sheet) -> bool:
     return named or sheet.shape == LINE_LIST
 
 
-def right_truncated_days(periods: pd.DataFrame, by_event: bool = False) -> int:
+def right_truncated_days(periods: pd.DataFrame) -> int:
     """The number of final days that fall clearly short of the earlier trend, or 0.
 
     Each day is compared with the same weekday before, which removes day-of-week effects.
@@ -36,10 +38,21 @@ def right_truncated_days(periods: pd.DataFrame, by_event: bool = False) -> int:
     counts, lengths = spread_over_days(periods, dates)
     counts = np.maximum(counts, 0)
     counts[lengths > WEEK] = np.nan
+    if not _ends_abruptly(counts):
+        return 0
     return max(
         (days for days in range(2, _MAX_TRUNCATED_DAYS + 1) if _falls_short(counts, days)),
         default=0,
     )
+
+
+def _ends_abruptly(counts: Floats) -> bool:
+    """Whether the change from the week before drops, at the very end, faster than a real turn."""
+    last, earlier = (
+        (counts[-ago - 2 :][:2].sum() + 1) / (counts[-ago - WEEK - 2 :][:2].sum() + 1)
+        for ago in (0, 3)
+    )
+    return bool(last < _ABRUPT_RATIO * earlier)
 
 
 def _falls_short(counts: Floats, days: int) -> bool:

@@ -56,7 +56,7 @@ def right_truncation_warning(series: Series, signal: str) -> Iterator[str]:
     """Where there are no vintages to measure it by."""
     if signal not in series.incidence or signal in series.triangles:
         return
-    if days := right_truncated_days(series.incidence[signal], series.dated_by_event):
+    if days := right_truncated_days(series.incidence[signal]):
         yield (
             f"The {SIGNALS[signal].label} of the last {days} days sag below the trend. If their "
             "reports are still coming in, the fall is not real and this result is too low: give "
@@ -64,9 +64,9 @@ def right_truncation_warning(series: Series, signal: str) -> Iterator[str]:
         )
     elif series.dated_by_event:
         yield (
-            "The counts may be by date of onset or specimen, and nothing shows how late they are "
-            "reported. If the last days are still filling in, this result is too low. With a "
-            "column of report dates, that is measured and corrected."
+            "The counts may be by date of onset or specimen. They show no sag, but if the last "
+            "days are still filling in, this result is too low. Then add a column of report dates, "
+            "for a nowcast, or give --incomplete-days."
         )
 
 

@@ -115,7 +115,7 @@ class ObservationModel:
         jacobian = true / np.sqrt(shifted * (shifted + dispersion))
         state_var = self.log_ascertainment_var + self._extra_drift_var()
         process_var, obs_var = self._drift_var(), self._observation_var(imputed_fraction)
-        obs_var = obs_var + (nowcast_sd * jacobian) ** 2
+        obs_var = np.maximum(obs_var, (nowcast_sd * jacobian) ** 2)
         terms = InnovationTerms(
             innovation, jacobian, state_var, process_var, obs_var, self.last_outlier
         )

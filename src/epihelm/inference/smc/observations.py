@@ -311,7 +311,7 @@ def _weekly_nowcast(observed: ObservedSeries, shares: Floats, sds: Floats) -> We
     """The days of one week are taken to be late together."""
     weights = observed.covered + 1e-9
     share, sd = (np.average(daily.reshape(-1, WEEK), 1, weights) for daily in (shares, sds))
-    sampling = np.abs(1 - share) / np.maximum(np.nan_to_num(observed.counts), 1)
+    sampling = (1 - share).clip(0) / np.maximum(np.nan_to_num(observed.counts), 1)
     return WeeklyNowcast(share, np.sqrt((sd / share) ** 2 + sampling))
 
 
