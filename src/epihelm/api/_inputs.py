@@ -15,7 +15,7 @@ from epihelm.data.schedule import LOOSEST, Schedules, read_schedules
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
 from epihelm.inference.fit import last_usable_date
-from epihelm.inference.region_data import LevelHistory, RegionData, level_on
+from epihelm.inference.region_data import LevelHistory, RegionData, level_on, with_reported_imports
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import RegionMetadata, level_number, with_values
 from epihelm.scenario.schema import Scenario
@@ -60,7 +60,7 @@ class Inputs:
             scenario = _with_level(scenario, level_on(levels, until), until, self.levels.source)
         is_needed = needs_population and not scenario.region.population
         metadata = self._metadata(selection, is_needed, series)
-        return RegionData(series, until, scenario, metadata, levels)
+        return RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
 
     def whole_series(self, selection: RegionSelection) -> Series | None:
         """The series with its rows after `--until`. They are only drawn, so a fault gives None."""

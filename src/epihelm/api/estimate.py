@@ -21,7 +21,7 @@ from epihelm.runtime.text import PathLike
 from epihelm.scenario.schema import Scenario
 
 # With this many regions, processes repay the seconds that they take to start.
-_MIN_REGIONS_FOR_PROCESSES = 8
+_MIN_REGIONS_FOR_PROCESSES = 4
 
 
 @documents_options

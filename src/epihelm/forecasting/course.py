@@ -88,8 +88,11 @@ def project_course(
             signal, so_far, {"mean": float(final.mean())} | _interval(final), float(is_over.mean())
         )
 
-    past = np.nan_to_num(weekly_history(data.series, signal, today))
-    past = past[-max((today - calendar.start).days // WEEK, 1) :]
+    # The weeks are the data's own, which need not end today.
+    last_date = posterior.observations.last_date
+    unseen_weeks, days_begun = divmod((today - last_date).days, WEEK)
+    past = np.nan_to_num(weekly_history(data.series, signal, last_date))
+    past = past[-max((last_date - calendar.start).days // WEEK, 1) :]
     past_draws = np.tile(past[:, None], _MEMBERS)
     if nowcast := posterior.observations.nowcasts.get(signal):
         shares, log_sds = (values[-len(past) :, None] for values in nowcast)
@@ -98,7 +101,9 @@ def project_course(
     # A week's report scatters around the model's count, which raises the highest of them.
     noise = ensemble.signals[signal].noise_sd if signal in ensemble.signals else 0.0
     scatter = make_rng(seed, StreamId.FORECAST_OBSERVATIONS).lognormal(0, noise, (weeks, _MEMBERS))
-    weekly = np.vstack([past_draws, np.diff(totals[::WEEK], axis=0) * scatter])
+    ends = np.maximum(WEEK * np.arange(weeks + 1) - days_begun, 0)
+    future = np.diff(totals[ends], axis=0) * (WEEK / np.diff(ends))[:, None] * scatter
+    weekly = np.vstack([past_draws, np.zeros((unseen_weeks, _MEMBERS)), future])
     weeks_ahead = weekly.argmax(axis=0) + 1 - len(past)
     in_force = scenario.levels[scenario.level_in_force]
     is_over = patients > scenario.region.capacity * (1 + (in_force.extra_beds or 0))
@@ -106,7 +111,8 @@ def project_course(
     return SeasonPeak(
         signal=signal,
         week={
-            end: today + dt.timedelta(weeks=ahead) for end, ahead in _interval(weeks_ahead).items()
+            end: last_date + dt.timedelta(weeks=ahead)
+            for end, ahead in _interval(weeks_ahead).items()
         },
         height=_interval(weekly.max(axis=0)),
         chance_passed=float((weeks_ahead <= 0).mean()),

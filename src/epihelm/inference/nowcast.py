@@ -140,7 +140,7 @@ def _chain_ladder(triangle: pd.DataFrame, step: int, pooled: _Ladder | None) -> 
 
 
 def _restatements(known: Floats, ages: Integers) -> Floats:
-    """For each vintage, its level over today's, where a new definition has changed old counts too."""
+    """Each vintage's level over today's, where a new definition has changed old counts too."""
     is_old = (ages >= _RESTATED_AGE_DAYS) & np.isfinite(known + known[:, -1:])
     then, now = (
         np.where(is_old, counts, 0).sum(axis=0).clip(0) for counts in (known, known[:, -1:])

@@ -5,13 +5,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+import pandas as pd
+
+from epihelm.data.clean.repair import spread_over_days
 from epihelm.data.notes import format_notes
 from epihelm.data.series import Series
-from epihelm.scenario.resolved import RegionMetadata, with_values
+from epihelm.scenario.resolved import RegionMetadata, with_defaults, with_values
 from epihelm.scenario.schema import Scenario
+from epihelm.signals import WEEK
 
 # From the first day of each level to its number. Before the first, the loosest level held.
 LevelHistory = Mapping[dt.date, int]
+_IMPORT_DAYS = 8 * WEEK
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,22 @@ class RegionData:
 
     def data_notes(self) -> tuple[str, ...]:
         return tuple(format_notes(self.series.notes))
+
+
+def with_reported_imports(scenario: Scenario, series: Series) -> Scenario:
+    """The scenario with imports at their recent rate, if the data say which cases are imported."""
+    if "imported" not in series.incidence:
+        return scenario
+    dates = pd.date_range(end=series.last_date, periods=_IMPORT_DAYS)
+    daily = spread_over_days(series.incidence["imported"], dates)[0]
+    if not (days := int(np.isfinite(daily).sum())):
+        return scenario
+    weekly = WEEK * (max(float(np.nansum(daily)), 0) + 0.5) / days
+    lowest, highest = scenario.tested_illness.reported_share
+    ends = (
+        min(float(f"{end:.2g}"), 100_000) for end in (weekly / 1.5 / highest, weekly * 1.5 / lowest)
+    )
+    return with_defaults(scenario, {"illness.weekly_imports": tuple(ends)})
 
 
 def level_on(history: LevelHistory, date: dt.date) -> int:

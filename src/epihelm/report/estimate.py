@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epihelm.inference.daily_estimates import ENDS, RegionEstimate, signal_label
-from epihelm.inference.trend import NOT_ESTIMATED
+from epihelm.inference.trend import NOT_CHANGING, NOT_ESTIMATED
 from epihelm.report import charts
 from epihelm.report.charts import Band, Figure, Line, Timeline
 from epihelm.report.export import csv_files, json_text
@@ -134,9 +134,12 @@ def _findings(region: RegionEstimate) -> list[str]:
 
 
 def _pace(region: RegionEstimate) -> str:
-    """As in "double in about 12 days". Empty if that is too slow to matter."""
+    """As in "double in about 12 days". Empty if that is too slow to matter, or too unsure."""
     rate = region.growth_rate["median"]
-    if abs(rate) < np.log(2) / _MAX_DOUBLING_DAYS or region.category == NOT_ESTIMATED:
+    if abs(rate) < np.log(2) / _MAX_DOUBLING_DAYS or region.category in (
+        NOT_ESTIMATED,
+        NOT_CHANGING,
+    ):
         return ""
     return f"{'double' if rate > 0 else 'halve'} in about {about(np.log(2) / abs(rate))} days"
 

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 from support import daily, few_particles, outlook, quantile, warned
 
+from epihelm.data.clean.periods import period_table
+from epihelm.data.clean.right_truncation import right_truncated_days
+
 DAYS = 98
 DEATHS, CASES = "wk inc death", "wk inc case"
 
@@ -94,6 +97,13 @@ def test_right_truncated_days_are_warned_of_and_can_be_left_out(header):
     mended = outlook(table, incomplete_days=5)
     assert mended.reproduction_number["lower"] > 1
     assert not warned(mended, "--incomplete-days")
+
+
+@pytest.mark.parametrize("fall", [0.1, 0.25])
+def test_complete_counts_that_turn_sharply_are_not_taken_for_late_ones(fall):
+    counts = 300 * np.exp(np.interp(np.arange(100), [50, 62], [0.08, -fall]).cumsum())
+    periods = period_table(pd.date_range("2024-01-01", periods=100), 1, counts.round())
+    assert not any(right_truncated_days(periods[:end]) for end in range(50, 100))
 
 
 def test_onset_dates_are_warned_of_but_weekends_and_real_falls_are_not():

@@ -35,6 +35,7 @@ from epihelm.markov.priors import prior_median
 from epihelm.markov.transmission import DRIFT
 from epihelm.rng.special import exp, log
 from epihelm.runtime.arrays import Floats
+from epihelm.scenario.resolved import with_values
 from epihelm.scenario.schema import Illness, Scenario
 from epihelm.signals import SIGNALS, WEEK
 
@@ -103,6 +104,8 @@ class DailyFilter:
         hyperparameters: Hyperparameters = DEFAULT_HYPERPARAMETERS,
     ) -> None:
         self.counts, self.rng, self.settings = counts, rng, hyperparameters.daily
+        if counts.imported.any():  # They are then added on their own days.
+            scenario = with_values(scenario, {"illness.weekly_imports": _MIN_EXPECTED})
         illness = scenario.tested_illness
         reported, self.severe_share, fatal = _median_shares(illness)
         self.delay = delays.report_delay(counts.signal, illness)
@@ -183,8 +186,10 @@ class DailyFilter:
         run.values.append(
             {"reproduction_number": rt, "infections": infections, "trend": trend, "cv": cv}
         )
-        log_weights = self._weigh(run, day, trend, cv) if has_report else np.zeros(self.size)
-        kept = run.resample(log_weights, date, rng)
+        if not has_report:
+            run.ancestor_indices.append(np.arange(self.size))
+            return
+        kept = run.resample(self._weigh(run, day, trend, cv), date, rng)
         run.noise_z, run.recent_high = run.noise_z[kept], run.recent_high[kept]
 
     def _first_day(self, report_day: int) -> int:
