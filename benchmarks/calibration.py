@@ -144,8 +144,9 @@ def _generation(illness: Illness) -> float:
 def trial(reproduction: float, moving: bool, scenario: Scenario, seed: int) -> dict[str, float]:
     truth = outbreak(reproduction, moving, scenario, seed)
     posterior = fit_filter(truth.data(scenario), seed)
-    today, history = posterior.summary()
-    number = today["reproduction_number"]
+    summary = posterior.summary()
+    history = summary.estimates
+    number = summary.reproduction_number
     infections = history[history["quantity"] == "infections"].iloc[-1]
     ensemble = posterior.ensemble(resolve(scenario, RegionMetadata()), 1000)
     keys = member_keys(seed, StreamId.POLICY_EVALUATION, np.arange(ensemble.size))

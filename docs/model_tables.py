@@ -22,6 +22,7 @@ MODEL_MODULES = [
     ".".join(("epihelm", *path.relative_to(_PACKAGE).with_suffix("").parts))
     for pattern in (
         "inference/smc/[a-z]*.py",
+        "inference/nowcast.py",
         "inference/spatial.py",
         "inference/prior_predictive.py",
         "markov/priors.py",

@@ -42,7 +42,7 @@ def on(table, date):
 
 def test_each_vintage_gives_the_forecast_that_it_gave_at_the_time(result):
     assert result.quantiles["reference_date"].unique().tolist() == WEEKS[7:10].tolist()
-    then = vintages().query("as_of == @WEEKS[8]").drop(columns="as_of")
+    then = vintages().query("as_of <= @WEEKS[8]")
     assert on(result.quantiles, WEEKS[8]).equals(epihelm.forecast(then, scenario=QUICK).quantiles)
     assert not warned(result, "flatters")
 

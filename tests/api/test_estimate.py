@@ -82,7 +82,7 @@ def test_a_file_of_probabilities(write, text):
         ("500,1", "up to 60 days"),
         ((0.2, 0.5, 0.3), "Put a 0 first"),
         ((0, 0.5, 0.3), "add up to 0.8"),
-        (pd.DataFrame({"day": [1, 1], "probability": 0.5}), "line 3"),
+        (pd.DataFrame({"day": [1, 1], "probability": 0.5}), "line 2"),
         (pd.DataFrame({"a": [1, 2], "b": 0.5}), "day and probability"),
         ("missing.csv", "missing.csv"),
     ],

@@ -88,7 +88,7 @@ def test_forecasts_and_triggers_read_the_nowcast():
         fit={"particles": 2000}, policy={"replicates": 50}, sensitivity={"members": 0}
     )
     plan = epihelm.plan(table, scenario=quick, population=5_000_000, disease="covid-2020")
-    assert plan.indicator_values["admissions"].count == pytest.approx(400, rel=0.3)
+    assert plan.diagnostics.indicator_values["admissions"].count == pytest.approx(400, rel=0.3)
     last = plan.outlook.estimates.groupby("quantity").last()
     assert last["observed"]["admissions"] < 160 < 280 < last["median"]["admissions_nowcast"]
     assert plan.outlook.quantiles.query("horizon == 1")["value"].median() > 280

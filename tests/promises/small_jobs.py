@@ -24,6 +24,7 @@ JOBS = {
         epihelm.plan, **_COUNTS, scenario=_QUICK, method="least-squares"
     ),
     "plan_for_places": partial(epihelm.plan, **PLACES, horizon=28),
+    "estimate": partial(epihelm.estimate, _STEADY, scenario=_QUICK),
     "forecast": partial(epihelm.forecast, **_COUNTS, scenario=_QUICK),
     "backtest": partial(epihelm.backtest, **_COUNTS, scenario=_QUICK),
     "replay": partial(epihelm.replay, _STEADY, population=2_000_000, scenario=_QUICK),

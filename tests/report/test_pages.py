@@ -201,3 +201,17 @@ def test_a_backtests_page(browser, tmp_path):
     page = open_report(browser, tmp_path, charts=10)
     assert page.locator("#injected").count() == 0
     assert "hindsight" in page.inner_text("main")
+
+
+def test_an_estimates_table_sorts_and_leads_to_each_regions_charts(browser, tmp_path):
+    rates = {"Up": 0.05, HOSTILE: -0.05}
+    table = pd.concat(
+        daily(new_cases=np.round(300 * np.exp(rate * np.arange(42)))).assign(region=name)
+        for name, rate in rates.items()
+    )
+    epihelm.estimate(table, scenario=few_particles(), out=tmp_path)
+    page = open_report(browser, tmp_path, charts=0)
+    page.get_by_role("button", name="Probability of growth").click()
+    assert page.locator(".sortable tbody a").all_inner_texts() == [HOSTILE, "Up"]
+    page.get_by_role("link", name="Up").click()
+    page.wait_for_function("document.querySelectorAll('.chart svg.marks').length == 4")

@@ -40,9 +40,12 @@ _MIN_MEAN_OVER_SD = 0.65
 """What is still to come has a mean of at least this many SDs, as late reports come in lumps."""
 _MAX_PAST_SHARE = 1.03
 """A count that later fell by more was a mistake, and says nothing of late reports."""
-_RESTATED_AGE_DAYS, _RESTATED_CHANGE = 6 * WEEK, 0.08
-"""A vintage was restated if its counts of at least that age have since changed by this share."""
+_RESTATED_AGE_DAYS = 6 * WEEK
+"""A vintage's counts of at least this age show whether it was later restated."""
+_RESTATED_CHANGE = 0.08
+"""It was, if they have since changed by this share."""
 _MIN_SHARE = 0.02
+"""Lower bound on a count's completeness."""
 
 
 class _Ladder(NamedTuple):

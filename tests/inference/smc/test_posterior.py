@@ -45,7 +45,7 @@ def test_any_signals_give_r_and_an_ensemble_that_goes_on_giving_them(columns):
     table = counts(columns)
     scenario = few_particles(region={"population": POPULATION, "capacity": POPULATION})
     posterior = fitted(table, scenario)
-    number = posterior.summary()[0]["reproduction_number"]
+    number = posterior.summary().reproduction_number
     assert number["lower"] < 1.3 < number["upper"]
     assert number["median"] == pytest.approx(1.3, rel=0.12)
 
@@ -68,7 +68,7 @@ def test_any_signals_give_r_and_an_ensemble_that_goes_on_giving_them(columns):
 
 def test_infections_span_the_prior_of_the_ascertainment_rate():
     scenario = few_particles(illness={"reported_share": [0.1, 0.4]})
-    history = fitted(counts(["new_cases"], reproduction=1.0001), scenario).summary()[1]
+    history = fitted(counts(["new_cases"], reproduction=1.0001), scenario).summary().estimates
     middle = history[history["quantity"] == "infections"].iloc[6]
     assert middle["lower"] == pytest.approx(14_000 / 0.4, rel=0.15)
     assert middle["upper"] == pytest.approx(14_000 / 0.1, rel=0.15)
@@ -93,7 +93,7 @@ def test_a_lockdown_too_recent_to_show_is_expected_to_act():
     yesterday = table["date"].iloc[-2].date()
     long_ago = {dt.date(2020, 1, 1): 2}
     numbers = [
-        fitted(table, scenario, levels).summary()[0]["reproduction_number"]["median"]
+        fitted(table, scenario, levels).summary().reproduction_number["median"]
         for levels in ({}, long_ago, {yesterday: 2})
     ]
     assert numbers[1] == pytest.approx(numbers[0], rel=1e-12)
@@ -146,7 +146,7 @@ def test_the_filter_follows_a_faster_disease_only_when_it_is_told_the_durations(
     told = few_particles(illness=influenza)
     truth = calibration.outbreak(2.5, False, told, seed=1)
     right, wrong = (
-        fit_filter(truth.data(scenario), seed=1).summary()[0]["reproduction_number"]
+        fit_filter(truth.data(scenario), seed=1).summary().reproduction_number
         for scenario in (told, few_particles())
     )
     assert right["lower"] < truth.reproduction_number < right["upper"] < wrong["median"]
