@@ -22,7 +22,7 @@ Outcome = TypeVar("Outcome")
 
 MAX_FITS = 20_000
 # A checkpoint knows these arguments by their content.
-_TABLES = ("data", "regions", "levels", "connectivity", "clusters", "network")
+_TABLES = ("data", "regions", "levels", "connectivity", "clusters", "network", "history")
 
 
 @contextmanager

@@ -28,7 +28,7 @@ class Option:
     is_large: bool = False  # whether the flag takes thousands separators
     # Where a command differs from the rest:
     help_in: Mapping[str, str] = field(default_factory=dict)
-    key_in: Mapping[str, str] = field(default_factory=dict)
+    key_in: Mapping[str, str | None] = field(default_factory=dict)
     required_in: tuple[str, ...] = ()
 
 
@@ -82,6 +82,19 @@ OPTIONS: Mapping[str, Option] = {
         "Before its first date, the loosest level held.",
         _DATA,
         required_in=("effects",),
+    ),
+    "history": Option(
+        list[Path],
+        _FORECASTING,
+        "Past seasons to learn from: counts, rates or an index, of any regions. Repeat it for "
+        "more.",
+        _DATA,
+    ),
+    "forecaster": Option(
+        str,
+        _FORECASTING,
+        "filter, pooled or combination. Otherwise the combination, if there is enough history.",
+        _ASSUMPTIONS,
     ),
     "connectivity": Option(
         Path,
@@ -235,11 +248,15 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "horizon": Option(
         int,
-        (*_PLANNING, "trial"),
+        (*_PLANNING, "trial", "forecast"),
         "Days to look ahead.",
         _ASSUMPTIONS,
         key="policy.horizon",
-        help_in={"trial": "Days under control. Otherwise 182."},
+        help_in={
+            "trial": "Days under control. Otherwise 182.",
+            "forecast": "Weeks to forecast, up to 12. Otherwise 4.",
+        },
+        key_in={"forecast": None},
     ),
     "days": Option(
         int,

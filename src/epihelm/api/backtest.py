@@ -20,6 +20,7 @@ from epihelm.api._batch import (
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import Metapopulation, match_places
+from epihelm.api._training import Training, read_training, readable
 from epihelm.data.dataset import Dataset, RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -32,11 +33,13 @@ from epihelm.evaluation.backtest import (
     Origin,
     PastForecast,
     forecast_from_origin,
+    on_equal_data,
     score_forecasts,
 )
 from epihelm.evaluation.comparison_forecasts import read_comparison_forecasts
 from epihelm.evaluation.scoring import FORECAST_UNIT
-from epihelm.forecasting.forecaster import Snapshot
+from epihelm.forecasting.forecaster import Forecaster, Snapshot, mean_weights
+from epihelm.forecasting.pooled.forecaster import CombinedForecaster
 from epihelm.forecasting.targets import with_observed
 from epihelm.inference.region_data import RegionData
 from epihelm.report.backtest import Backtest
@@ -46,6 +49,8 @@ from epihelm.scenario.schema import Scenario
 
 # Regions that are forecast together. Their origins have one reference date.
 _Task = list[tuple[RegionSelection, Origin]]
+# Training holds the GIL, and this many rounds repay the seconds that processes take to start.
+_MIN_ROUNDS_FOR_PROCESSES = 6
 
 
 @documents_options
@@ -56,6 +61,8 @@ def backtest(
     regions: Input | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
+    history: Input | Sequence[Input] | None = None,
+    forecaster: str | None = None,
     columns: Choices | None = None,
     where: Choices | None = None,
     date_format: str | None = None,
@@ -100,14 +107,30 @@ def backtest(
     inputs = read_inputs(arguments)
     places = match_places(inputs, arguments, assumed)
     selections = places.places if places else regions_to_forecast(inputs, region, assumed)
+    method_used = forecasting.forecaster_named(forecaster)
+    training = None
+    if method_used.pools_regions and not places:
+        training = read_training(arguments, inputs, assumed)
     final = inputs.dataset if truth is None else arguments.dataset(truth, inputs.regions)
     compared, warnings = None, list[str]()
     if compare is not None:
         compared, warnings = read_comparison_forecasts(compare, options)
 
     with long_job(arguments, arguments.executor, assumed, truth=None, compare=None) as executor:
-        tasks, failures = _tasks(inputs, selections, places, first, last, executor)
-        forecasts, unmade = _forecast_all(tasks, inputs, places, assumed, executor)
+        warnings += training.warnings(is_backtest=True) if training else ()
+        if (
+            training
+            and forecaster is None
+            and isinstance(method_used, CombinedForecaster)
+            and not training.may_suffice
+        ):
+            method_used, training = forecasting.FORECASTERS["filter"], None
+        tasks, failures, late = _tasks(
+            inputs, selections, places, method_used, (first, last), executor
+        )
+        forecasts, unmade = _forecast_all(
+            tasks, inputs, places, method_used, training, assumed, executor
+        )
         failures += unmade
 
         ours = pd.concat([made.quantiles for made in forecasts], ignore_index=True)
@@ -120,6 +143,12 @@ def backtest(
 
         has_vintages = all(inputs.dataset.vintages(selection) for selection in selections)
         warnings += _warnings(scores, len(units), failures, has_vintages)
+        if late:
+            warnings.append(
+                f"For {pluralise(late, 'forecast')}, the region had not yet reported the last week "
+                "when the others had. Those were made from what was known then, as any other "
+                "model's were."
+            )
         without_population = (made.region for made in forecasts if not made.has_population)
         warnings += unknown_population_warning(list(dict.fromkeys(without_population)))
         result = Backtest(
@@ -129,6 +158,7 @@ def backtest(
             scenario=assumed,
             seed=seed,
             titles={selection.name: inputs.title(selection) for selection in selections},
+            forecasters=mean_weights(made.weights for made in forecasts),
         )
         arguments.save(result)
     return result
@@ -138,44 +168,51 @@ def _tasks(
     inputs: Inputs,
     selections: list[RegionSelection],
     places: Metapopulation | None,
-    first: dt.date,
-    last: dt.date,
+    forecaster: Forecaster,
+    dates: tuple[dt.date, dt.date],
     executor: Executor,
-) -> tuple[list[_Task], list[str]]:
-    """The tasks, and why any region has none. Regions share a task only if they must."""
+) -> tuple[list[_Task], list[str], int]:
+    """The tasks, why any region has none, and the number of forecasts that lack their last week.
+
+    Regions share a task only if they must.
+    """
     pairs, failures = find_origins(
-        inputs, [places.whole] if places else selections, first, last, executor
+        inputs, [places.whole] if places else selections, *dates, executor
     )
     if places:
         require_few_enough(len(pairs) * len(selections))
-        return [[(place, origin) for place in selections] for _, origin in pairs], failures
-    if not any(
-        method.pools_regions for method in (forecasting.FORECASTER, *forecasting.BENCHMARKS)
-    ):
-        return [[pair] for pair in pairs], failures
+        return [[(place, origin) for place in selections] for _, origin in pairs], failures, 0
+    pairs, late = on_equal_data(inputs.dataset, pairs)
+    if not any(method.pools_regions for method in (forecaster, *forecasting.BENCHMARKS)):
+        return [[pair] for pair in pairs], failures, late
     by_date: dict[dt.date, _Task] = {}
     for selection, origin in pairs:
         by_date.setdefault(origin.reference_date, []).append((selection, origin))
-    return [by_date[date] for date in sorted(by_date)], failures
+    return [by_date[date] for date in sorted(by_date)], failures, late
 
 
 def _forecast_all(
     tasks: list[_Task],
     inputs: Inputs,
     places: Metapopulation | None,
+    forecaster: Forecaster,
+    training: Training | None,
     scenario: Scenario,
     executor: Executor,
 ) -> tuple[list[PastForecast], list[str]]:
     """The forecasts that could be made, and why each other could not."""
-    seed, methods = executor.seed, (forecasting.FORECASTER, forecasting.BENCHMARKS)
+    seed, methods = executor.seed, (forecaster, forecasting.BENCHMARKS)
 
     def run(task: _Task) -> list[PastForecast | InputError]:
         try:
-            return forecast_from_origin(_snapshot(task, inputs, places, scenario), *methods, seed)
+            return forecast_from_origin(
+                _snapshot(task, inputs, places, training, scenario), *methods, seed
+            )
         except InputError as reason:
             return [reason] * len(task)
 
-    by_task = executor.map_checkpointed(run, tasks, "Forecasting")
+    in_processes = training is not None and len(tasks) >= _MIN_ROUNDS_FOR_PROCESSES
+    by_task = executor.map_checkpointed(run, tasks, "Forecasting", in_processes)
     outcomes = [outcome for task_outcomes in by_task for outcome in task_outcomes]
     require_any(outcomes)
     pairs = [pair for task in tasks for pair in task]
@@ -188,7 +225,11 @@ def _forecast_all(
 
 
 def _snapshot(
-    task: _Task, inputs: Inputs, places: Metapopulation | None, scenario: Scenario
+    task: _Task,
+    inputs: Inputs,
+    places: Metapopulation | None,
+    training: Training | None,
+    scenario: Scenario,
 ) -> Snapshot:
     """The task's regions as they were known at their origins, up to the reference date."""
     if places:
@@ -202,7 +243,14 @@ def _snapshot(
         data = inputs.region_data(selection, origin.known_on, scenario, needs_population=False)
         return data.as_of(origin.reference_date)
 
-    return Snapshot(len(task), read)
+    if training is None:
+        return Snapshot(len(task), read)
+    known_on, last_week = min(origin.known_on for _, origin in task), task[0][1].reference_date
+    return Snapshot(
+        len(task),
+        read,
+        training=lambda: training.known_on(known_on, last_week, readable(read, len(task))),
+    )
 
 
 def _truth(

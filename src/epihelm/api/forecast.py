@@ -1,7 +1,7 @@
 """`forecast`: what each region will report in the next four weeks."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ def forecast(
     until: dt.date | str | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
+    history: Input | Sequence[Input] | None = None,
+    forecaster: str | None = None,
     columns: Choices | None = None,
     where: Choices | None = None,
     date_format: str | None = None,

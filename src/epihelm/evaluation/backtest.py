@@ -16,8 +16,10 @@ from epihelm.forecasting.results import quantile_table
 from epihelm.forecasting.targets import last_full_week, weeks_ending
 from epihelm.signals import WEEK
 
-BREAKDOWNS = ("horizon", "location", "reference_date")
+BREAKDOWNS = ("horizon", "location", "reference_date", "phase")
 _MIN_WEEKS = 4
+_MAX_LAG = dt.timedelta(weeks=2)  # A region that is further behind has stopped reporting.
+_PEAK_WINDOW = pd.Timedelta(weeks=17)
 
 
 class Origin(NamedTuple):
@@ -32,6 +34,7 @@ class PastForecast(NamedTuple):
     has_population: bool
     quantiles: pd.DataFrame
     benchmarks: list[pd.DataFrame]  # their quantiles of the same targets, with a `model` column
+    weights: dict[str, float]  # of the forecasters in it
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class BacktestScores:
     scored_levels: dict[str, list[float]] = field(repr=False)
 
     def summary_by(self, column: str) -> pd.DataFrame:
-        """The summary for each "horizon", "location" or "reference_date"."""
+        """The summary for each "horizon", "location", "reference_date" or "phase"."""
         return summarise(self.scores, column)
 
 
@@ -59,6 +62,50 @@ def origins(dataset: Dataset, selection: RegionSelection) -> list[Origin]:
     for as_of, last_date in vintages.items():
         known_on.setdefault(last_date - dt.timedelta((last_date - last).days % WEEK), as_of)
     return [Origin(*pair) for pair in sorted(known_on.items())]
+
+
+def on_equal_data(
+    dataset: Dataset, pairs: list[tuple[RegionSelection, Origin]]
+) -> tuple[list[tuple[RegionSelection, Origin]], int]:
+    """Every region at the first vintage in which any completed each week, and how many were late.
+
+    That vintage is what a hub's other models had. A region takes part from its own first origin.
+    """
+    vintages = dataset.vintages(dataset.select_all())
+    if not vintages or not dataset.regions:
+        return pairs, 0
+    own: dict[str, tuple[RegionSelection, dict[dt.date, dt.date]]] = {}
+    for selection, origin in pairs:
+        own.setdefault(selection.name, (selection, {}))[1][origin.reference_date] = origin.known_on
+    rounds = {
+        week: min(as_of for as_of, last in vintages.items() if last >= week)
+        for week in sorted({origin.reference_date for _, origin in pairs})
+    }
+    equal, late = [], 0
+    for selection, known_on in own.values():
+        for week, as_of in rounds.items():
+            since_first = (week - min(known_on)).days
+            if since_first >= 0 and since_first % WEEK == 0 and week <= max(known_on) + _MAX_LAG:
+                equal.append((selection, Origin(week, as_of)))
+                late += known_on.get(week, dt.date.max) > as_of
+    return equal, late
+
+
+def phases(scores: pd.DataFrame) -> "pd.Series[str]":
+    """For each score: whether its first week ahead was on the "rise", at a "peak" or on the "fall".
+
+    A peak is the highest week that was scored within some months, and two weeks on either side.
+    """
+    labels = pd.Series("", scores.index)
+    for _, rows in scores.groupby(["target", "location"]):
+        observed = rows.groupby("target_end_date")["observed"].first()
+        for date in rows["hub_reference_date"].unique():
+            near = observed[date - _PEAK_WINDOW : date + _PEAK_WINDOW]
+            weeks = (date - near.index[int(near.argmax())]).days / WEEK
+            labels[rows.index[rows["hub_reference_date"] == date]] = (
+                "peak" if abs(weeks) <= 2 else "rise" if weeks < 0 else "fall"
+            )
+    return labels
 
 
 def forecast_from_origin(
@@ -81,7 +128,11 @@ def forecast_from_origin(
             with contextlib.suppress(InputError):
                 table = quantile_table(predict_benchmark(index), data.until)
                 others.append(table[table["target"].isin(ours["target"])].assign(model=name))
-        outcomes.append(PastForecast(data.series.region, data.population is not None, ours, others))
+        outcomes.append(
+            PastForecast(
+                data.series.region, data.population is not None, ours, others, prediction.weights
+            )
+        )
     return outcomes
 
 
@@ -91,5 +142,7 @@ def score_forecasts(
     """Score our quantiles and `others`, which has a `model` column and only our forecast units."""
     forecasts = pd.concat([ours.assign(model=OURS), others], ignore_index=True)
     scores = unit_scores(forecasts, truth)
+    scores["hub_reference_date"] = scores["reference_date"] + pd.Timedelta(weeks=1)
+    scores["phase"] = phases(scores)
     levels = {str(target): shared_levels(rows) for target, rows in forecasts.groupby("target")}
     return BacktestScores(summarise(scores), ours, scores, levels)

@@ -1,12 +1,13 @@
 """Read other models' forecasts, in the hubverse's format or the older COVID-19 Forecast Hub's."""
 
-from collections.abc import Sequence
-from pathlib import PurePath
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePath
 
 import numpy as np
 import pandas as pd
 
 from epihelm.data.io.formats import Input, as_list, read_tables
+from epihelm.data.io.sources import table_files
 from epihelm.data.io.table import NoTableError, Table
 from epihelm.data.options import ReadOptions
 from epihelm.data.parse.names import header_key
@@ -15,7 +16,7 @@ from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.sheet import read_values
 from epihelm.errors import InputError, quoted_list
 from epihelm.evaluation.scoring import BASELINE, FORECAST_UNIT, OURS
-from epihelm.forecasting.targets import TARGETS, signal_of_target
+from epihelm.forecasting.targets import TARGETS, hub_units, signal_of_target
 from epihelm.signals import WEEK
 
 # Each column that is read, and the headers that it may have in a file.
@@ -55,7 +56,12 @@ def read_comparison_forecasts(
 def _read_source(source: Input, options: ReadOptions) -> list[pd.DataFrame]:
     """The quantiles of each table in one source that has any. It is an error if none has."""
     tables, failures = [], []
-    for table in read_tables(source, lambda header: header_key(header) in _COLUMN_OF_KEY):
+    # A hub's model-output folder has a folder for each model.
+    is_folder = not isinstance(source, pd.DataFrame) and Path(source).is_dir()
+    folders = sorted(filter(Path.is_dir, Path(str(source)).glob("[!.]*"))) if is_folder else []
+    for table in (
+        table for part in (source, *folders) for table in _tables_in(part, bool(folders))
+    ):
         try:
             if isinstance(table, NoTableError):
                 raise table
@@ -65,6 +71,13 @@ def _read_source(source: Input, options: ReadOptions) -> list[pd.DataFrame]:
     if not tables:
         raise InputError(str(failures[0]))
     return tables
+
+
+def _tables_in(source: Input, may_be_empty: bool) -> Iterator[Table | NoTableError]:
+    if may_be_empty and not table_files(Path(str(source))):
+        yield NoTableError(f"{source}: there are no tables in this folder. Name one that has some.")
+        return
+    yield from read_tables(source, lambda header: header_key(header) in _COLUMN_OF_KEY)
 
 
 def _read_quantiles(roles: ColumnRoles) -> pd.DataFrame:
@@ -95,6 +108,7 @@ def _read_quantiles(roles: ColumnRoles) -> pd.DataFrame:
         table, [[position_of["output_type_id"]], [position_of["value"]]], roles.options
     )[0]
     rows["output_type_id"], rows["value"] = quantile_levels.by_row().round(6), values.by_row()
+    rows["value"] /= rows["target"].map({name: hub_units(name) for name in rows["target"].unique()})
     rows["target"] = rows["target"].map(
         {name: TARGETS.get(signal_of_target(name) or "") for name in rows["target"].unique()}
     )

@@ -68,6 +68,9 @@ def unit_scores(forecasts: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
             is_covered = (lower <= observed) & (observed <= upper)
             units[name] = np.where(np.isnan(lower + upper), np.nan, is_covered)
         units["bias"] = bias(shared_quantiles, np.array(quantile_levels), observed)
+        units["log_score"] = weighted_interval_score(
+            np.log1p(shared_quantiles.clip(0)), np.array(quantile_levels), np.log1p(observed)
+        )
         tables.append(units.dropna(subset="observed"))
     return pd.concat(tables, ignore_index=True)
 
@@ -76,8 +79,15 @@ def summarise(scores: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
     """Mean scores for each target and model, and for each value of the column `by` if it is given.
 
     `cells` is the number of forecast units. `over_baseline` and `epihelm_over_this` are relative
-    WIS: ratios of two models' total scores over the units that both forecast.
+    WIS: ratios of two models' total scores over the units that both forecast. The columns that
+    start with `log_` are the same for the WIS of log(1 + value).
     """
+    summary = _summarise(scores, by)
+    on_logs = _summarise(scores.assign(score=scores["log_score"]), by)
+    return summary.join(on_logs[["score", "over_baseline", "epihelm_over_this"]].add_prefix("log_"))
+
+
+def _summarise(scores: pd.DataFrame, by: str | None) -> pd.DataFrame:
     table = scores
     for model in (OURS, BASELINE):
         reference = scores.loc[scores["model"] == model, [*FORECAST_UNIT, "score"]]

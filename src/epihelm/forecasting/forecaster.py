@@ -2,16 +2,19 @@
 
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import ClassVar
 
 import numpy as np
 
+from epihelm.forecasting.pooled.panels import Panel
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import Posterior, fit_filter
 from epihelm.markov.stratify import Geography
 from epihelm.runtime.arrays import Floats
+from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
 
@@ -23,11 +26,13 @@ class Snapshot:
         size: The number of regions.
         read: Gives the data of the region with an index, or raises `InputError`.
         metapopulation: If the regions are the places of a larger one: its data, and how they meet.
+        training: Gives all the regions' weekly values and any histories, with the scenario.
     """
 
     size: int
     read: Callable[[int], RegionData]
     metapopulation: tuple[RegionData, Geography] | None = None
+    training: Callable[[], tuple[list[Panel], Scenario]] | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,11 @@ class Prediction(ABC):
             )
         return quantiles
 
+    @property
+    def weights(self) -> dict[str, float]:
+        """The share of each forecaster in it, by name."""
+        return {"filter": 1.0}
+
     def posterior(self) -> Posterior:
         """The filter's fit, for the estimates of Rt that a report shows beside any forecast."""
         return fit_filter(self.data, self.seed)
@@ -81,3 +91,10 @@ class Forecaster(ABC):
         That function may run on other threads or machines. It raises `InputError` for a region
         that it cannot forecast.
         """
+
+
+def mean_weights(weights: Iterable[dict[str, float]]) -> dict[str, float]:
+    """Each forecaster's mean weight in some predictions."""
+    each = list(weights)
+    names = sorted({name for one in each for name in one})
+    return {name: round(fmean(one.get(name, 0) for one in each), 2) for name in names}

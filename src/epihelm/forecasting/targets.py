@@ -17,12 +17,14 @@ TARGETS = {
     name: SIGNALS[name].hub_target for name in sorted(SIGNALS, key=lambda name: name != "deaths")
 }
 HORIZONS = (1, 2, 3, 4)
+MAX_HORIZON = 12
 QUANTILE_LEVELS = (
     0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
     0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99,
 )  # fmt: skip
 
 _SATURDAY = 5
+_FRACTION_WORDS = "prop", "proportion"
 _NOT_WEEKLY_COUNTS = frozenset(
     ("cum", "cumulative", "day", "daily", "prop", "proportion", "rate", "peak", "icu", "ed", "perc")
 )
@@ -31,6 +33,12 @@ _NOT_WEEKLY_COUNTS = frozenset(
 def signal_of_target(target: str) -> str | None:
     """The signal that a hub's target is about: "wk inc covid hosp" is admissions."""
     named = words(target)
+    if own := [name for name, own_target in TARGETS.items() if own_target == target]:
+        return own[0]
+    if {"ed", "visits"} <= set(named):
+        if not set(named) & {*_FRACTION_WORDS, "pct", "percent", "perc"}:
+            return "cases"
+        return "ili_percent" if "ili" in named else "ed_percent"
     # Prevalence comes first, because "hosp occupancy" also has the stem of admissions.
     for name in sorted(TARGETS, key=lambda name: not SIGNALS[name].is_prevalence):
         stems = SIGNALS[name].hub_stems
@@ -38,6 +46,11 @@ def signal_of_target(target: str) -> str | None:
         if other_words != set(named) and not other_words & _NOT_WEEKLY_COUNTS:
             return name
     return None
+
+
+def hub_units(target: str) -> float:
+    """A hub's value over epihelm's, which has shares in percent."""
+    return 0.01 if set(words(target)) & set(_FRACTION_WORDS) else 1.0
 
 
 def last_full_week(series: Series, until: dt.date, incomplete_days: int = 0) -> dt.date:

@@ -19,7 +19,7 @@ from epihelm.report.forecast import (
     TARGET_TITLES,
     fan_table,
 )
-from epihelm.report.format import long_date
+from epihelm.report.format import describe_forecasters, long_date
 from epihelm.report.page import render_page
 from epihelm.report.result import Result, Summary
 from epihelm.scenario.schema import Scenario
@@ -46,6 +46,7 @@ class Backtest(BacktestScores, Result):
         scenario: The assumptions that were used.
         seed: The random seed.
         titles: Each region as a reader knows it, by its label in the data.
+        forecasters: The mean weight of each forecaster in the forecasts.
     """
 
     warnings: tuple[str, ...]
@@ -53,10 +54,19 @@ class Backtest(BacktestScores, Result):
     scenario: Scenario = field(repr=False)
     seed: int = field(repr=False)
     titles: dict[str, str] = field(repr=False)
+    forecasters: dict[str, float] = field(repr=False, default_factory=dict)
 
     def _summary(self) -> Summary:
         verdicts = [_verdict(self, target) for target in _scored_targets(self)]
-        return Summary([_scope(self), *verdicts, describe_disease(self.scenario)], self.warnings)
+        return Summary(
+            [
+                _scope(self),
+                *verdicts,
+                describe_forecasters(self.forecasters),
+                describe_disease(self.scenario),
+            ],
+            self.warnings,
+        )
 
     def _files(self) -> dict[str, str]:
         return {
@@ -79,19 +89,31 @@ def _scope(backtest: Backtest) -> str:
     forecasts = backtest.quantiles[["location", "reference_date"]].drop_duplicates()
     regions, dates = forecasts["location"].unique(), forecasts["reference_date"]
     where = backtest.titles[regions[0]] if len(regions) == 1 else f"{len(regions):,} regions"
-    first, last = long_date(dates.min().date()), long_date(dates.max().date())
-    return f"{pluralise(len(forecasts), 'forecast')} for {where}, from {first} to {last}"
+    first, last, hub_first, hub_last = (
+        long_date((date + pd.Timedelta(weeks=later)).date())
+        for later in (0, 1)
+        for date in (dates.min(), dates.max())
+    )
+    return (
+        f"{pluralise(len(forecasts), 'forecast')} for {where}, from {first} to {last} (the CDC "
+        f"hubs' reference dates {hub_first} to {hub_last})"
+    )
 
 
 def _verdict(backtest: Backtest, target: str) -> str:
     """epihelm's WIS relative to each other model's, and its interval coverage, for one target."""
     rows = _for_target(backtest.summary, target).set_index("model")
     ratios = rows["epihelm_over_this"].drop(OURS).dropna()
+    on_logs = rows["log_epihelm_over_this"].to_dict()
     comparisons = ", ".join(
-        f"{ratio:.2f} of {'the baseline' if model == BASELINE else model}"
+        f"{ratio:.2f} ({on_logs[model]:.2f}) of {'the baseline' if model == BASELINE else model}"
         for model, ratio in ratios.items()
     )
-    score = f"The score is {comparisons} (lower is better). " if comparisons else ""
+    score = (
+        f"The score is {comparisons} (lower is better; the log scale is in brackets). "
+        if comparisons
+        else ""
+    )
     return (
         f"{TARGET_TITLES[target]}. {score}The 50% and 95% intervals held "
         f"{rows['coverage_50'][OURS]:.0%} and {rows['coverage_95'][OURS]:.0%} of the reports."
@@ -188,11 +210,12 @@ def _json(backtest: Backtest) -> str:
         summary=nan_to_none(backtest.summary).to_dict("records"),
         scored_levels=backtest.scored_levels,
         failures=backtest.failures,
+        forecasters=backtest.forecasters,
     )
 
 
 def _score_summary(backtest: Backtest) -> pd.DataFrame:
-    """The summary over all forecast units, then for each horizon, region and date."""
+    """The summary over all forecast units, then for each horizon, region, date and phase."""
     tables = [backtest.summary.assign(by="all", group="all")]
     for column in BREAKDOWNS:
         table = backtest.summary_by(column)

@@ -94,3 +94,16 @@ def chance(probability: float) -> str:
 
 def with_interval(ends: dict[str, float]) -> str:
     return f"{ends['median']:.2f} ({ends['lower']:.2f} to {ends['upper']:.2f})"
+
+
+def describe_forecasters(weights: dict[str, float]) -> str:
+    """Which forecasters were used, from the weight of each."""
+    if not weights.get("pooled"):
+        return "The forecaster is the filter alone."
+    pooled = "the pooled one, which learns from all the regions and past seasons"
+    if not weights.get("filter"):
+        return f"The forecaster is {pooled}."
+    return (
+        f"Two forecasters are combined: {pooled} ({weights['pooled']:.0%}), and the filter "
+        f"({weights['filter']:.0%})."
+    )

@@ -32,6 +32,7 @@ def _environment() -> jinja2.Environment:
         about=format.about,
         describe_course=disease.describe_course,
         describe_disease=disease.describe_disease,
+        describe_forecasters=format.describe_forecasters,
         describe_growth=format.describe_growth,
         chance=format.chance,
         with_interval=format.with_interval,

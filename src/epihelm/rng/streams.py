@@ -47,6 +47,7 @@ class StreamId(IntEnum):
     GROUND_TRUTH = 23
     DAILY_FILTER = 24
     NOWCAST = 25
+    POOLED_FORECAST = 26
 
 
 def member_keys(seed: int, stream: StreamId, members: Integers) -> Keys:

@@ -36,17 +36,19 @@ def sources(path: PathLike) -> Iterator[SourceFile]:
     if not Path(path).is_dir():
         yield from _unpacked(SourceFile(str(path), read_bytes(path, limits.MAX_FILE_BYTES)))
         return
-    try:
-        files = sorted(
-            file for file in Path(path).iterdir() if file.is_file() and _is_table(file.name)
-        )
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give a folder that can be read.") from None
+    files = table_files(Path(path))
     limits.require_within(str(path), len(files), limits.MAX_FILES, "files")
     size = sum(file.stat().st_size for file in files)
     limits.require_within(str(path), size, limits.MAX_TOTAL_BYTES, "bytes in all")
     for file in files:
         yield from sources(file)
+
+
+def table_files(folder: Path) -> list[Path]:
+    try:
+        return sorted(file for file in folder.iterdir() if file.is_file() and _is_table(file.name))
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Give a folder that can be read.") from None
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:

@@ -1,0 +1,149 @@
+"""What the pooled forecaster may learn from on a date: the data's regions, and any histories."""
+
+import contextlib
+import datetime as dt
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from epihelm.api._arguments import Arguments
+from epihelm.api._inputs import Inputs
+from epihelm.data.dataset import Dataset, RegionSelection, short_name
+from epihelm.data.history import read_history
+from epihelm.data.io.formats import FRAME_NAME, as_list
+from epihelm.data.options import INDEX_ROLES
+from epihelm.data.series import Series
+from epihelm.errors import InputError, quoted_list
+from epihelm.forecasting.pooled.forecaster import MIN_WEEKS
+from epihelm.forecasting.pooled.panels import Panel, weekly_panels
+from epihelm.inference.region_data import RegionData
+from epihelm.scenario.diseases import DISEASES
+from epihelm.scenario.schema import Scenario
+from epihelm.signals import WEEK
+
+# Of a file with more regions, about this many are learned from, besides those that are forecast.
+_MAX_REGIONS = 120
+
+
+@dataclass(frozen=True)
+class _History:
+    dataset: Dataset
+    regions: dict[str, RegionSelection]  # by their names in the user's data, if they are there
+    # Indexes without vintages are read once. In a count, later rows could change how one is read.
+    whole: list[Panel] | None
+
+    def panels(self, known_on: dt.date, last_week: dt.date) -> list[Panel]:
+        panels = self.whole
+        if panels is None:
+            panels = weekly_panels(_series(self.dataset, self.regions, known_on), last_week, False)
+        cut = (
+            panel.values[: pd.Timestamp(last_week)].dropna(axis=1, how="all") for panel in panels
+        )
+        return [
+            panel._replace(values=values[: values.last_valid_index()])
+            for panel, values in zip(panels, cut, strict=True)
+            if values.size
+        ]
+
+
+@dataclass(frozen=True)
+class Training:
+    inputs: Inputs
+    scenario: Scenario
+    regions: dict[str, RegionSelection]
+    histories: list[_History]
+    unused: list[str]  # the histories that have nothing on the disease
+
+    def known_on(
+        self, date: dt.date | None, last_day: dt.date | None, read: Mapping[str, Series]
+    ) -> tuple[list[Panel], Scenario]:
+        """The panels as known on `date`, up to `last_day`. `read` has some regions' series."""
+        others = {name: one for name, one in self.regions.items() if name not in read}
+        series = dict(sorted({**_series(self.inputs.dataset, others, date), **read}.items()))
+        last_day = last_day or max((one.last_date for one in series.values()), default=dt.date.max)
+        panels = weekly_panels(series, last_day, True, self.scenario.fit.incomplete_days)
+        for history in self.histories if panels else ():
+            panels += history.panels(date or last_day, panels[0].values.index[-1].date())
+        return panels, self.scenario
+
+    @property
+    def may_suffice(self) -> bool:
+        """Whether the data could be long enough for the default forecaster to pool them."""
+        dates = (count.rows.dates for sheet in self.inputs.dataset.sheets for count in sheet.counts)
+        first = min(days.min() for days in dates if days.size).item()
+        return (
+            bool(self.histories) or (self.inputs.dataset.last_date - first).days >= WEEK * MIN_WEEKS
+        )
+
+    def warnings(self, is_backtest: bool) -> Iterator[str]:
+        if self.unused:
+            yield (
+                f"There is nothing on this disease in {quoted_list(self.unused, 4)}, which is not "
+                "used."
+            )
+        if is_backtest and any(not _has_vintages(history.dataset) for history in self.histories):
+            yield (
+                "Each history is read only up to a forecast's date, but as it was later revised. "
+                "If it covers the dates that are forecast, that flatters the scores."
+            )
+
+
+def read_training(arguments: Arguments, inputs: Inputs, scenario: Scenario) -> Training:
+    dataset = inputs.dataset
+    sole = dataset.sole_region()
+    selections = _spread([sole] if sole else dataset.select_each_region())
+    preset = scenario.illness.disease
+    disease = DISEASES[preset].in_data if preset else dataset.labelled_disease
+    histories, unused = [], []
+    for given in [] if arguments["history"] is None else as_list(arguments["history"]):
+        history = read_history(given, replace(arguments.read_options(), disease=disease))
+        if history is None:
+            unused.append(FRAME_NAME if isinstance(given, pd.DataFrame) else short_name(str(given)))
+            continue
+        regions = _named_as_in_data(history, inputs, selections)
+        roles = {count.meaning.role for sheet in history.sheets for count in sheet.counts}
+        whole = None
+        if roles <= set(INDEX_ROLES) and not _has_vintages(history):
+            whole = weekly_panels(_series(history, regions, None), history.last_date, False)
+        histories.append(_History(history, regions, whole))
+    return Training(inputs, scenario, {one.name: one for one in selections}, histories, unused)
+
+
+def readable(read: Callable[[int], RegionData], size: int) -> dict[str, Series]:
+    """The series of a snapshot's regions, without those that cannot be read."""
+    series = {}
+    for index in range(size):
+        with contextlib.suppress(InputError):
+            series[read(index).series.region] = read(index).series
+    return series
+
+
+def _spread(selections: list[RegionSelection]) -> list[RegionSelection]:
+    return selections[:: -(-len(selections) // _MAX_REGIONS)]
+
+
+def _named_as_in_data(
+    history: Dataset, inputs: Inputs, selections: Sequence[RegionSelection]
+) -> dict[str, RegionSelection]:
+    sole, names = history.sole_region(), {}
+    for selection in selections if history.regions or len(selections) == 1 else ():
+        with contextlib.suppress(InputError):
+            if match := history.matching_region(inputs.names(selection)):
+                names[match.name] = selection.name
+    own = _spread([sole] if sole else history.select_each_region())
+    return {names.get(one.name, f"history: {one.name}"): one for one in own}
+
+
+def _series(
+    dataset: Dataset, regions: Mapping[str, RegionSelection], until: dt.date | None
+) -> dict[str, Series]:
+    series = {}
+    for name, selection in regions.items():
+        with contextlib.suppress(InputError):
+            series[name] = dataset.series(selection, until)
+    return series
+
+
+def _has_vintages(dataset: Dataset) -> bool:
+    return any(count.rows.as_of is not None for sheet in dataset.sheets for count in sheet.counts)

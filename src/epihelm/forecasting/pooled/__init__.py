@@ -1,0 +1,1 @@
+"""A forecaster that learns from all regions and past seasons. docs/forecasts.md describes it."""

@@ -1,0 +1,209 @@
+"""The pooled forecaster, and its combination with the filter."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epihelm.errors import InputError
+from epihelm.forecasting.forecaster import Forecaster, Prediction, Snapshot
+from epihelm.forecasting.pooled.features import LINEAR, WEEKS_AHEAD, PanelFeatures, panel_features
+from epihelm.forecasting.pooled.panels import Panel
+from epihelm.forecasting.pooled.regression import predict_quantiles
+from epihelm.forecasting.posterior_predictive import FilterForecaster
+from epihelm.forecasting.targets import QUANTILE_LEVELS, weeks_ending
+from epihelm.inference.smc.posterior import Posterior
+from epihelm.rng.streams import StreamId, make_rng
+from epihelm.runtime.arrays import Floats, Mask
+from epihelm.scenario.schema import Scenario
+from epihelm.signals import SIGNALS, WEEK
+
+# Enough history for the combination to be the default: weeks, and weeks summed over series.
+MIN_WEEKS, _MIN_ROWS = 58, 1000
+# With fewer rows than this, nothing is trained even on request.
+_FEWEST_ROWS = 200
+# A longer history is sampled down to about this many rows.
+_MAX_ROWS = 20_000
+# Lockdowns broke the seasons, so a seasonal disease does not learn from these weeks.
+_PANDEMIC = "2020-02-15", "2022-05-31"
+_MAX_CHANGE = 2.5
+# A week's weight is its level to this power, as errors in high weeks matter most.
+_LEVEL_POWER = 0.6
+_FORECAST_WEIGHT = 2.0  # of the user's own data, over a history's
+# The filter's weight falls from the first toward the second, by 1/e for this many rows.
+_FILTER_WEIGHTS, _FILTER_WEIGHT_ROWS = (0.6, 0.2), 6000
+# Errors in training are smaller than those of new seasons, most of all in the tails.
+_WIDENING = 1.1
+_LEVELS = np.array(QUANTILE_LEVELS)
+
+
+class _PooledQuantiles(NamedTuple):
+    """Of one signal in one region."""
+
+    last_week: dt.date
+    values: Floats  # WEEKS_AHEAD x levels
+    offset: float  # added before a log is taken
+
+
+@dataclass(frozen=True)
+class CombinedForecaster(Forecaster):
+    """Averages the pooled forecaster's quantiles with the filter's.
+
+    Attributes:
+        filter_weight: None for the weight that suits the amount of history.
+        is_optional: Whether to leave the filter alone where the history is short.
+    """
+
+    name = "combination"
+    pools_regions = True
+    filter_weight: float | None = None
+    is_optional: bool = False
+
+    def prepare(self, snapshot: Snapshot, seed: int) -> Callable[[int], Prediction]:
+        predict_by_filter = FilterForecaster().prepare(snapshot, seed)
+        trained = None
+        if snapshot.training:
+            panels, scenario = snapshot.training()
+            trained = _train(panels, scenario, seed, self.is_optional)
+        if trained is None and self.is_optional:
+            return predict_by_filter
+        if trained is None:
+            raise InputError(
+                f"The pooled forecaster needs {_FEWEST_ROWS} past weeks, summed over the regions, "
+                "and no --connectivity. Give --history, or leave out --forecaster."
+            )
+        pooled, rows = trained
+        most, least = _FILTER_WEIGHTS
+        weight = least + (most - least) * float(np.exp(-rows / _FILTER_WEIGHT_ROWS))
+        weight = weight if self.filter_weight is None else self.filter_weight
+
+        def predict(index: int) -> Prediction:
+            by_filter = predict_by_filter(index)
+            if own := pooled.get(by_filter.data.series.region):
+                return CombinedPrediction(by_filter.data, seed, by_filter, own, weight)
+            return by_filter
+
+        return predict
+
+
+@dataclass(frozen=True)
+class CombinedPrediction(Prediction):
+    """The filter's paths, each moved to the combination's value at its own rank.
+
+    Beyond the weeks that the pooled forecaster reaches, the last week's move holds.
+    """
+
+    by_filter: Prediction
+    pooled: dict[str, _PooledQuantiles]
+    filter_weight: float
+
+    @property
+    def weights(self) -> dict[str, float]:
+        weights = {"pooled": 1 - self.filter_weight, "filter": self.filter_weight}
+        return {name: round(weight, 2) for name, weight in weights.items() if weight}
+
+    def posterior(self) -> Posterior:
+        return self.by_filter.posterior()
+
+    def samples(self, week_ends: Sequence[dt.date]) -> dict[str, Floats]:
+        steps = range(1, WEEKS_AHEAD + 1)
+        anchors = {
+            signal: weeks_ending(one.last_week, steps) for signal, one in self.pooled.items()
+        }
+        dates = sorted({*week_ends, *(end for ends in anchors.values() for end in ends)})
+        samples = {}
+        for signal, paths in self.by_filter.samples(dates).items():
+            samples[signal] = paths[[dates.index(end) for end in week_ends]]
+            if pooled := self.pooled.get(signal):
+                logs = np.log(paths[[dates.index(end) for end in anchors[signal]]] + pooled.offset)
+                moves = (
+                    np.log(pooled.values + pooled.offset)
+                    - np.quantile(np.sort(logs), _LEVELS, axis=1).T
+                )
+                moves = np.vstack([np.zeros(len(_LEVELS)), (1 - self.filter_weight) * moves])
+                for values, end in zip(samples[signal], week_ends, strict=True):
+                    ahead = (end - pooled.last_week).days / WEEK
+                    if ahead > 0:
+                        move = [np.interp(ahead, range(len(moves)), column) for column in moves.T]
+                        _move_by_rank(values, np.array(move), pooled.offset)
+        return samples
+
+
+def _move_by_rank(values: Floats, log_moves: Floats, offset: float) -> None:
+    order = np.argsort(values, kind="stable")
+    factors = np.exp(np.interp((np.arange(len(values)) + 0.5) / len(values), _LEVELS, log_moves))
+    values[order] = np.sort((values[order] + offset) * factors - offset).clip(0)
+
+
+def _train(
+    panels: list[Panel], scenario: Scenario, seed: int, is_optional: bool
+) -> tuple[dict[str, dict[str, _PooledQuantiles]], int] | None:
+    """Each region's quantiles by signal, and the rows of history. None if those are too few."""
+    if is_optional and scenario.community.is_small:
+        return None
+    has_a_year = max((len(panel.values) for panel in panels), default=0) >= MIN_WEEKS
+    featured = panel_features(panels, uses_calendar=has_a_year)
+    masks = [_is_trained_on(one, scenario.seasons.recurs) for one in featured]
+    rows = sum(int(mask.sum()) for mask in masks)
+    weeks = max((int(mask.any(axis=1).sum()) for mask in masks), default=0)
+    if rows < _FEWEST_ROWS or (is_optional and (rows < _MIN_ROWS or weeks < MIN_WEEKS)):
+        return None
+
+    features, changes, weights, today, known = [], [], [], [], []
+    for one, mask in zip(featured, masks, strict=True):
+        stacked = one.stacked()
+        features.append(stacked[mask])
+        changes.append(one.changes[mask].clip(-_MAX_CHANGE, _MAX_CHANGE))
+        weight = _FORECAST_WEIGHT if one.panel.is_forecast else 1
+        weights.append(weight * one.levels.to_numpy()[mask].clip(0, 1.5) ** _LEVEL_POWER)
+        for column, week in _last_weeks(one):
+            today.append(stacked[week, column])
+            known.append((one, column, week))
+    if not today:
+        return None
+    rng, all_weights = make_rng(seed, StreamId.POOLED_FORECAST), np.concatenate(weights)
+    chances = np.minimum(all_weights * _MAX_ROWS / all_weights.sum(), 1)
+    is_used = rng.random(rows) < chances
+    names = list(featured[0].features)
+    quantiles = predict_quantiles(
+        np.vstack(features)[is_used],
+        np.vstack(changes)[is_used],
+        (all_weights / chances)[is_used],
+        np.array(today),
+        [names.index(name) for name in LINEAR],
+        _LEVELS,
+        rng,
+    )
+    medians = quantiles[..., [QUANTILE_LEVELS.index(0.5)]]
+    quantiles = medians + _WIDENING * (quantiles - medians)
+
+    pooled: dict[str, dict[str, _PooledQuantiles]] = {}
+    for (one, column, week), changed in zip(known, quantiles, strict=True):
+        value, offset = one.values.to_numpy()[week, column], one.offsets.to_numpy()[week, column]
+        signal = one.panel.signal
+        pooled.setdefault(one.values.columns[column], {})[signal] = _PooledQuantiles(
+            one.values.index[week].date(),
+            ((value + offset) * np.exp(changed) - offset).clip(0),
+            offset / 2 if SIGNALS[signal].is_index else 1.0,
+        )
+    return pooled, rows
+
+
+def _is_trained_on(one: PanelFeatures, is_seasonal: bool) -> Mask:
+    """Weeks x regions."""
+    mask: Mask = np.asarray(np.isfinite(one.changes).all(axis=-1))
+    if is_seasonal:
+        mask[pd.Series(one.values.index).between(*_PANDEMIC)] = False
+    return mask
+
+
+def _last_weeks(one: PanelFeatures) -> list[tuple[int, int]]:
+    """For each region that is forecast: its column, and its last known week if that is recent."""
+    if not one.panel.is_forecast:
+        return []
+    is_known = (one.values + one.offsets).notna().to_numpy()[::-1][: WEEKS_AHEAD - 1]
+    last = len(one.values) - 1 - is_known.argmax(axis=0)
+    return [(column, int(last[column])) for column in np.flatnonzero(is_known.any(axis=0)).tolist()]

@@ -1,0 +1,57 @@
+"""Weekly values of one signal in many regions, from which the pooled forecaster learns."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epihelm.data.series import Series
+from epihelm.forecasting.targets import last_full_week, observed_values, weeks_ending
+from epihelm.inference.nowcast import completeness
+from epihelm.runtime.arrays import Floats
+from epihelm.signals import SIGNALS, WEEK
+
+# Older weeks are not read.
+_MAX_WEEKS = 20 * 52
+
+
+class Panel(NamedTuple):
+    """One source's values of one signal."""
+
+    signal: str
+    values: pd.DataFrame  # the last days of weeks x regions, NaN where unknown
+    is_forecast: bool  # whether it is from the user's own data, and not from a history
+
+
+def weekly_panels(
+    regions: Mapping[str, Series], until: dt.date, is_forecast: bool, incomplete_days: int = 0
+) -> list[Panel]:
+    """A panel for each signal of these regions, with its latest counts raised to their nowcasts."""
+    if not regions:
+        return []
+    last = max(last_full_week(series, until, incomplete_days) for series in regions.values())
+    first = min(series.first_date for series in regions.values())
+    ends = weeks_ending(last, range(-min((last - first).days // WEEK, _MAX_WEEKS), 1))
+    panels = []
+    for signal in SIGNALS:
+        columns = {
+            name: _expected_values(series, signal, ends)
+            for name, series in regions.items()
+            if signal in (*series.incidence, *series.prevalence, *series.indexes)
+        }
+        values = pd.DataFrame(columns, pd.DatetimeIndex(ends).as_unit("s"), dtype=float)
+        if (values > 0).any(axis=None):
+            panels.append(Panel(signal, values.where(values >= 0), is_forecast))
+    return panels
+
+
+def _expected_values(series: Series, signal: str, ends: list[dt.date]) -> Floats:
+    values = observed_values(series, signal, ends)
+    if signal not in series.triangles:
+        return values
+    shares = completeness(series, signal)["share"]
+    weeks_ago = (pd.Timestamp(ends[-1]) - pd.DatetimeIndex(shares.index)).days // WEEK
+    by_week = shares.groupby(weeks_ago).mean().reindex(np.arange(len(ends))[::-1], fill_value=1)
+    return values / by_week.to_numpy()
