@@ -45,7 +45,7 @@ def test_the_first_week_without_data_is_the_hubs_first_horizon(submit, horizons,
     ours = result.regions["California"].quantiles.query(
         "horizon < 4 and output_type_id in (0.15, 0.5, 0.85)"
     )
-    assert result.submission["value"].tolist() == ours["value"].tolist()
+    assert result.submission["value"].tolist() == pytest.approx(ours["value"].tolist(), abs=0.51)
     assert warned(result, "leaves out 'Atlantis'")
 
 
@@ -85,6 +85,7 @@ def test_a_submission_meets_the_cdc_hubs_tasks(tmp_path):
         out=tmp_path,
     )
     ours = pd.read_csv(tmp_path / "2025-01-04-epihelm-filter.csv", dtype=str)
+    ours = ours[ours["output_type"] == "quantile"]
     (task,) = json.loads((samples / "hubverse_tasks.json").read_text())["rounds"][0]["model_tasks"]
     for name, allowed in task["task_ids"].items():
         assert set(ours[name]) <= set(map(str, allowed["optional"]))
@@ -96,3 +97,145 @@ def test_a_submission_meets_the_cdc_hubs_tasks(tmp_path):
     assert set(ours.columns) == set(real.columns)
     ids = [column for column in real.columns if column != "value"]
     assert len(real.merge(ours, on=ids)) == len(real) == (ours["location"] == "26").sum()
+
+
+def weekly(location, last, **columns):
+    """Ten weeks that rise by a tenth each, to these values."""
+    growth = 1.1 ** np.arange(-9, 1)
+    values = {name: (value * growth).round(2 * (value < 20)) for name, value in columns.items()}
+    dates = pd.date_range(end=last, periods=10, freq="7D")
+    return pd.DataFrame({"location": location, "date": dates, **values})
+
+
+def submit_to(hub, table, **options):
+    path = SHARED_DATA / "hub_configs" / hub / "tasks.json"
+    return epihelm.forecast(table, hub_tasks=path, scenario=few_particles(500), **options)
+
+
+def require_valid(hub, rows):
+    """A separate reading of the hubverse's rules, on the file's text."""
+    config = json.loads((SHARED_DATA / "hub_configs" / hub / "tasks.json").read_bytes())
+    ids = [name for name in rows if not name.startswith(("output_type", "value"))]
+    assert not rows.duplicated([*ids, "output_type", "output_type_id"]).any()
+    for (*values, output), group in rows.groupby([*ids, "output_type"]):
+        (task,) = (
+            task
+            for one in config["rounds"]
+            for task in one["model_tasks"]
+            if set(task["task_ids"]) == set(ids)
+            and all(
+                value in (list(map(str, listed(task["task_ids"][name]))) or ["NA"])
+                for name, value in zip(ids, values, strict=True)
+            )
+        )
+        rules, numbers = task["output_type"][output], group["value"].astype(float)
+        assert numbers.between(0, rules["value"].get("maximum", np.inf)).all()
+        if output == "sample":
+            assert len(group) == rules["output_type_id_params"]["max_samples_per_task"]
+        elif output == "median":
+            assert list(group["output_type_id"]) == ["NA"]
+        else:
+            assert list(group["output_type_id"]) == list(map(str, listed(rules["output_type_id"])))
+            assert (
+                numbers.is_monotonic_increasing
+                if output == "quantile"
+                else abs(numbers.sum() - 1) < 1e-9
+            )
+    samples = rows[rows["output_type"] == "sample"].groupby("output_type_id")
+    assert (samples[["location", "target"]].nunique() == 1).all(axis=None)
+
+
+def listed(choices):
+    return (choices.get("required") or []) + (choices.get("optional") or [])
+
+
+BOTH = {"new_admissions": 800, "ed_percent": 3}
+
+
+@needs_real_data
+@pytest.mark.parametrize(
+    ("hub", "disease", "table", "date", "targets"),
+    [
+        ("flusight", "influenza", weekly("26", "2025-12-13", **BOTH), "2025-12-20", 5),
+        ("covid", "covid", weekly("26", "2025-12-13", **BOTH), "2025-12-20", 2),
+        ("rsv", "rsv", weekly("26", "2025-12-13", **BOTH), "2025-12-20", 2),
+        ("metrocast", "influenza", weekly("denver", "2025-12-13", ed_percent=3), "2025-12-20", 1),
+        (
+            "respicast_covid",
+            "covid",
+            weekly("AT", "2026-08-16", new_admissions=80),
+            "2026-08-26",
+            1,
+        ),
+    ],
+)
+def test_whole_submissions_for_the_live_hubs(tmp_path, hub, disease, table, date, targets):
+    options = {"disease": disease, "population": 10**7, "hub_model": "team-model"}
+    submit_to(hub, table, **options, out=tmp_path)
+    path = tmp_path / "model-output" / "team-model" / f"{date}-team-model.csv"
+    rows = pd.read_csv(path, dtype=str, keep_default_na=False)
+    require_valid(hub, rows)
+    assert rows["target"].nunique() == targets
+    is_count = rows["target"].str.contains("hosp") & (rows["output_type"] != "pmf")
+    assert rows["value"][is_count].str.isdigit().all()
+    medians = rows.query("output_type_id == '0.5' and horizon == '0'")
+    for target, value in medians[["target", "value"]].to_numpy():
+        latest = table.iloc[-1, 2] if "hosp" in target else 0.03 if "prop" in target else 3
+        assert float(value) == pytest.approx(latest, rel=0.3)
+    if hub == "respicast_covid":
+        weeks = pd.read_csv(SHARED_DATA / "hub_configs" / hub / "forecasting_weeks.csv", dtype=str)
+        assert len(rows.merge(weeks)) == len(rows)
+    metadata = tmp_path / "model-metadata" / "team-model.yml"
+    assert 'team_abbr: "team"' in metadata.read_text("utf-8")
+    metadata.write_text("filled in")
+    submit_to(hub, table, **options, out=tmp_path)
+    assert metadata.read_text() == "filled in"
+
+
+@needs_real_data
+def test_rate_changes_agree_with_the_samples_and_need_ten_admissions():
+    def chances(admissions, population):
+        table = weekly("26", "2025-12-13", new_admissions=admissions)
+        rows = submit_to("flusight", table, disease="influenza", population=population).submission
+        rows = rows[rows["horizon"] == 1]
+        by_type = {
+            name: group.set_index("output_type_id")["value"]
+            for name, group in rows.groupby("output_type")
+        }
+        return by_type["pmf"], by_type["quantile"]
+
+    pmf, quantiles = chances(800, 10**7)
+    # Half a point per 100,000 is 50 admissions.
+    above = 1 - np.interp(850, quantiles, quantiles.index.astype(float))
+    assert pmf["increase"] + pmf["large_increase"] == pytest.approx(above, abs=0.03)
+    assert chances(2, 100_000)[0]["stable"] > 0.9
+
+
+@needs_real_data
+def test_the_round_follows_the_latest_data_and_a_late_region_is_forecast_further():
+    table = pd.concat(
+        [
+            weekly("26", "2025-12-13", new_admissions=800),
+            weekly("06", "2025-12-06", new_admissions=800),
+        ]
+    )
+    for options in ({}, {"incomplete_days": 14}):
+        result = submit_to("covid", table, disease="covid", **options)
+        assert result.submission_name.startswith("2025-12-20")
+        assert result.submission.groupby("location").size().nunique() == 1
+        assert set(result.submission["location"]) == {"06", "26"}
+    assert submit_to("covid", table, until="2025-12-24").submission_name.startswith("2025-12-27")
+
+
+@needs_real_data
+@pytest.mark.parametrize(
+    ("hub", "column", "options", "message"),
+    [
+        ("rsv", "new_covid_admissions", {}, "forecasts of RSV, and the data are of COVID-19"),
+        ("respicast_covid", "new_admissions", {"disease": "influenza"}, "forecasts of COVID-19"),
+        ("flusight", "new_admissions", {"hub_model": "a-" + "b" * 17}, "allows 16 characters"),
+    ],
+)
+def test_another_disease_or_a_long_name_is_refused(hub, column, options, message):
+    with pytest.raises(epihelm.InputError, match=message):
+        submit_to(hub, weekly("26", "2025-12-13", **{column: 800}), **options)

@@ -2,7 +2,7 @@
 
 import contextlib
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -15,9 +15,9 @@ from epihelm.data.io.formats import FRAME_NAME, as_list
 from epihelm.data.options import INDEX_ROLES
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
+from epihelm.forecasting.forecaster import Forecaster, Snapshot
 from epihelm.forecasting.pooled.forecaster import MIN_WEEKS
 from epihelm.forecasting.pooled.panels import Panel, weekly_panels
-from epihelm.inference.region_data import RegionData
 from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import WEEK
@@ -55,7 +55,14 @@ class Training:
     histories: list[_History]
     unused: list[str]  # the histories that have nothing on the disease
 
-    def known_on(
+    def added_to(
+        self, snapshot: Snapshot, date: dt.date | None, last_day: dt.date | None
+    ) -> Snapshot:
+        return replace(
+            snapshot, training=lambda: self._known_on(date, last_day, snapshot.readable())
+        )
+
+    def _known_on(
         self, date: dt.date | None, last_day: dt.date | None, read: Mapping[str, Series]
     ) -> tuple[list[Panel], Scenario]:
         """The panels as known on `date`, up to `last_day`. `read` has some regions' series."""
@@ -66,15 +73,6 @@ class Training:
         for history in self.histories if panels else ():
             panels += history.panels(date or last_day, panels[0].values.index[-1].date())
         return panels, self.scenario
-
-    @property
-    def may_suffice(self) -> bool:
-        """Whether the data could be long enough for the default forecaster to pool them."""
-        dates = (count.rows.dates for sheet in self.inputs.dataset.sheets for count in sheet.counts)
-        first = min(days.min() for days in dates if days.size).item()
-        return (
-            bool(self.histories) or (self.inputs.dataset.last_date - first).days >= WEEK * MIN_WEEKS
-        )
 
     def warnings(self, is_backtest: bool) -> Iterator[str]:
         if self.unused:
@@ -89,8 +87,15 @@ class Training:
             )
 
 
-def read_training(arguments: Arguments, inputs: Inputs, scenario: Scenario) -> Training:
+def read_training(
+    arguments: Arguments, inputs: Inputs, scenario: Scenario, forecaster: Forecaster
+) -> Training | None:
+    """None if the forecaster will not use it."""
     dataset = inputs.dataset
+    if not forecaster.uses_training or arguments["connectivity"] is not None:
+        return None
+    if arguments["history"] is None and arguments["forecaster"] is None and not _is_long(dataset):
+        return None
     sole = dataset.sole_region()
     selections = _spread([sole] if sole else dataset.select_each_region())
     preset = scenario.illness.disease
@@ -110,13 +115,11 @@ def read_training(arguments: Arguments, inputs: Inputs, scenario: Scenario) -> T
     return Training(inputs, scenario, {one.name: one for one in selections}, histories, unused)
 
 
-def readable(read: Callable[[int], RegionData], size: int) -> dict[str, Series]:
-    """The series of a snapshot's regions, without those that cannot be read."""
-    series = {}
-    for index in range(size):
-        with contextlib.suppress(InputError):
-            series[read(index).series.region] = read(index).series
-    return series
+def _is_long(dataset: Dataset) -> bool:
+    """Whether the data alone could be enough for the default forecaster to learn from."""
+    dates = (count.rows.dates for sheet in dataset.sheets for count in sheet.counts)
+    first: dt.date = min(days.min() for days in dates if days.size).item()
+    return (dataset.last_date - first).days >= WEEK * MIN_WEEKS
 
 
 def _spread(selections: list[RegionSelection]) -> list[RegionSelection]:

@@ -20,7 +20,7 @@ from epihelm.api._batch import (
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import Metapopulation, match_places
-from epihelm.api._training import Training, read_training, readable
+from epihelm.api._training import Training, read_training
 from epihelm.data.dataset import Dataset, RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -39,7 +39,6 @@ from epihelm.evaluation.backtest import (
 from epihelm.evaluation.comparison_forecasts import read_comparison_forecasts
 from epihelm.evaluation.scoring import FORECAST_UNIT
 from epihelm.forecasting.forecaster import Forecaster, Snapshot, mean_weights
-from epihelm.forecasting.pooled.forecaster import CombinedForecaster
 from epihelm.forecasting.targets import with_observed
 from epihelm.inference.region_data import RegionData
 from epihelm.report.backtest import Backtest
@@ -108,9 +107,7 @@ def backtest(
     places = match_places(inputs, arguments, assumed)
     selections = places.places if places else regions_to_forecast(inputs, region, assumed)
     method_used = forecasting.forecaster_named(forecaster)
-    training = None
-    if method_used.pools_regions and not places:
-        training = read_training(arguments, inputs, assumed)
+    training = read_training(arguments, inputs, assumed, method_used)
     final = inputs.dataset if truth is None else arguments.dataset(truth, inputs.regions)
     compared, warnings = None, list[str]()
     if compare is not None:
@@ -118,15 +115,13 @@ def backtest(
 
     with long_job(arguments, arguments.executor, assumed, truth=None, compare=None) as executor:
         warnings += training.warnings(is_backtest=True) if training else ()
-        if (
-            training
-            and forecaster is None
-            and isinstance(method_used, CombinedForecaster)
-            and not training.may_suffice
-        ):
-            method_used, training = forecasting.FORECASTERS["filter"], None
         tasks, failures, late = _tasks(
-            inputs, selections, places, method_used, (first, last), executor
+            inputs,
+            selections,
+            places,
+            method_used.pools_regions or bool(training),
+            (first, last),
+            executor,
         )
         forecasts, unmade = _forecast_all(
             tasks, inputs, places, method_used, training, assumed, executor
@@ -168,7 +163,7 @@ def _tasks(
     inputs: Inputs,
     selections: list[RegionSelection],
     places: Metapopulation | None,
-    forecaster: Forecaster,
+    pools_regions: bool,
     dates: tuple[dt.date, dt.date],
     executor: Executor,
 ) -> tuple[list[_Task], list[str], int]:
@@ -183,7 +178,7 @@ def _tasks(
         require_few_enough(len(pairs) * len(selections))
         return [[(place, origin) for place in selections] for _, origin in pairs], failures, 0
     pairs, late = on_equal_data(inputs.dataset, pairs)
-    if not any(method.pools_regions for method in (forecaster, *forecasting.BENCHMARKS)):
+    if not (pools_regions or any(method.pools_regions for method in forecasting.BENCHMARKS)):
         return [[pair] for pair in pairs], failures, late
     by_date: dict[dt.date, _Task] = {}
     for selection, origin in pairs:
@@ -246,11 +241,7 @@ def _snapshot(
     if training is None:
         return Snapshot(len(task), read)
     known_on, last_week = min(origin.known_on for _, origin in task), task[0][1].reference_date
-    return Snapshot(
-        len(task),
-        read,
-        training=lambda: training.known_on(known_on, last_week, readable(read, len(task))),
-    )
+    return training.added_to(Snapshot(len(task), read), known_on, last_week)
 
 
 def _truth(

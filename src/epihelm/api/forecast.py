@@ -1,8 +1,9 @@
-"""`forecast`: what each region will report in the next four weeks."""
+"""`forecast`: what each region will report in the next weeks."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -18,6 +19,7 @@ from epihelm.api._batch import (
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import match_places
+from epihelm.api._training import Training, read_training
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -26,19 +28,36 @@ from epihelm.data.reader import Data
 from epihelm.data.regions.lookup import LocationIndex
 from epihelm.errors import InputError, quoted_list
 from epihelm.forecasting.forecaster import Snapshot
-from epihelm.forecasting.hubverse import Hub, read_hub
-from epihelm.forecasting.results import RegionForecast, forecast_region
+from epihelm.forecasting.hubs.config import Hub, read_hub
+from epihelm.forecasting.hubs.submission import (
+    checked_submission,
+    location_rows,
+    submission_warnings,
+)
+from epihelm.forecasting.results import RegionForecast, forecast_region, season_ahead
+from epihelm.forecasting.targets import HORIZONS, MAX_HORIZON, last_full_week
+from epihelm.inference.region_data import RegionData
 from epihelm.report.forecast import Forecast
 from epihelm.report.regions import failure_warnings
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike, read_text
+from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.schema import Scenario
+
+# A region whose data end further before a round than this is left out of it.
+_MAX_DAYS_BEHIND = 35
+
+
+class _HubRound(NamedTuple):
+    hub: Hub  # with only that round's tasks
+    date: dt.date
+    locations: LocationIndex
+    disease: str | None  # of the data
 
 
 class _RegionOutput(NamedTuple):
     forecast: RegionForecast
     has_population: bool
-    round_date: dt.date | None
     hub_rows: list[pd.DataFrame]
 
 
@@ -66,6 +85,7 @@ def forecast(
     incomplete_days: int | None = None,
     training_days: int | None = None,
     method: str | None = None,
+    horizon: int | None = None,
     hub_tasks: PathLike | None = None,
     hub_model: str = "epihelm-filter",
     hub_target: str | None = None,
@@ -75,7 +95,7 @@ def forecast(
     progress: Progress | None = None,
     out: PathLike | None = None,
 ) -> Forecast:
-    """Forecast one to four weeks ahead, for `region` or else for every region in the data.
+    """Forecast the next weeks, for `region` or else for every region in the data.
 
     With `connectivity`, the forecast is for each of the region's places. Each table may be a file
     or a DataFrame.
@@ -92,27 +112,33 @@ def forecast(
     """
     arguments = Arguments("forecast", locals())
     assumed, last_date = arguments.scenario(), arguments.date("until")
+    method_used, horizons = forecasting.forecaster_named(forecaster), _horizons(horizon)
     hub = None if hub_tasks is None else read_hub(hub_tasks, hub_model, hub_target)
-    locations = LocationIndex(hub.locations, hub.source) if hub else None
     inputs = read_inputs(arguments)
+    training = read_training(arguments, inputs, assumed, method_used)
 
     tasks_text = None if hub_tasks is None else read_text(hub_tasks)
     with long_job(arguments, arguments.executor, assumed, hub_tasks=tasks_text) as executor:
-        selections, snapshot = _snapshot(inputs, arguments, last_date, assumed)
-        predict = forecasting.FORECASTER.prepare(snapshot, seed)
+        selections, snapshot = _snapshot(inputs, arguments, last_date, assumed, training)
+        entry = _hub_round(hub, snapshot, last_date, assumed) if hub else None
+        executor.report("Forecasting", 0, snapshot.size)
+        predict = method_used.prepare(snapshot, seed)
 
         def forecast_one(index: int) -> _RegionOutput:
             prediction, selection = predict(index), selections[index]
-            made = forecast_region(prediction, inputs.title(selection))
-            round_date = hub.round_after(made.reference_date) if hub else None
-            location = locations.find(inputs.names(selection)) if locations else None
-            rows = (
-                hub.rows(prediction, location, round_date)
-                if hub and location and round_date
-                else ()
-            )
-            has_population = prediction.data.population is not None
-            return _RegionOutput(made, has_population, round_date, list(rows))
+            season = season_ahead(prediction)
+            made = forecast_region(prediction, inputs.title(selection), horizons, season)
+            rows = []
+            if entry and (location := entry.locations.find(inputs.names(selection))):
+                is_recent = (
+                    entry.date - made.reference_date
+                ).days <= _MAX_DAYS_BEHIND + assumed.fit.incomplete_days
+                rows = (
+                    list(location_rows(entry.hub, entry.date, location, prediction, season))
+                    if is_recent
+                    else []
+                )
+            return _RegionOutput(made, prediction.data.population is not None, rows)
 
         outcomes = attempt_each(forecast_one, range(snapshot.size), executor, "Forecasting")
         outputs = [outcome for outcome in outcomes if isinstance(outcome, _RegionOutput)]
@@ -122,27 +148,54 @@ def forecast(
             if isinstance(outcome, InputError)
         }
         forecasts = {output.forecast.region: output.forecast for output in outputs}
-        result = Forecast(forecasts, failures, tuple(_warnings(outputs, failures)), assumed, seed)
-        if hub:
-            result = _with_submission(result, hub, outputs)
+        warnings = *_warnings(outputs, failures), *(training.warnings(False) if training else ())
+        result = Forecast(forecasts, failures, warnings, assumed, seed)
+        if entry:
+            result = _with_submission(result, entry, outputs)
         arguments.save(result)
     return result
 
 
+def _horizons(weeks: int | None) -> Sequence[int]:
+    if weeks is not None and (isinstance(weeks, bool) or weeks not in range(1, MAX_HORIZON + 1)):
+        raise InputError(f"--horizon is {weeks}. For a forecast, give 1 to {MAX_HORIZON} weeks.")
+    return HORIZONS if weeks is None else range(1, int(weeks) + 1)
+
+
 def _snapshot(
-    inputs: Inputs, arguments: Arguments, until: dt.date | None, scenario: Scenario
+    inputs: Inputs,
+    arguments: Arguments,
+    until: dt.date | None,
+    scenario: Scenario,
+    training: Training | None,
 ) -> tuple[list[RegionSelection], Snapshot]:
     """The regions or places to forecast, and what is known of them."""
     if metapopulation := match_places(inputs, arguments, scenario):
         whole = metapopulation.region_data(until, scenario)
         return metapopulation.places, metapopulation.snapshot(whole, whole.until)
     selections = regions_to_forecast(inputs, arguments["region"], scenario)
-    return selections, Snapshot(
-        len(selections),
-        lambda index: inputs.region_data(
-            selections[index], until, scenario, needs_population=False
-        ),
+
+    @cache
+    def read(index: int) -> RegionData:
+        return inputs.region_data(selections[index], until, scenario, needs_population=False)
+
+    snapshot = Snapshot(len(selections), read)
+    return selections, training.added_to(snapshot, until, until) if training else snapshot
+
+
+def _hub_round(
+    hub: Hub, snapshot: Snapshot, until: dt.date | None, scenario: Scenario
+) -> _HubRound:
+    """The round that follows the latest region's data, whatever days the fit leaves out."""
+    series = list(snapshot.readable().values()) or [snapshot.read(0).series]
+    preset = scenario.illness.disease
+    disease = DISEASES[preset].in_data if preset else series[0].disease
+    hub = hub.for_disease(disease)
+    date = hub.round_after(
+        max(last_full_week(one, until or one.last_date) for one in series), until
     )
+    hub = hub.in_round(date)
+    return _HubRound(hub, date, LocationIndex(hub.locations, hub.source), disease)
 
 
 def _warnings(outputs: list[_RegionOutput], failures: Mapping[str, str]) -> Iterator[str]:
@@ -153,32 +206,26 @@ def _warnings(outputs: list[_RegionOutput], failures: Mapping[str, str]) -> Iter
     )
 
 
-def _with_submission(result: Forecast, hub: Hub, outputs: list[_RegionOutput]) -> Forecast:
-    """Add the submission for the latest round that any region reaches."""
-    rounds = [output.round_date for output in outputs if output.round_date and output.hub_rows]
-    if not rounds:
-        last_week = max(output.forecast.reference_date for output in outputs)
-        raise hub.mismatch(last_week, list(result.regions))
-    entered = [output for output in outputs if output.hub_rows and output.round_date == max(rounds)]
-    rows = [table for output in entered for table in output.hub_rows]
-    submission = pd.concat(rows, ignore_index=True)
-    left_out = set(result.regions) - {output.forecast.region for output in entered}
+def _with_submission(result: Forecast, entry: _HubRound, outputs: list[_RegionOutput]) -> Forecast:
+    hub, rows = entry.hub, [table for output in outputs for table in output.hub_rows]
+    if not rows:
+        raise hub.mismatch(list(result.regions))
+    submission = checked_submission(hub, rows)
+    warnings = list(submission_warnings(hub, submission))
+    if left_out := sorted(output.forecast.region for output in outputs if not output.hub_rows):
+        warnings.insert(
+            0,
+            f"The submission leaves out {quoted_list(left_out, 6)}: the hub has no such location, "
+            "or the data are over a month old or lack its target.",
+        )
+    if not entry.disease and (wanted := hub.tasks[0].disease):
+        warnings.append(
+            f"Nothing says that the data are of {wanted}, as the hub's must be. Give --disease."
+        )
     return replace(
         result,
         submission=submission,
-        submission_name=f"{max(rounds)}-{hub.model}.csv",
-        warnings=(*result.warnings, *_submission_warnings(hub, submission, sorted(left_out))),
+        submission_name=f"{entry.date}-{hub.model}.csv",
+        submission_metadata=hub.schema.template(hub.model),
+        warnings=(*result.warnings, *warnings),
     )
-
-
-def _submission_warnings(hub: Hub, submission: pd.DataFrame, left_out: list[str]) -> Iterator[str]:
-    if left_out:
-        yield (
-            f"The submission leaves out {quoted_list(left_out, 6)}: the hub has no such location, "
-            "or the data do not reach its round or hold its target."
-        )
-    required = {location for task in hub.tasks for location in task.required_locations}
-    if missing := sorted(required - set(submission["location"])):
-        yield f"The hub requires {quoted_list(missing, 6)}, which the submission lacks."
-    if hub.unsupported_targets:
-        yield f"epihelm does not forecast the hub's {quoted_list(hub.unsupported_targets, 4)}."

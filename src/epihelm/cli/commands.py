@@ -69,7 +69,7 @@ def estimate(*files: Path, out: Path = Path("estimate"), **flags: Any) -> None:
 @app.command
 @with_flags_of("forecast")
 def forecast(*files: Path, out: Path = Path("forecast"), **flags: Any) -> None:
-    """Forecast the next four weeks' reports, for every region unless --region is given.
+    """Forecast the next weeks' reports, for every region unless --region is given.
 
     Args:
         files: Tables of counts by date, or a folder of them.

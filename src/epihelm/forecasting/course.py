@@ -2,18 +2,18 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from epihelm.forecasting.targets import weekly_history
+from epihelm.forecasting.targets import weekly_history, weeks_ending
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.seasons import season_calendar
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL, Posterior
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.rng.streams import StreamId, make_rng, member_keys
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Mask
 from epihelm.scenario.diseases import Seasons
 from epihelm.scenario.resolved import resolve
 from epihelm.signals import SIGNALS, WEEK
@@ -61,32 +61,56 @@ class FinalSize:
     chance_over: float
 
 
+class SeasonPaths(NamedTuple):
+    """Paths of one count over the whole season, past and future."""
+
+    signal: str
+    week_ends: list[dt.date]
+    weekly: Floats  # weeks x members
+    past_weeks: int
+    is_over_capacity: Mask  # days from today x members
+
+    def following(self, forecast: Floats) -> Self:
+        """The paths with this forecast's distribution in the next weeks, as weeks x samples.
+
+        Each keeps its rank, and then goes on in proportion.
+        """
+        weekly, levels = self.weekly.copy(), (np.arange(_MEMBERS) + 0.5) / _MEMBERS
+        factors = np.ones(_MEMBERS)
+        for week, samples in zip(range(self.past_weeks, len(weekly)), forecast, strict=False):
+            order = np.argsort(weekly[week], kind="stable")
+            weekly[week, order] = np.quantile(np.sort(samples), levels)
+            factors = (weekly[week] + 1) / (self.weekly[week] + 1)
+        weekly[self.past_weeks + len(forecast) :] *= factors
+        return self._replace(weekly=weekly)
+
+
 def project_course(
     posterior: Posterior, data: RegionData, seed: int
 ) -> SeasonPeak | FinalSize | None:
     """The peak or the final size. None for other diseases, or without a population."""
-    calendar = posterior.calendar
-    if not posterior.population or not (calendar or data.scenario.community.is_small):
+    if season := season_paths(posterior, data, seed):
+        return season_peak(season, data.until)
+    if not posterior.population or not data.scenario.community.is_small:
         return None
-    scenario, today = resolve(data.scenario, data.metadata), data.until
-    ensemble = posterior.ensemble(scenario, _MEMBERS)
-    counted = [name for name in posterior.observations.signals if name in data.series.incidence]
-    signal = (
-        "admissions" if calendar and "admissions" in counted else next(iter(counted), "admissions")
+    signal = next(iter(_counted(posterior, data)), "admissions")
+    ensemble, totals, _ = _simulate(posterior, data, signal, _OUTBREAK_WEEKS, seed)
+    so_far = posterior.events_so_far if signal == posterior.observations.primary_signal else 0.0
+    final = so_far + totals[-1] - totals[0]
+    is_over = compartments.spreading(ensemble.state) == 0
+    return FinalSize(
+        signal, so_far, {"mean": float(final.mean())} | _interval(final), float(is_over.mean())
     )
-    weeks = _OUTBREAK_WEEKS
-    if calendar:
-        weeks = max(int(calendar.days - (today - calendar.start).days) // WEEK, 4)
-    keys = member_keys(seed, StreamId.POLICY_EVALUATION, np.arange(_MEMBERS))
-    quantity = SIGNALS[signal].quantity
-    totals, patients = ensemble.advanced(keys, WEEK * weeks, [quantity, "severe"])[1].counts
-    if calendar is None:
-        so_far = posterior.events_so_far if signal == posterior.observations.primary_signal else 0.0
-        final = so_far + totals[-1] - totals[0]
-        is_over = compartments.spreading(ensemble.state) == 0
-        return FinalSize(
-            signal, so_far, {"mean": float(final.mean())} | _interval(final), float(is_over.mean())
-        )
+
+
+def season_paths(posterior: Posterior, data: RegionData, seed: int) -> SeasonPaths | None:
+    """None unless the disease is seasonal and the population is known."""
+    calendar, today, counted = posterior.calendar, data.until, _counted(posterior, data)
+    if not (calendar and posterior.population):
+        return None
+    signal = "admissions" if "admissions" in counted else next(iter(counted), "admissions")
+    weeks = max(int(calendar.days - (today - calendar.start).days) // WEEK, 4)
+    ensemble, totals, patients = _simulate(posterior, data, signal, weeks, seed)
 
     # The weeks are the data's own, which need not end today.
     last_date = posterior.observations.last_date
@@ -104,23 +128,42 @@ def project_course(
     ends = np.maximum(WEEK * np.arange(weeks + 1) - days_begun, 0)
     future = np.diff(totals[ends], axis=0) * (WEEK / np.diff(ends))[:, None] * scatter
     weekly = np.vstack([past_draws, np.zeros((unseen_weeks, _MEMBERS)), future])
-    weeks_ahead = weekly.argmax(axis=0) + 1 - len(past)
-    in_force = scenario.levels[scenario.level_in_force]
-    is_over = patients > scenario.region.capacity * (1 + (in_force.extra_beds or 0))
+    scenario = resolve(data.scenario, data.metadata)
+    beds = scenario.region.capacity * (
+        1 + (scenario.levels[scenario.level_in_force].extra_beds or 0)
+    )
+    week_ends = weeks_ending(last_date, range(1 - len(past), len(weekly) + 1 - len(past)))
+    return SeasonPaths(signal, week_ends, weekly, len(past), patients > beds)
+
+
+def season_peak(season: SeasonPaths, today: dt.date) -> SeasonPeak:
+    peaks, is_over = season.weekly.argmax(axis=0), season.is_over_capacity
     first_days = is_over.argmax(axis=0)[is_over.any(axis=0)]
     return SeasonPeak(
-        signal=signal,
-        week={
-            end: last_date + dt.timedelta(weeks=ahead)
-            for end, ahead in _interval(weeks_ahead).items()
-        },
-        height=_interval(weekly.max(axis=0)),
-        chance_passed=float((weeks_ahead <= 0).mean()),
+        signal=season.signal,
+        week={end: season.week_ends[int(week)] for end, week in _interval(peaks).items()},
+        height=_interval(season.weekly.max(axis=0)),
+        chance_passed=float((peaks < season.past_weeks).mean()),
         chance_over_capacity=len(first_days) / _MEMBERS,
         date_over_capacity=today + dt.timedelta(int(np.median(first_days)))
         if len(first_days)
         else None,
     )
+
+
+def _counted(posterior: Posterior, data: RegionData) -> list[str]:
+    return [name for name in posterior.observations.signals if name in data.series.incidence]
+
+
+def _simulate(
+    posterior: Posterior, data: RegionData, signal: str, weeks: int, seed: int
+) -> tuple[Ensemble, Floats, Floats]:
+    """Today's members, and days x members of the signal's running total and of the patients."""
+    ensemble = posterior.ensemble(resolve(data.scenario, data.metadata), _MEMBERS)
+    keys = member_keys(seed, StreamId.POLICY_EVALUATION, np.arange(_MEMBERS))
+    quantities = [SIGNALS[signal].quantity, "severe"]
+    totals, patients = ensemble.advanced(keys, WEEK * weeks, quantities)[1].counts
+    return ensemble, totals, patients
 
 
 def over_worst_season(ensemble: Ensemble, data: RegionData, seed: int) -> tuple[str, float] | None:

@@ -1,5 +1,6 @@
 """The interface of a forecaster: from what was known on a date to predictive samples."""
 
+import contextlib
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -9,6 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from epihelm.data.series import Series
+from epihelm.errors import InputError
 from epihelm.forecasting.pooled.panels import Panel
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import Posterior, fit_filter
@@ -34,6 +37,15 @@ class Snapshot:
     metapopulation: tuple[RegionData, Geography] | None = None
     training: Callable[[], tuple[list[Panel], Scenario]] | None = None
 
+    def readable(self) -> dict[str, Series]:
+        """Each region's series by its name, without those that cannot be read."""
+        series = {}
+        for index in range(self.size):
+            with contextlib.suppress(InputError):
+                one = self.read(index).series
+                series[one.region] = one
+        return series
+
 
 @dataclass(frozen=True)
 class Prediction(ABC):
@@ -46,7 +58,7 @@ class Prediction(ABC):
 
     @abstractmethod
     def samples(self, week_ends: Sequence[dt.date]) -> dict[str, Floats]:
-        """For each signal that it can forecast, weeks x samples. A column need not be one path."""
+        """Weeks x samples, for each signal that it can forecast. A hub takes a column as a path."""
 
     def quantiles(self, week_ends: Sequence[dt.date], levels: Sequence[float]) -> dict[str, Floats]:
         """For each signal, weeks x levels, truncated at 0."""
@@ -79,10 +91,12 @@ class Forecaster(ABC):
         name: Its name in a backtest's scores.
         pools_regions: Whether a region's forecast depends on the others. If it does not, a backtest
             may give it one region at a time.
+        uses_training: Whether it reads `Snapshot.training`, which holds every region.
     """
 
     name: ClassVar[str]
     pools_regions: ClassVar[bool] = False
+    uses_training: ClassVar[bool] = False
 
     @abstractmethod
     def prepare(self, snapshot: Snapshot, seed: int) -> Callable[[int], Prediction]:

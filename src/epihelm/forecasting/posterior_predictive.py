@@ -71,12 +71,28 @@ class PosteriorPredictive(Prediction):
                 if signal == CASES:
                     expected += filtered.false_positives[-1]
                 rng = make_rng(self.seed, StreamId.FORECAST_OBSERVATIONS, position, ahead % 2**16)
+                if (nowcast := self._nowcast(signal, ahead, rng)) is not None:
+                    weeks.append(nowcast)
+                    continue
                 model = models_by_week[max(math.ceil(ahead / WEEK), 0)][signal]
                 reported, share_left = self._week_under_way(signal, ahead)
                 rest = model.sample_observation(share_left * expected, rng, 1 - share_left)
                 weeks.append(reported + rest)
             samples[signal] = observations.as_published(signal, np.array(weeks))
         return samples
+
+    def _nowcast(self, signal: str, days_ahead: int, rng: np.random.Generator) -> Floats | None:
+        """Samples of a week that is reported, if vintages show how it will be revised."""
+        observations = self.fitted.observations
+        week = observations.weeks - 1 + days_ahead // WEEK
+        if signal not in observations.nowcasts or days_ahead > 0 or days_ahead % WEEK or week < 0:
+            return None
+        count, sd = (
+            observations.weekly_counts(signal)[week],
+            observations.nowcasts[signal].log_sds[week],
+        )
+        size = self.fitted.filtered.particles.size
+        return None if np.isnan(count) else count * rng.lognormal(0, sd, size)
 
     def _week_under_way(self, signal: str, days_left: int) -> tuple[float, float]:
         """What is already reported of a week, and the share that its other weekdays usually add."""

@@ -1,12 +1,20 @@
 """One region's forecast, as tables."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from epihelm.forecasting.course import FinalSize, SeasonPeak, project_course
+from epihelm.forecasting.course import (
+    FinalSize,
+    SeasonPaths,
+    SeasonPeak,
+    project_course,
+    season_paths,
+    season_peak,
+)
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.targets import (
     HORIZONS,
@@ -38,6 +46,7 @@ class RegionForecast:
         title: The region as a reader knows it.
         course: For a seasonal disease its peak, and for a small outbreak its final size.
         probability_of_growth: The probability that today's Rt is above 1.
+        forecasters: The weight of each forecaster in the forecast.
     """
 
     region: str
@@ -53,9 +62,24 @@ class RegionForecast:
     title: str = field(default="", repr=False)
     course: SeasonPeak | FinalSize | None = field(default=None, repr=False)
     probability_of_growth: float = field(repr=False, kw_only=True)
+    forecasters: dict[str, float] = field(repr=False, kw_only=True)
 
 
-def forecast_region(prediction: Prediction, title: str = "") -> RegionForecast:
+def season_ahead(prediction: Prediction) -> SeasonPaths | None:
+    """The season's paths. Where a pooled forecast is at hand, their next weeks follow it."""
+    season = season_paths(prediction.posterior(), prediction.data, prediction.seed)
+    if season is None or not prediction.weights.get("pooled"):
+        return season
+    forecast = prediction.samples(season.week_ends[season.past_weeks :][: len(HORIZONS)])
+    return season.following(forecast[season.signal]) if season.signal in forecast else season
+
+
+def forecast_region(
+    prediction: Prediction,
+    title: str = "",
+    horizons: Sequence[int] = HORIZONS,
+    season: SeasonPaths | None = None,
+) -> RegionForecast:
     data, posterior = prediction.data, prediction.posterior()
     reference_date = last_full_week(data.series, data.until, data.scenario.fit.incomplete_days)
     summary = posterior.summary()
@@ -67,21 +91,26 @@ def forecast_region(prediction: Prediction, title: str = "") -> RegionForecast:
         warnings=tuple(filter_diagnostics(posterior, data)),
         parameters=summary.parameters,
         estimates=summary.estimates,
-        quantiles=quantile_table(prediction, reference_date),
+        quantiles=quantile_table(prediction, reference_date, horizons),
         filter_diagnostics=pd.DataFrame(posterior.filtered.weights),
         data_notes=data.data_notes(),
         title=title,
-        course=project_course(posterior, data, prediction.seed),
+        course=season_peak(season, data.until)
+        if season
+        else project_course(posterior, data, prediction.seed),
+        forecasters=prediction.weights,
         probability_of_growth=summary.probability_of_growth,
     )
 
 
-def quantile_table(prediction: Prediction, reference_date: dt.date) -> pd.DataFrame:
+def quantile_table(
+    prediction: Prediction, reference_date: dt.date, ahead: Sequence[int] = HORIZONS
+) -> pd.DataFrame:
     """The quantiles for each signal and horizon, in the hubverse's columns."""
-    quantiles = prediction.quantiles(weeks_ending(reference_date, HORIZONS), QUANTILE_LEVELS)
+    quantiles = prediction.quantiles(weeks_ending(reference_date, ahead), QUANTILE_LEVELS)
     signals = [signal for signal in TARGETS if signal in quantiles]
-    horizons = np.tile(np.repeat(HORIZONS, len(QUANTILE_LEVELS)), len(signals))
-    start, rows_each = np.datetime64(reference_date, "s"), len(HORIZONS) * len(QUANTILE_LEVELS)
+    horizons = np.tile(np.repeat(ahead, len(QUANTILE_LEVELS)), len(signals))
+    start, rows_each = np.datetime64(reference_date, "s"), len(ahead) * len(QUANTILE_LEVELS)
     return pd.DataFrame(
         {
             "reference_date": np.full(len(horizons), start),
@@ -90,7 +119,7 @@ def quantile_table(prediction: Prediction, reference_date: dt.date) -> pd.DataFr
             "target_end_date": start + horizons * np.timedelta64(7, "D"),
             "location": prediction.data.series.region,
             "output_type": "quantile",
-            "output_type_id": np.tile(QUANTILE_LEVELS, len(HORIZONS) * len(signals)),
+            "output_type_id": np.tile(QUANTILE_LEVELS, len(ahead) * len(signals)),
             "value": np.ravel([quantiles[signal] for signal in signals]),
         }
     )

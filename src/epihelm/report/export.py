@@ -69,7 +69,7 @@ def csv_files(**tables: "pd.DataFrame") -> dict[str, str]:
     return {f"{name}.csv": csv_text(table) for name, table in tables.items()}
 
 
-def csv_text(table: "pd.DataFrame") -> str:
+def csv_text(table: "pd.DataFrame", missing: str = "") -> str:
     """A table as CSV, with any name that looks like a spreadsheet formula escaped."""
     escaped = {
         column: table[column].replace({name: f"'{name}" for name in formulas})
@@ -78,7 +78,9 @@ def csv_text(table: "pd.DataFrame") -> str:
         if (formulas := [name for name in table[column].unique() if _FORMULA_START.match(name)])
     }
     table = table.assign(**escaped)
-    return table.to_csv(index=False, lineterminator="\n", float_format=f"%.{SIGNIFICANT_DIGITS}g")
+    return table.to_csv(
+        index=False, na_rep=missing, lineterminator="\n", float_format=f"%.{SIGNIFICANT_DIGITS}g"
+    )
 
 
 def require_writable(folder: PathLike | None) -> None:
@@ -96,9 +98,11 @@ def require_writable(folder: PathLike | None) -> None:
 def write_files(folder: PathLike, files: Mapping[str, str | bytes]) -> None:
     """Replace these files in the folder, and leave everything as it was if that fails."""
     path = Path(folder).absolute()
-    new_folders = [ancestor for ancestor in (path, *path.parents) if not os.path.lexists(ancestor)]
+    needed = {path, *(ancestor for name in files for ancestor in (path / name).parents)}
+    new_folders = sorted((one for one in needed if not os.path.lexists(one)), reverse=True)
     try:
-        path.mkdir(parents=True, exist_ok=True)
+        for new_folder in reversed(new_folders):
+            new_folder.mkdir(exist_ok=True)
         _stage_and_swap(path, files)
     except BaseException as failure:
         for new_folder in new_folders:
@@ -120,21 +124,23 @@ def _stage_and_swap(folder: Path, files: Mapping[str, str | bytes]) -> None:
             raise InputError(f"{folder / name} is a folder. Move it, or give another --out.")
     staging = Path(tempfile.mkdtemp(prefix=".epihelm-", dir=folder))
     swaps_started = []
+    # The staging folder is flat.
+    staged = {name: staging / name.replace("/", "-") for name in files}
     try:
         for name, content in files.items():
             if isinstance(content, str):
                 content = repair_undecodable(content).encode(errors="replace")
-            (staging / name).write_bytes(content)
+            staged[name].write_bytes(content)
         for name in files:
             swaps_started.append(name)
             if os.path.lexists(folder / name):
-                (folder / name).replace(staging / f"earlier-{name}")
-            (staging / name).replace(folder / name)
+                (folder / name).replace(staging / f"earlier-{staged[name].name}")
+            staged[name].replace(folder / name)
     except BaseException:
         for name in swaps_started:
-            if os.path.lexists(earlier := staging / f"earlier-{name}"):
+            if os.path.lexists(earlier := staging / f"earlier-{staged[name].name}"):
                 earlier.replace(folder / name)
-            elif not (staging / name).exists():
+            elif not staged[name].exists():
                 (folder / name).unlink()
         # Not reached if a file could not be put back, so that the only copy of it survives.
         shutil.rmtree(staging, ignore_errors=True)

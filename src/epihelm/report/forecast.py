@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from epihelm.forecasting.forecaster import mean_weights
 from epihelm.forecasting.results import RegionForecast
 from epihelm.forecasting.targets import TARGETS
 from epihelm.report import charts
@@ -13,7 +14,13 @@ from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
 from epihelm.report.disease import course_record, describe_course, describe_disease
 from epihelm.report.export import csv_files, csv_text, json_text
-from epihelm.report.format import describe_growth, fixed, long_date, with_interval
+from epihelm.report.format import (
+    describe_forecasters,
+    describe_growth,
+    fixed,
+    long_date,
+    with_interval,
+)
 from epihelm.report.page import render_page
 from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, region_warnings
 from epihelm.report.result import Result, Summary
@@ -53,6 +60,7 @@ class Forecast(Result):
         seed: The random seed.
         submission: The rows for a hub, or None if no hub was given.
         submission_name: The name of the submission's file.
+        submission_metadata: The text of the model's metadata file, for its team to fill in.
     """
 
     regions: dict[str, RegionForecast]
@@ -62,6 +70,12 @@ class Forecast(Result):
     seed: int = field(repr=False)
     submission: pd.DataFrame | None = field(default=None, repr=False)
     submission_name: str | None = field(default=None, repr=False)
+    submission_metadata: str | None = field(default=None, repr=False)
+
+    @property
+    def forecasters(self) -> dict[str, float]:
+        """The mean weight of each forecaster in the regions' forecasts."""
+        return mean_weights(region.forecasters for region in self.regions.values())
 
     @property
     def quantiles(self) -> pd.DataFrame:
@@ -78,7 +92,7 @@ class Forecast(Result):
         lines = (
             _single_region_lines(regions[0]) if len(regions) == 1 else _many_region_lines(regions)
         )
-        lines.append(describe_disease(self.scenario))
+        lines += [describe_forecasters(self.forecasters), describe_disease(self.scenario)]
         return Summary(
             lines,
             (
@@ -94,8 +108,18 @@ class Forecast(Result):
             **csv_files(forecast=self.quantiles, estimates=self.estimates),
         }
         if self.submission_name and self.submission is not None:
-            texts[self.submission_name] = csv_text(self.submission)
+            text = csv_text(self.submission, missing="NA")
+            texts[self.submission_name] = text
+            texts[f"model-output/{self._model}/{self.submission_name}"] = text
         return texts
+
+    def _templates(self) -> dict[str, str]:
+        text = self.submission_metadata
+        return {f"model-metadata/{self._model}.yml": text} if text else {}
+
+    @property
+    def _model(self) -> str:
+        return str(self.submission_name).removesuffix(".csv")[len("2020-01-01-") :]
 
 
 def forecast_table(region: RegionForecast) -> list[ForecastRow]:
@@ -188,8 +212,8 @@ def _single_region_lines(region: RegionForecast) -> list[str]:
         "If people and governments go on reacting as they have (with 95% intervals):",
     ]
     for title, weeks in forecast_table(region):
-        first, *_, last = (f"{text} by {long_date(end)}" for end, text in weeks.items())
-        lines.append(f"{title}: {first}, and {last}.")
+        texts = [f"{text} by {long_date(end)}" for end, text in weeks.items()]
+        lines.append(f"{title}: {', and '.join(dict.fromkeys([texts[0], texts[-1]]))}.")
     return [*lines, describe_course(region.course)] if region.course else lines
 
 
@@ -236,6 +260,7 @@ def _region_record(region: RegionForecast) -> dict[str, Any]:
         "reference_date": region.reference_date,
         "reproduction_number": region.reproduction_number,
         "probability_of_growth": region.probability_of_growth,
+        "forecasters": region.forecasters,
         "warnings": region.warnings,
         "filter_diagnostics": region.filter_diagnostics.to_dict("records"),
         "data_notes": region.data_notes,

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from html import escape
+from pathlib import Path
 from typing import NamedTuple
 
 from epihelm.report.export import write_files
@@ -25,6 +26,10 @@ class Result(ABC):
     @abstractmethod
     def _files(self) -> dict[str, str]:
         """The text of each file that the result is saved as, by name."""
+
+    def _templates(self) -> dict[str, str]:
+        """Files for the user to fill in, which are written only if they are not there yet."""
+        return {}
 
     def __str__(self) -> str:
         lines, warnings = self._summary()
@@ -54,4 +59,6 @@ def save(result: Result, out: PathLike) -> None:
     """
     if not isinstance(result, Result):
         raise TypeError(f"a {type(result).__name__} is not a result that can be saved")
-    write_files(out, result._files())
+    templates = result._templates().items()
+    new = {name: text for name, text in templates if not Path(out, name).exists()}
+    write_files(out, result._files() | new)

@@ -58,7 +58,7 @@ class CombinedForecaster(Forecaster):
     """
 
     name = "combination"
-    pools_regions = True
+    uses_training = True
     filter_weight: float | None = None
     is_optional: bool = False
 
