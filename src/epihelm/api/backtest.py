@@ -177,7 +177,7 @@ def _tasks(
     if places:
         require_few_enough(len(pairs) * len(selections))
         return [[(place, origin) for place in selections] for _, origin in pairs], failures, 0
-    pairs, late = on_equal_data(inputs.dataset, pairs)
+    pairs, late = on_equal_data(inputs.dataset, selections, pairs)
     if not (pools_regions or any(method.pools_regions for method in forecasting.BENCHMARKS)):
         return [[pair] for pair in pairs], failures, late
     by_date: dict[dt.date, _Task] = {}

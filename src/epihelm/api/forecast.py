@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -175,7 +174,6 @@ def _snapshot(
         return metapopulation.places, metapopulation.snapshot(whole, whole.until)
     selections = regions_to_forecast(inputs, arguments["region"], scenario)
 
-    @cache
     def read(index: int) -> RegionData:
         return inputs.region_data(selections[index], until, scenario, needs_population=False)
 

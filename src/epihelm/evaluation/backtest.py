@@ -65,29 +65,29 @@ def origins(dataset: Dataset, selection: RegionSelection) -> list[Origin]:
 
 
 def on_equal_data(
-    dataset: Dataset, pairs: list[tuple[RegionSelection, Origin]]
+    dataset: Dataset, selections: list[RegionSelection], pairs: list[tuple[RegionSelection, Origin]]
 ) -> tuple[list[tuple[RegionSelection, Origin]], int]:
-    """Every region at the first vintage in which any completed each week, and how many were late.
+    """Each region at the first vintage in which any completed each week, and how many were late.
 
-    That vintage is what a hub's other models had. A region takes part from its own first origin.
+    That vintage is what a hub's other models had.
     """
     vintages = dataset.vintages(dataset.select_all())
     if not vintages or not dataset.regions:
         return pairs, 0
-    own: dict[str, tuple[RegionSelection, dict[dt.date, dt.date]]] = {}
-    for selection, origin in pairs:
-        own.setdefault(selection.name, (selection, {}))[1][origin.reference_date] = origin.known_on
     rounds = {
-        week: min(as_of for as_of, last in vintages.items() if last >= week)
+        week: min((as_of for as_of, last in vintages.items() if last >= week), default=week)
         for week in sorted({origin.reference_date for _, origin in pairs})
     }
+    weekdays = {selection.name: origin.reference_date.weekday() for selection, origin in pairs}
     equal, late = [], 0
-    for selection, known_on in own.values():
+    for selection in selections:
+        if not (own := dataset.vintages(selection)):
+            equal += [pair for pair in pairs if pair[0] is selection]
         for week, as_of in rounds.items():
-            since_first = (week - min(known_on)).days
-            if since_first >= 0 and since_first % WEEK == 0 and week <= max(known_on) + _MAX_LAG:
+            last = max((last for date, last in own.items() if date <= as_of), default=dt.date.min)
+            if last >= week - _MAX_LAG and weekdays.get(selection.name) in (None, week.weekday()):
                 equal.append((selection, Origin(week, as_of)))
-                late += known_on.get(week, dt.date.max) > as_of
+                late += last < week
     return equal, late
 
 

@@ -34,7 +34,7 @@ _MAX_CHANGE = 2.5
 _LEVEL_POWER = 0.6
 _FORECAST_WEIGHT = 2.0  # of the user's own data, over a history's
 # The filter's weight falls from the first toward the second, by 1/e for this many rows.
-_FILTER_WEIGHTS, _FILTER_WEIGHT_ROWS = (0.6, 0.2), 6000
+_FILTER_WEIGHTS, _FILTER_WEIGHT_ROWS = (0.55, 0.12), 6000
 # Errors in training are smaller than those of new seasons, most of all in the tails.
 _WIDENING = 1.1
 _LEVELS = np.array(QUANTILE_LEVELS)
