@@ -38,7 +38,7 @@ def clone(tmp_path, monkeypatch):
 
 
 def test_the_readmes_commands_run(clone):
-    assert [main(command) for command in commands("README.md")] == [0, 0, 0]
+    assert [main(command) for command in commands("README.md")] == [0, 0, 0, 0]
     assert (clone / "results" / "report.html").is_file()
 
 

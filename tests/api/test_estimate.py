@@ -92,14 +92,21 @@ def test_a_bad_generation_time_is_refused(given, message):
         run(generation_time=given)
 
 
-def test_a_generation_time_scales_the_stages_but_does_not_lift_withholding():
+def test_a_generation_time_scales_the_stages_but_does_not_lift_withholding(tmp_path):
     quick = epihelm.Scenario(
         fit={"particles": 1000}, policy={"replicates": 40}, sensitivity={"members": 0}
     )
     plan = epihelm.plan(
-        TABLE, region="Down", scenario=quick, population=10**6, generation_time="5.5,3"
+        TABLE,
+        region="Down",
+        scenario=quick,
+        population=10**6,
+        generation_time="5.5,3",
+        report_delay=(7, 3),
+        out=tmp_path,
     )
     assert (plan.scenario.illness.latent_days, plan.scenario.illness.mild_days) == (2, 3.5)
+    assert "7.0 days, SD 3.0" in (tmp_path / "report.html").read_text("utf-8")
     assert plan.withheld and "--generation-time 5.5,3" in plan.command
 
 

@@ -151,6 +151,20 @@ def test_a_jump_that_no_epidemic_makes_starts_the_estimate_afresh():
     assert rows(region)["median"][65:].mean() == pytest.approx(1, abs=0.1)
 
 
+def test_the_days_between_batches_are_not_days_without_cases():
+    totals = poisson(2 * np.exp(0.03 * np.arange(75))).cumsum()
+    report_days = np.random.default_rng(2).integers(2, 7, 30).cumsum()
+    known = pd.Series(totals).where(np.isin(range(75), report_days[report_days < 69])).ffill()
+    region = estimate(table_of(new_cases=np.diff(known.fillna(0), prepend=0)))
+    assert region.probability_of_growth > 0.5
+    assert rows(region)["median"][15:55].mean() == pytest.approx(euler_lotka(0.03, 6, 2), abs=0.1)
+
+
+def test_zeros_after_daily_counts_are_a_fall():
+    region = estimate(table_of(new_cases=[4, 6, 9, 12, 10, 9, 6, 5, 2, 1, *[0] * 10]))
+    assert len(rows(region, "cases_trend")) == 20 and region.probability_of_growth < 0.25
+
+
 def test_no_trend_is_named_without_recent_counts():
     region = estimate(table_of(new_cases=[5, 9, 4, 6, 2, 1, *[0] * 40]))
     assert region.category == "not estimated"

@@ -1,5 +1,6 @@
 """One region's Rt, growth, infections and final counts, for each day of its history."""
 
+import contextlib
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ import pandas as pd
 
 from epihelm.data.notes import ENDS_EARLY, LATER_VINTAGE, format_notes
 from epihelm.data.series import Series
+from epihelm.errors import InputError
 from epihelm.inference.nowcast import MAX_LAG_DAYS, completeness, sample_final_counts
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.daily_counts import (
@@ -36,6 +38,7 @@ _MIN_SHARE_SEEN = 0.5
 # With fewer events than this in two weeks and in two generations, no trend is named.
 _MIN_RECENT_EVENTS = 5
 _RECENT_DAYS = 4 * WEEK
+_IMPLAUSIBLE_RT = 12
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,8 @@ def estimate_region(data: RegionData, seed: int, title: str) -> RegionEstimate:
     tables.append(_trend_rows(counts, history, series))
     tables.append(_final_counts(series, counts, history, seed))
     for name in (name for name in others if name in series.incidence):
-        tables.append(nowcast_counts(series, name, last_date, today, scenario, seed))
+        with contextlib.suppress(InputError):  # Rt does not need it.
+            tables.append(nowcast_counts(series, name, last_date, today, scenario, seed))
 
     probability = probability_of_growth(history.recent[counts.dates[-1]].reproduction_number)
     recent_days = round(max(2 * WEEK, 2 * illness.generation_days))
@@ -241,11 +245,16 @@ def _warnings(data: RegionData, counts: DailyCounts, history: _History) -> Itera
         yield from right_truncation_warning(series, signal)
     if history.restarts:
         dates = ", ".join(map(str, history.restarts[-3:]))
+        when = "last on" if len(history.restarts) > 3 else "on"
         yield (
-            f"The {label} jumped further than an epidemic "
-            f"can{', last' * (len(history.restarts) > 3)} on {dates}, so the estimate starts "
-            "afresh there. Rt in the weeks before such a day is not to be trusted. Check whether "
-            "the reporting changed."
+            f"The {label} jumped further than an epidemic can, {when} {dates}, so the estimate "
+            "starts afresh there. Rt in the weeks before such a day is not to be trusted. Check "
+            "whether the reporting changed."
+        )
+    if (highest := history.quantiles["reproduction_number"][:, 1].max()) > _IMPLAUSIBLE_RT:
+        yield (
+            f"Rt reaches about {highest:.0f}, which hardly any disease does. The generation time "
+            "may be shorter here, many cases may share one source, or testing was catching up."
         )
     yield from format_notes((note for note in counts.notes if note.date and note.date > recent), 2)
     yield from (str(note) for note in series.notes if note.topic in (ENDS_EARLY, LATER_VINTAGE))

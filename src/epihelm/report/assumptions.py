@@ -135,7 +135,7 @@ def _prior_rows(scenario: Scenario, has_data: bool) -> list[_Row]:
         ("report_delay", "Days from infection to the main count"),
     ):
         if stated := getattr(illness, key):
-            mean, sd = mean_and_sd(stated_probabilities(stated, key == "generation_time"))
+            mean, sd = mean_and_sd(stated_probabilities(stated, int(key == "generation_time")))
             rows.append((label, f"{mean:.1f} days, SD {sd:.1f}", f"illness.{key}"))
     rows.append(("People take care unasked", "yes" if responds else "no", "behaviour.responds"))
     fit, outbreak = scenario.fit, scenario.outbreak

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from epihelm.inference.smc.diagnostics import NOWCAST_ADVICE
+
 MAX_SUMMARY_ITEMS = 12  # of regions, and of their warnings
 _MAX_FAILURES_LISTED = 5
 
@@ -17,6 +19,9 @@ def region_warnings(by_title: Mapping[str, Sequence[str]]) -> list[str]:
     if len(by_title) == 1:
         return list(*by_title.values())
     warnings = [f"{title}: {text}" for title, texts in by_title.items() for text in texts]
+    # Nearly every region has a nowcast, which would crowd out the rest.
+    if len(others := [text for text in warnings if NOWCAST_ADVICE not in text]) < len(warnings):
+        warnings = ["The latest counts are raised to what past revisions suggest.", *others]
     if (omitted := len(warnings) - MAX_SUMMARY_ITEMS) > 0:
         note = f"The report has {omitted:,} more warnings, each with its region."
         warnings[MAX_SUMMARY_ITEMS:] = [note]

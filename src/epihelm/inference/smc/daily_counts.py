@@ -23,6 +23,12 @@ _MIN_DAYS = 7
 """Days that they must cover."""
 _EVENTS_AT_HIGHEST_LEVEL = 1000
 """An index is weighed as a count that has this many events a day at its highest."""
+_MAX_BATCH_DAYS = 2 * WEEK
+"""The longest time between reports that come in batches."""
+_MIN_ZERO_SHARE = 0.4
+"""Reports come in batches where at least this share of the nearby days have none."""
+_MIN_BATCH = 4
+"""The others must have a median of at least this, which chance alone would not give."""
 _WEEKDAY_WEEKS = 8
 """A weekday's effect is estimated from this many weeks on either side."""
 _WEEKDAY_NOISE_CV = 0.2
@@ -79,7 +85,7 @@ def daily_counts(
     notes: list[Note] = []
     periods, scale = reports_of(series, signal, last_date), 1.0
     if signal in series.incidence:
-        periods = remove_reporting_artefacts(periods, signal, notes)
+        periods = remove_reporting_artefacts(_in_batches(periods), signal, notes)
     if len(periods) < _MIN_REPORTS:
         raise _too_few(series, last_date)
     if last_reports_days:
@@ -111,6 +117,34 @@ def daily_counts(
         events_per_unit=scale,
         notes=sort_notes(notes),
     )
+
+
+def _in_batches(periods: pd.DataFrame) -> pd.DataFrame:
+    """Where a few reports a week hold all the counts, merge the zeros into the report after them.
+
+    Zeros after the last report are then unknown, until they have gone on for too long.
+    """
+    counts, is_zero = periods["count"], periods["count"] == 0
+    around = f"{2 * _MAX_BATCH_DAYS}D"
+    is_batched = (is_zero.rolling(around, center=True).mean() >= _MIN_ZERO_SHARE) & (
+        counts.where(counts > 0).rolling(around, center=True).median() >= _MIN_BATCH
+    )
+    # Each report is grouped with the zeros before it.
+    batch = (~is_zero).cumsum().shift(fill_value=0)
+    span = periods["days"].groupby(batch).transform("sum")
+    dates = periods.index.to_series()
+    has_no_gap = (dates.diff().dt.days == periods["days"]) | (batch.diff() != 0)
+    is_merged = is_batched.groupby(batch).transform("all") & has_no_gap.groupby(batch).transform(
+        "all"
+    )
+    is_merged &= (span <= _MAX_BATCH_DAYS) & (periods["days"] == 1).groupby(batch).transform("all")
+    # Unless the last report was itself a batch, the zeros after it may be the outbreak's end.
+    if len(reports := span[~is_zero]) and reports.iloc[-1] == 1:
+        is_merged &= dates <= reports.index[-1]
+    merged: pd.DataFrame = periods.assign(days=span.where(is_merged, periods["days"]))[
+        ~(is_merged & is_zero)
+    ]
+    return merged
 
 
 def weekday_effects(reports: pd.DataFrame) -> Floats:

@@ -43,8 +43,8 @@ _GROWTH_WINDOWS = (4, 7, 14, 21)
 """Each particle's first growth rate is drawn around that of this many first days."""
 _GROWTH_WINDOW_CV = 0.2
 """The coefficient of variation of half such a window's count, beyond Poisson noise."""
-_MAX_RECENT_HIGH = 2.0
-"""A higher log Rt makes its steps no larger."""
+_MAX_EXCESS = 1.5
+"""A larger excess of log Rt makes its steps no larger."""
 _MIN_EXPECTED = 0.003
 """Reports a day that need no infection, so that no count is impossible."""
 _LOST_SDS = 2.5
@@ -67,7 +67,7 @@ class DailyRun(FilterRun):
 
     first_day: int
     noise_z: Floats  # each particle's own noise, as a z-score
-    recent_high: Floats  # the recent high of each particle's log Rt, or 0
+    excess: Floats  # of each particle's recent log Rt over a fast one, or 0
     imported: Floats  # the last days' imported infections, the latest first
     missed: list[int] = field(default_factory=list)  # the days of the last reports, if all were
     are_above: bool = False  # whether those lay above what was expected
@@ -166,10 +166,10 @@ class DailyFilter:
         date = counts.dates[0].date() + dt.timedelta(day)
         has_report = is_weighed and not np.isnan(counts.counts[day])
         period = int(counts.period_days[day]) if has_report else 1
-        run.recent_high = np.maximum(
-            settings.recent_high_ar * run.recent_high, particles.transmission[DRIFT]
+        run.excess = np.maximum(
+            settings.excess_ar * run.excess, particles.transmission[DRIFT] - settings.fast_log_rt
         )
-        extra_sd = settings.rt_sd_after_growth * np.minimum(run.recent_high, _MAX_RECENT_HIGH) ** 2
+        extra_sd = settings.rt_sd_after_growth * np.minimum(run.excess, _MAX_EXCESS) ** 2
         infections = particles.past_day(
             self.covariates.after(date - dt.timedelta(1), 1), extra_sd, rng
         )
@@ -190,7 +190,7 @@ class DailyFilter:
             run.ancestor_indices.append(np.arange(self.size))
             return
         kept = run.resample(self._weigh(run, day, trend, cv), date, rng)
-        run.noise_z, run.recent_high = run.noise_z[kept], run.recent_high[kept]
+        run.noise_z, run.excess = run.noise_z[kept], run.excess[kept]
 
     def _first_day(self, report_day: int) -> int:
         return report_day - int(self.counts.period_days[report_day]) + 1

@@ -13,6 +13,7 @@ from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.signals import SIGNALS, WEEK
 
+NOWCAST_ADVICE = "That nowcast is what the fit reads, and what to hold against a trigger."
 _RECENT_WEEKS = 4
 """The last weeks, on which warnings about single counts are given."""
 _OUTLIER_SDS = 3.5
@@ -77,8 +78,7 @@ def _nowcasts(observations: Observations) -> Iterator[str]:
         if abs(expected - reported) > max(_MIN_REVISION * expected, 1):
             yield (
                 f"The last week has {reported:,.0f} {SIGNALS[signal].label} so far. Past revisions "
-                f"suggest about {expected:,.0f} in the end. That nowcast is what the fit reads, "
-                "and what to hold against a trigger."
+                f"suggest about {expected:,.0f} in the end. {NOWCAST_ADVICE}"
             )
 
 

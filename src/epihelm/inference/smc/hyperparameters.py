@@ -153,10 +153,12 @@ class DailyHyperparameters:
     that time."""
     rt_sd_spread: float = 0.45
     """SD of the log of that SD, between particles."""
-    rt_sd_after_growth: float = 0.08
-    """SD added for each unit of the square of log Rt's recent high: fast growth ends fast."""
-    recent_high_ar: float = 0.88
-    """Share of that high that is remembered the next day."""
+    rt_sd_after_growth: float = 0.14
+    """SD added for each unit of the square of log Rt's recent excess: fast growth ends fast."""
+    fast_log_rt: float = 0.5
+    """The log Rt above which that excess is counted."""
+    excess_ar: float = 0.88
+    """Share of that excess that is remembered the next day."""
     increment_ar: float = 0.7
     """Share of the last step that the next one repeats."""
     jump_prob: float = 0.04
