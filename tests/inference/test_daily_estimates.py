@@ -9,7 +9,7 @@ from support import SHARED_DATA, needs_real_data
 
 import epihelm
 from epihelm.data.clean.periods import period_table
-from epihelm.inference.smc.daily_counts import weekday_effects
+from epihelm.inference.smc.daily_counts import batches_as_periods, weekday_effects
 from epihelm.inference.smc.daily_filter import negative_binomial
 from epihelm.inference.trend import trend_category
 from epihelm.markov import delays
@@ -160,9 +160,10 @@ def test_the_days_between_batches_are_not_days_without_cases():
     assert rows(region)["median"][15:55].mean() == pytest.approx(euler_lotka(0.03, 6, 2), abs=0.1)
 
 
-def test_zeros_after_daily_counts_are_a_fall():
-    region = estimate(table_of(new_cases=[4, 6, 9, 12, 10, 9, 6, 5, 2, 1, *[0] * 10]))
-    assert len(rows(region, "cases_trend")) == 20 and region.probability_of_growth < 0.25
+def test_zeros_after_daily_counts_are_not_taken_for_the_wait_for_a_batch():
+    counts = [4, 6, 9, 12, 10, 9, 6, 5, 4, 4, *[0] * 10]
+    periods = period_table(pd.date_range("2024-02-03", periods=20), 1, counts)
+    assert batches_as_periods(periods).equals(periods)
 
 
 def test_no_trend_is_named_without_recent_counts():

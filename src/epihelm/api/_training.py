@@ -33,8 +33,9 @@ class _History:
     # Indexes without vintages are read once. In a count, later rows could change how one is read.
     whole: list[Panel] | None
 
-    def panels(self, known_on: dt.date, last_week: dt.date) -> list[Panel]:
+    def panels(self, known_on: dt.date | None, last_week: dt.date) -> list[Panel]:
         panels = self.whole
+        known_on = known_on if _has_vintages(self.dataset) else last_week
         if panels is None:
             panels = weekly_panels(_series(self.dataset, self.regions, known_on), last_week, False)
         cut = (
@@ -71,7 +72,7 @@ class Training:
         last_day = last_day or max((one.last_date for one in series.values()), default=dt.date.max)
         panels = weekly_panels(series, last_day, True, self.scenario.fit.incomplete_days)
         for history in self.histories if panels else ():
-            panels += history.panels(date or last_day, panels[0].values.index[-1].date())
+            panels += history.panels(date, panels[0].values.index[-1].date())
         return panels, self.scenario
 
     def warnings(self, is_backtest: bool) -> Iterator[str]:

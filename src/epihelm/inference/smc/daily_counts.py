@@ -85,7 +85,7 @@ def daily_counts(
     notes: list[Note] = []
     periods, scale = reports_of(series, signal, last_date), 1.0
     if signal in series.incidence:
-        periods = remove_reporting_artefacts(_in_batches(periods), signal, notes)
+        periods = remove_reporting_artefacts(batches_as_periods(periods), signal, notes)
     if len(periods) < _MIN_REPORTS:
         raise _too_few(series, last_date)
     if last_reports_days:
@@ -119,7 +119,7 @@ def daily_counts(
     )
 
 
-def _in_batches(periods: pd.DataFrame) -> pd.DataFrame:
+def batches_as_periods(periods: pd.DataFrame) -> pd.DataFrame:
     """Where a few reports a week hold all the counts, merge the zeros into the report after them.
 
     Zeros after the last report are then unknown, until they have gone on for too long.
