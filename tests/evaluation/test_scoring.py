@@ -61,7 +61,7 @@ def test_models_are_compared_on_the_same_forecast_units_and_quantile_levels():
         ("wk inc covid hosp", "admissions"),
         ("2 wk ahead inc death", "deaths"),
         ("hosp occupancy", "hospitalized"),
-        ("wk inc covid prop ed visits", None),
+        ("wk inc covid prop ed visits", "ed_percent"),
         ("1 wk ahead cum death", None),
         ("3 day ahead inc hosp", None),
         ("wk flu hosp rate change", None),
