@@ -57,10 +57,9 @@ class Arguments:
     def read_options(self) -> ReadOptions:
         given = self.inputs()
         names = (field.name for field in fields(ReadOptions) if field.name != "disease")
-        disease = self._stated_scenario.illness.disease
         return ReadOptions(
             **{name: given[name] for name in names if name in given},
-            disease=DISEASES[disease].in_data if disease else None,
+            disease=self._stated_scenario.illness.disease_in_data,
         )
 
     def regions_table(self) -> RegionsTable | None:

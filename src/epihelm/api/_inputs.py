@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,6 +72,16 @@ class Inputs:
     def reason(self, failure: InputError) -> str:
         """The message without the data's path, on which a result should not depend."""
         return str(failure).removeprefix(f"{self.dataset.source}: ")
+
+    def reasons(
+        self, selections: Sequence[RegionSelection], outcomes: Sequence[object]
+    ) -> dict[str, str]:
+        """Why each region failed, for those whose outcome is an error."""
+        return {
+            selection.name: self.reason(outcome)
+            for selection, outcome in zip(selections, outcomes, strict=True)
+            if isinstance(outcome, InputError)
+        }
 
     def group_counts(
         self, selection: RegionSelection, until: dt.date, scenario: Scenario

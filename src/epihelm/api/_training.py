@@ -18,7 +18,6 @@ from epihelm.errors import InputError, quoted_list
 from epihelm.forecasting.forecaster import Forecaster, Snapshot
 from epihelm.forecasting.pooled.forecaster import MIN_WEEKS
 from epihelm.forecasting.pooled.panels import Panel, weekly_panels
-from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import WEEK
 
@@ -97,10 +96,8 @@ def read_training(
         return None
     if arguments["history"] is None and arguments["forecaster"] is None and not _is_long(dataset):
         return None
-    sole = dataset.sole_region()
-    selections = _spread([sole] if sole else dataset.select_each_region())
-    preset = scenario.illness.disease
-    disease = DISEASES[preset].in_data if preset else dataset.labelled_disease
+    selections = _training_regions(dataset)
+    disease = scenario.illness.disease_in_data or dataset.labelled_disease
     histories, unused = [], []
     for given in [] if arguments["history"] is None else as_list(arguments["history"]):
         history = read_history(given, replace(arguments.read_options(), disease=disease))
@@ -123,19 +120,21 @@ def _is_long(dataset: Dataset) -> bool:
     return (dataset.last_date - first).days >= WEEK * MIN_WEEKS
 
 
-def _spread(selections: list[RegionSelection]) -> list[RegionSelection]:
+def _training_regions(dataset: Dataset) -> list[RegionSelection]:
+    sole = dataset.sole_region()
+    selections = [sole] if sole else dataset.select_each_region()
     return selections[:: -(-len(selections) // _MAX_REGIONS)]
 
 
 def _named_as_in_data(
     history: Dataset, inputs: Inputs, selections: Sequence[RegionSelection]
 ) -> dict[str, RegionSelection]:
-    sole, names = history.sole_region(), {}
+    names = {}
     for selection in selections if history.regions or len(selections) == 1 else ():
         with contextlib.suppress(InputError):
             if match := history.matching_region(inputs.names(selection)):
                 names[match.name] = selection.name
-    own = _spread([sole] if sole else history.select_each_region())
+    own = _training_regions(history)
     return {names.get(one.name, f"history: {one.name}"): one for one in own}
 
 

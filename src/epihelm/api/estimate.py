@@ -12,7 +12,6 @@ from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
 from epihelm.data.reader import Data
-from epihelm.errors import InputError
 from epihelm.inference.daily_estimates import RegionEstimate, estimate_region
 from epihelm.report.estimate import Estimate
 from epihelm.report.regions import failure_warnings
@@ -75,11 +74,7 @@ def estimate(
         in_processes = len(selections) >= _MIN_REGIONS_FOR_PROCESSES
         outcomes = attempt_each(estimate_one, selections, executor, "Estimating", in_processes)
         made = {one.region: one for one in outcomes if isinstance(one, RegionEstimate)}
-        failures = {
-            selection.name: inputs.reason(outcome)
-            for selection, outcome in zip(selections, outcomes, strict=True)
-            if isinstance(outcome, InputError)
-        }
+        failures = inputs.reasons(selections, outcomes)
         warnings = *_assumed_generation_time(assumed), *failure_warnings(failures, "estimate")
         result = Estimate(made, failures, warnings, assumed, seed)
         arguments.save(result)

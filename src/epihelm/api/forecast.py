@@ -40,7 +40,6 @@ from epihelm.report.forecast import Forecast
 from epihelm.report.regions import failure_warnings
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike, read_text
-from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.schema import Scenario
 
 # A region whose data end further before a round than this is left out of it.
@@ -129,23 +128,14 @@ def forecast(
             made = forecast_region(prediction, inputs.title(selection), horizons, season)
             rows = []
             if entry and (location := entry.locations.find(inputs.names(selection))):
-                is_recent = (
-                    entry.date - made.reference_date
-                ).days <= _MAX_DAYS_BEHIND + assumed.fit.incomplete_days
-                rows = (
-                    list(location_rows(entry.hub, entry.date, location, prediction, season))
-                    if is_recent
-                    else []
-                )
+                days_behind = (entry.date - made.reference_date).days - assumed.fit.incomplete_days
+                if days_behind <= _MAX_DAYS_BEHIND:
+                    rows = list(location_rows(entry.hub, entry.date, location, prediction, season))
             return _RegionOutput(made, prediction.data.population is not None, rows)
 
         outcomes = attempt_each(forecast_one, range(snapshot.size), executor, "Forecasting")
         outputs = [outcome for outcome in outcomes if isinstance(outcome, _RegionOutput)]
-        failures = {
-            selection.name: inputs.reason(outcome)
-            for selection, outcome in zip(selections, outcomes, strict=True)
-            if isinstance(outcome, InputError)
-        }
+        failures = inputs.reasons(selections, outcomes)
         forecasts = {output.forecast.region: output.forecast for output in outputs}
         warnings = *_warnings(outputs, failures), *(training.warnings(False) if training else ())
         result = Forecast(forecasts, failures, warnings, assumed, seed)
@@ -186,8 +176,7 @@ def _hub_round(
 ) -> _HubRound:
     """The round that follows the latest region's data, whatever days the fit leaves out."""
     series = list(snapshot.readable().values()) or [snapshot.read(0).series]
-    preset = scenario.illness.disease
-    disease = DISEASES[preset].in_data if preset else series[0].disease
+    disease = scenario.illness.disease_in_data or series[0].disease
     hub = hub.for_disease(disease)
     date = hub.round_after(
         max(last_full_week(one, until or one.last_date) for one in series), until

@@ -57,6 +57,13 @@ def prior_log_sd(bounds: tuple[float, float]) -> float:
     return float(np.log(bounds[1] / bounds[0]) / (2 * _Z_AT_95_PERCENT))
 
 
+def median_shares(illness: Illness) -> tuple[float, float, float]:
+    """The prior medians of the reported, severe and fatal shares."""
+    shares = illness.reported_share, illness.severe_share, illness.fatal_share
+    reported, severe, fatal = map(prior_median, shares)
+    return reported, severe, fatal
+
+
 def sample_shares(illness: Illness, size: int, rng: np.random.Generator) -> list[Floats]:
     """Draws of the reported, severe and fatal shares, in that order."""
     return [

@@ -99,6 +99,11 @@ class Illness(Section):
     """A factor on the weekly steps of log Rt. A shorter generation time needs smaller steps."""
 
     @property
+    def disease_in_data(self) -> str | None:
+        """The preset's disease, as the reader names it."""
+        return DISEASES[self.disease].in_data if self.disease else None
+
+    @property
     def generation_days(self) -> float:
         """The mean days from one infection to those that it causes."""
         if self.generation_time:

@@ -31,7 +31,7 @@ from epihelm.markov.natural_history import (
     growth_from_reproduction,
     min_growth_rate,
 )
-from epihelm.markov.priors import prior_median
+from epihelm.markov.priors import median_shares
 from epihelm.markov.transmission import DRIFT
 from epihelm.rng.special import exp, log
 from epihelm.runtime.arrays import Floats
@@ -107,10 +107,10 @@ class DailyFilter:
         if counts.imported.any():  # They are then added on their own days.
             scenario = with_values(scenario, {"illness.weekly_imports": _MIN_EXPECTED})
         illness = scenario.tested_illness
-        reported, self.severe_share, fatal = _median_shares(illness)
+        reported, self.severe_share, fatal = median_shares(illness)
         self.delay = delays.report_delay(counts.signal, illness)
         self.mean_delay = round(delays.mean_and_sd(self.delay)[0])
-        self.events_each = events_each(counts.signal, illness, *_median_shares(illness))
+        self.events_each = events_each(counts.signal, illness, reported, self.severe_share, fatal)
         self.size = round(scenario.fit.particles * self.settings.particle_share)
         self.draws = min(self.size, _DRAWS)
         self.covariates = Covariates({}, scenario)
@@ -270,9 +270,3 @@ def events_each(
         return reported * illness.mild_days
     days = WEEK if SIGNALS[signal].is_prevalence else 1
     return days * events_per_infection(signal, illness, reported, severe, fatal)
-
-
-def _median_shares(illness: Illness) -> tuple[float, float, float]:
-    shares = illness.reported_share, illness.severe_share, illness.fatal_share
-    reported, severe, fatal = map(prior_median, shares)
-    return reported, severe, fatal

@@ -11,7 +11,7 @@ import numpy as np
 
 from epihelm.inference.smc.observations import Observations
 from epihelm.markov.natural_history import events_per_infection
-from epihelm.markov.priors import prior_median
+from epihelm.markov.priors import median_shares
 from epihelm.scenario.schema import Illness
 from epihelm.signals import PER_100K, SIGNALS
 
@@ -27,9 +27,7 @@ def in_model_units(
     observations: Observations, illness: Illness, population: float | None
 ) -> Observations:
     """The observations with each index as weekly events, and with `events_per_unit` for it."""
-    shares = [
-        prior_median(getattr(illness, f"{name}_share")) for name in ("reported", "severe", "fatal")
-    ]
+    shares = median_shares(illness)
 
     def cases_per_event(signal: str) -> float:
         return shares[0] / events_per_infection(signal, illness, *shares)

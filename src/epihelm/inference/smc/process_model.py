@@ -285,7 +285,7 @@ class Particles:
         self.transmission[ORDER] = days.order_cuts[-1]
 
         daily = {}
-        for signal, totals in zip(signals, counts, strict=False):
+        for signal, totals in zip(signals, counts[: len(signals)], strict=True):
             daily[signal.name] = totals[1:] if signal.is_prevalence else _diff_in_place(totals)
             if signal.ascertainment != 1:
                 daily[signal.name] *= signal.ascertainment
