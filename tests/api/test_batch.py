@@ -6,6 +6,7 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -231,7 +232,7 @@ def test_only_a_scheduler_needs_dask(monkeypatch):
 def cache(tmp_path, monkeypatch):
     """A function that lists the checkpoints that are kept."""
     monkeypatch.setenv("EPIHELM_CACHE", str(tmp_path / "cache"))
-    return lambda: list(tmp_path.glob("cache/unfinished/*/1-*"))
+    return lambda: list(tmp_path.glob("cache/*/unfinished/*/1-*"))
 
 
 @pytest.fixture
@@ -298,7 +299,7 @@ def test_a_full_disk_leaves_earlier_results_and_loses_no_work(tmp_path, cache, f
         with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
             patch.setattr(Path, "write_bytes", full)
             if cache_is_full:
-                patch.setattr(checkpoint.tempfile, "mkstemp", lambda **_: full())
+                patch.setattr(tempfile, "mkstemp", lambda **_: full())
             epihelm.forecast(COUNTS, scenario=QUICK, out=tmp_path / "out")
         assert files_in(tmp_path / "out") == earlier
     fits.clear()

@@ -32,6 +32,7 @@ def local_only(tmp_path, monkeypatch):
     monkeypatch.setenv("EPIHELM_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("epihelm.data.download.http._WAIT_SECONDS", (0, 0))
 
 
 @pytest.fixture
@@ -56,7 +57,7 @@ def test_a_download_is_cached_until_it_is_refreshed(server, tmp_path, capsys):
 
 def test_an_old_copy_stands_in_with_a_warning(server, tmp_path):
     epihelm.download("nyt", mirror=server.address)
-    os.utime(next((tmp_path / "cache").rglob("*.csv")), (1.6e9, 1.6e9))
+    os.utime(next((tmp_path / "cache").glob("*/downloads/*")), (1.6e9, 1.6e9))
     server.status = 503
     result = epihelm.download("nyt", mirror=server.address)
     assert "copy from 2020-09-1" in result.warnings[0]
@@ -88,6 +89,12 @@ def test_a_silent_server_and_none_at_all(listens, message):
             epihelm.download(
                 "owid", mirror=f"http://127.0.0.1:{port.getsockname()[1]}", timeout=0.2
             )
+
+
+def test_an_emptied_copy_is_fetched_again(server, tmp_path):
+    epihelm.download("nyt", mirror=server.address)
+    next((tmp_path / "cache").glob("*/downloads/*")).write_bytes(b"")
+    assert epihelm.download("nyt", mirror=server.address).files[0].read_bytes() == TABLE
 
 
 def test_an_unknown_source(server):

@@ -38,6 +38,18 @@ def test_a_full_disk_only_means_compiling_again(monkeypatch, tmp_path):
         assert double(3) == 6 and double.stats.cache_hits.total() == cache_hits
 
 
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("length", [0, 60])
+def test_a_damaged_file_is_compiled_again(monkeypatch, tmp_path, suffix, length):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    compile_doubling()(2)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:length])
+    for cache_hits in (0, 1):
+        double = compile_doubling()
+        assert double(3) == 6 and double.stats.cache_hits.total() == cache_hits
+
+
 def test_compiling_is_announced_once_in_words(monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     notices, double = [], compile_doubling()

@@ -12,7 +12,8 @@ from epihelm.data.io.formats import Input
 from epihelm.data.network import EdgeList, read_edges
 from epihelm.errors import InputError, quoted_list
 from epihelm.runtime.arrays import Integers
-from epihelm.runtime.executor import Executor, available_bytes
+from epihelm.runtime.executor import Executor
+from epihelm.runtime.memory import available_bytes
 from epihelm.runtime.rounding import apportion
 from epihelm.scenario.agents import MAX_PEOPLE
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, altered, resolve

@@ -16,7 +16,7 @@ from epihelm.data.options import ReadOptions, as_texts
 from epihelm.data.reader import Data, read_dataset
 from epihelm.data.regions.metadata import RegionsTable, read_regions
 from epihelm.errors import InputError
-from epihelm.report.export import require_writable
+from epihelm.report.folder import require_writable
 from epihelm.report.format import plain_number
 from epihelm.report.result import Result, save
 from epihelm.runtime.executor import DEFAULT_SEED, Executor

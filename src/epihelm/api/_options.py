@@ -87,7 +87,7 @@ OPTIONS: Mapping[str, Option] = {
         list[Path],
         _FORECASTING,
         "Past seasons to learn from: counts, rates or an index, of any regions. Repeat it for "
-        "more.",
+        "more, or name a folder with a file for each.",
         _DATA,
     ),
     "forecaster": Option(
@@ -342,9 +342,7 @@ OPTIONS: Mapping[str, Option] = {
         "filter, least-squares, once, best-fixed, best-trigger, each level's name, and with "
         "--rule, own. Hindsight is always run.",
     ),
-    "refresh": Option(
-        bool, ("download",), "Fetch it even if a copy from the last day is in the cache."
-    ),
+    "refresh": Option(bool, ("download",), "Fetch it even if a recent copy is in the cache."),
     "timeout": Option(
         float, ("download",), "Seconds to wait for a silent server; 30 unless given."
     ),

@@ -10,8 +10,8 @@ import pandas as pd
 from epihelm.api._arguments import Arguments
 from epihelm.api._inputs import Inputs
 from epihelm.data.dataset import Dataset, RegionSelection, short_name
-from epihelm.data.history import read_history
-from epihelm.data.io.formats import FRAME_NAME, as_list
+from epihelm.data.history import each_history, read_history
+from epihelm.data.io.formats import FRAME_NAME
 from epihelm.data.options import INDEX_ROLES
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
@@ -99,7 +99,7 @@ def read_training(
     selections = _training_regions(dataset)
     disease = scenario.illness.disease_in_data or dataset.labelled_disease
     histories, unused = [], []
-    for given in [] if arguments["history"] is None else as_list(arguments["history"]):
+    for given in [] if arguments["history"] is None else each_history(arguments["history"]):
         history = read_history(given, replace(arguments.read_options(), disease=disease))
         if history is None:
             unused.append(FRAME_NAME if isinstance(given, pd.DataFrame) else short_name(str(given)))

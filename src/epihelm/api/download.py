@@ -1,24 +1,22 @@
 """`download`: a public data set, ready for the other commands."""
 
-import contextlib
 import datetime as dt
 import hashlib
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from epihelm.api._options import documents_options
-from epihelm.data.download import SOURCES, UnreachableError, fetch, file_name
-from epihelm.data.options import ReadOptions
-from epihelm.data.reader import read_dataset
+from epihelm.data.download.http import Client, UnreachableError
+from epihelm.data.download.sources import SOURCES, PublicFile
 from epihelm.errors import InputError, suggest
-from epihelm.report.export import require_writable, write_files
-from epihelm.runtime.checkpoint import cache_folder
+from epihelm.report.export import csv_text
+from epihelm.report.folder import require_writable, write_files
+from epihelm.runtime import cache
 from epihelm.runtime.executor import Executor, Progress
 from epihelm.runtime.text import PathLike
-
-_FRESH_SECONDS = 24 * 3600
 
 
 @dataclass(frozen=True)
@@ -46,10 +44,11 @@ def download(
     mirror: str | None = None,
     progress: Progress | None = None,
 ) -> Download:
-    """Fetch a public data set. A copy from the last day is used again.
+    """Fetch a public data set. A recent copy is used again.
 
     Args:
-        source: "jhu" (countries), "nyt" (US states) or "owid" (countries).
+        source: "nhsn", "nssp", "flusight", "covid-hub", "rsv-hub" or "histories" for the United
+            States; "ukhsa" for England; "erviss" for Europe; or "owid", "jhu" or "nyt".
         out: The folder to put it in.
 
     Returns:
@@ -66,41 +65,44 @@ def download(
         raise InputError(f"--mirror is {mirror!r}. Give an address that starts with https://.")
     require_writable(out)
     files, warnings, executor = {}, [], Executor(progress=progress)
-    for address in chosen.addresses:
-        name = file_name(address)
-        address = f"{mirror.rstrip('/')}/{name}" if mirror else address
-        cached = cache_folder() / hashlib.sha256(address.encode()).hexdigest()[:16] / name
-        fetched = cached.stat().st_mtime if cached.is_file() else None
-        if fetched and not refresh and time.time() - fetched < _FRESH_SECONDS:
-            files[name] = cached.read_bytes()
+    for file in chosen.files:
+        key = hashlib.sha256(repr((file.name, mirror)).encode()).hexdigest()[:16]
+        cached = None if refresh else cache.load(f"downloads/{key}")
+        if cached and time.time() - cached.written < 3600 * chosen.cache_hours:
+            files[file.name] = cached.content
             continue
+        client = Client(timeout, partial(executor.report, f"Fetching {file.name}"), mirror)
         try:
-            files[name] = _fetch_table(address, cached, timeout, executor)
+            files[file.name] = _fetch(file, client)
+            cache.store(f"downloads/{key}", files[file.name])
         except UnreachableError:
-            if fetched is None or refresh:
+            if cached is None:
                 raise
-            files[name] = cached.read_bytes()
-            day = dt.date.fromtimestamp(fetched)
-            warnings.append(f"{name} could not be fetched, so this is the copy from {day}.")
+            files[file.name], day = cached.content, dt.date.fromtimestamp(cached.written)
+            warnings.append(f"{file.name} could not be fetched, so this is the copy from {day}.")
     write_files(out, files)
-    return Download([Path(out) / name for name in files], chosen.credit, tuple(warnings))
+    credit = chosen.credit + (f". They end in {chosen.ended}" if chosen.ended else "")
+    return Download([Path(out) / name for name in files], credit, tuple(warnings))
 
 
-def _fetch_table(address: str, cached: Path, timeout: float, executor: Executor) -> bytes:
-    name = cached.name
-    content = fetch(
-        address, timeout, lambda done, size: executor.report(f"Fetching {name}", done, size)
+def _fetch(file: PublicFile, client: Client) -> bytes:
+    """The file's content, once it has been read as what it should be."""
+    cause = (
+        "what came back is not a table of counts. The network may want you to sign in, or the "
+        "publisher may have changed it"
     )
-    # A network's sign-in page also comes with the status "OK".
+    try:
+        content = file.fetch(client)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError):  # an answer of another shape
+        raise UnreachableError(file.name, cause) from None
+    if not isinstance(content, bytes):
+        content = csv_text(content).encode()
     with tempfile.TemporaryDirectory() as folder:
-        write_files(folder, {name: content})
+        write_files(folder, {file.name: content})
         try:
-            read_dataset(Path(folder) / name, ReadOptions())
+            file.read(Path(folder) / file.name)
         except InputError:
-            raise UnreachableError(
-                f"{address}: what came back is not a table of counts. Open the address in a "
-                "browser: the network may want you to sign in, or the publisher may have moved it."
-            ) from None
-    with contextlib.suppress(InputError):  # Without a cache, the next run only fetches again.
-        write_files(cached.parent, {name: content})
+            raise UnreachableError(file.name, cause) from None
     return content

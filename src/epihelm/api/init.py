@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from epihelm.errors import InputError
-from epihelm.report.export import write_files
+from epihelm.report.folder import write_files
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.file import scenario_template
 from epihelm.scenario.resolved import with_preset, with_values

@@ -21,7 +21,8 @@ from epihelm.evaluation.closed_loop.results import FILTER, collect_results
 from epihelm.evaluation.closed_loop.run import ORACLE, WorldResult, run_controllers
 from epihelm.policy.rules import compile_rule
 from epihelm.report.trial import Trial
-from epihelm.runtime.executor import DEFAULT_SEED, Progress, available_bytes
+from epihelm.runtime.executor import DEFAULT_SEED, Progress
+from epihelm.runtime.memory import available_bytes
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, resolve, with_defaults
 from epihelm.scenario.rules import Rule, TriggerRule, read_rule

@@ -1,16 +1,18 @@
 """The command line: thin commands over the public functions. Only this package prints."""
 
+# Anything slow to import waits until Ctrl-C can be answered.
+import contextlib
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from cyclopts import CycloptsError
-
-from epihelm.cli.commands import app
 from epihelm.errors import InputError
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_OUT_OF_MEMORY, _BAD_INPUT, _SIGNAL_BASE = 1, 2, 128
+# With less address space than this left, a library or a thread may fail to load or to start.
+_MIN_FREE_BYTES = 500e6
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,19 +20,64 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    received: list[int] = []
     try:
-        app(arguments, print_error=False, exit_on_error=False, result_action="return_value")
-        sys.stdout.flush()
-    except CycloptsError as error:
-        return _fail(f"{error} Add --help to see how the command is used.", _BAD_INPUT)
-    except InputError as error:
-        return _fail(str(error), _BAD_INPUT)
+        with _interrupted_by_signals(received):
+            _run(arguments)
     except BrokenPipeError:
         # The reader, such as `head`, has had enough. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except KeyboardInterrupt:
-        return _fail("Interrupted. Earlier results are as they were.", _INTERRUPTED)
+    except (Exception, KeyboardInterrupt) as error:
+        # A library that is interrupted as it loads may raise an error of its own instead.
+        if received or isinstance(error, KeyboardInterrupt):
+            status = _SIGNAL_BASE + (received or [signal.SIGINT])[0]
+            return _fail("Interrupted. Nothing is half written.", status)
+        if isinstance(error, InputError):
+            return _fail(str(error), _BAD_INPUT)
+        if not _is_out_of_memory(error):
+            raise
+        return _fail(
+            "There is not enough memory. Raise any limit on it, such as ulimit -v, or give fewer "
+            "--workers, --replicates or regions.",
+            _OUT_OF_MEMORY,
+        )
     return 0
+
+
+def _run(arguments: Sequence[str] | None) -> None:
+    from cyclopts import CycloptsError
+
+    from epihelm.cli.commands import app
+
+    try:
+        app(arguments, print_error=False, exit_on_error=False, result_action="return_value")
+    except CycloptsError as error:
+        raise InputError(f"{error} Add --help to see how the command is used.") from None
+    sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _interrupted_by_signals(received: list[int]) -> Iterator[None]:
+    """Treat a scheduler's request to stop as Ctrl-C, so that a write is rolled back."""
+
+    def interrupt(number: int, _frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as restore:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                with contextlib.suppress(ValueError):  # Only the main thread has signals.
+                    restore.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    try:
+        from epihelm.runtime.memory import free_address_space
+    except (MemoryError, ImportError):
+        return True
+    return isinstance(error, MemoryError) or free_address_space() < _MIN_FREE_BYTES
 
 
 def _fail(message: str, status: int) -> int:

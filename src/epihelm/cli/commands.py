@@ -213,7 +213,9 @@ def download(source: str, /, *, out: Path = Path("data"), **flags: Any) -> None:
     """Fetch a public data set.
 
     Args:
-        source: jhu (countries), nyt (US states) or owid (countries).
+        source: For the United States: nhsn (admissions), nssp (emergency visits), flusight,
+            covid-hub or rsv-hub (both, with their vintages), or histories (for --history). Also
+            ukhsa (England), erviss (Europe), and for COVID-19 owid, jhu and nyt.
         out: The folder to put it in.
     """
     result = _call("download", source, out=out, flags=flags)

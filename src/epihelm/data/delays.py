@@ -22,7 +22,7 @@ Days = Input | Sequence[float]
 
 _DAY_WORDS = {"day", "days", "delay", "lag", "t"}
 _PROBABILITY_WORDS = {"probability", "probabilities", "prob", "p", "px", "pmf", "share", "weight"}
-_ONLY_NUMBERS = re.compile(r"[-+\d\s.,;eE]*")
+_ONLY_NUMBERS = re.compile(r"(?i)(?:[-+\d\s.,;e]|nan|inf)*")
 
 
 def as_day_distribution(given: Days) -> Any:

@@ -11,6 +11,7 @@ from epihelm.data import limits
 from epihelm.data.parse.names import name_key
 from epihelm.data.regions.lookup import RegionQuery
 from epihelm.errors import InputError
+from epihelm.runtime.arrays import Floats
 from epihelm.runtime.text import PathLike, decode, read_bytes
 
 # A place's outline: closed rings of [x, y] points.
@@ -18,6 +19,7 @@ Rings = list[list[list[float]]]
 
 # The map is drawn on a grid this many points wide, which keeps the page small.
 _GRID_WIDTH = 1000
+_MIN_GAP_DEGREES = 30
 
 
 def read_outlines(path: PathLike, places: Sequence[Sequence[RegionQuery]]) -> list[Rings]:
@@ -83,9 +85,13 @@ def _rings(geometry: dict[str, Any]) -> list[Any]:
 def _project(places: list[list[Any]]) -> list[Rings]:
     """Project the rings onto the grid, and drop consecutive points that then coincide."""
     points = np.vstack([ring for rings in places for ring in rings])
-    corner, scale = points.min(axis=0), np.ones(2)
-    if (np.abs(points) <= (360, 90)).all():  # Degrees of longitude narrow toward the poles.
-        scale[0] = np.cos(np.radians(np.median(points[:, 1])))
+    scale = np.ones(2)
+    if (np.abs(points) <= (360.001, 90)).all():
+        scale[0] = np.cos(np.radians(np.median(points[:, 1])))  # Meridians meet at the poles.
+        west = _western_edge(points[:, 0])
+        places = [[_east_of(west, ring) for ring in rings] for rings in places]
+        points = _east_of(west, points)
+    corner = points.min(axis=0)
     scale *= _GRID_WIDTH / max((np.ptp(points, axis=0) * scale).max(), 1e-12)
 
     def snapped(ring: Any) -> list[list[float]]:
@@ -93,3 +99,19 @@ def _project(places: list[list[Any]]) -> list[Rings]:
         return list(ring[np.diff(ring, axis=0, prepend=-1).any(axis=1)].tolist())
 
     return [[snapped(ring) for ring in rings] for rings in places]
+
+
+def _western_edge(longitudes: Floats) -> float:
+    """The middle of the widest gap between them, so that a map across 180° stays in one piece."""
+    around = np.unique(longitudes % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    # A map of the whole world has no real gap, and is already cut somewhere.
+    if gaps.max() < _MIN_GAP_DEGREES or np.ptp(longitudes) <= 180:
+        return -np.inf
+    return float(around[gaps.argmax()] + gaps.max() / 2)
+
+
+def _east_of(west: float, points: Floats) -> Floats:
+    if np.isinf(west):
+        return points
+    return np.column_stack([(points[:, 0] - west) % 360, points[:, 1]])

@@ -1,10 +1,14 @@
 """Reading a history: past seasons of one disease, as counts, rates or an index of any scale."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import PurePath
+from pathlib import Path, PurePath
+
+import pandas as pd
 
 from epihelm.data.dataset import Dataset
-from epihelm.data.io.formats import Input, read_tables
+from epihelm.data.io.formats import Input, as_list, read_tables
+from epihelm.data.io.sources import table_files
 from epihelm.data.io.table import Table
 from epihelm.data.options import ReadOptions
 from epihelm.data.reader import read_dataset
@@ -15,6 +19,15 @@ from epihelm.errors import InputError
 _ANY_LEVEL = "wastewater"
 # Only changes in a history are used, so any population will do for its rates.
 _ANY_POPULATION = 1e8
+
+
+def each_history(given: Input | Sequence[Input]) -> Iterator[Input]:
+    """The histories that were given. Each table in a folder is one."""
+    for one in as_list(given):
+        if isinstance(one, pd.DataFrame) or not Path(one).is_dir():
+            yield one
+        else:
+            yield from table_files(Path(one)) or [Path(one)]
 
 
 def read_history(given: Input, options: ReadOptions) -> Dataset | None:

@@ -1,17 +1,11 @@
-"""Charts as Vega-Lite specifications, and the script that draws them in a page."""
+"""Charts as Vega-Lite specifications."""
 
-import contextlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import pandas as pd
-
-from epihelm.errors import InputError
-from epihelm.report.export import write_files
-from epihelm.runtime.checkpoint import cache_folder
 
 Spec = dict[str, Any]
 
@@ -236,22 +230,6 @@ def chart(data: pd.DataFrame, layers: list[Spec], height: int, csv_titles: dict[
         "height": height,
         "config": {"view": {"stroke": None}, "axis": _FONT, "legend": _FONT},
     }
-
-
-def chart_library() -> str:
-    """The Vega script that every page embeds, so that it needs no network.
-
-    It is cached on disk, because bundling it takes longer than a forecast does.
-    """
-    cached = cache_folder() / f"charts-{version('vl-convert-python')}.js"
-    with contextlib.suppress(OSError, UnicodeError):
-        return cached.read_bytes().decode()
-    import vl_convert
-
-    script = vl_convert.javascript_bundle()  # type: ignore[call-arg]  # its type stub is wrong
-    with contextlib.suppress(InputError):
-        write_files(cached.parent, {cached.name: script.encode()})
-    return script
 
 
 def _band_layer(band: Band, fields: dict[str, str], y: Spec) -> Spec:

@@ -1,19 +1,12 @@
-"""A result's files: their JSON and CSV text, and writing all of them or none."""
+"""The JSON and CSV text of a result's files."""
 
-import contextlib
 import datetime as dt
 import json
-import os
 import re
-import shutil
-import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epihelm.errors import InputError
-from epihelm.runtime.text import PathLike, repair_undecodable
 from epihelm.version import __version__
 
 if TYPE_CHECKING:
@@ -81,68 +74,3 @@ def csv_text(table: "pd.DataFrame", missing: str = "") -> str:
     return table.to_csv(
         index=False, na_rep=missing, lineterminator="\n", float_format=f"%.{SIGNIFICANT_DIGITS}g"
     )
-
-
-def require_writable(folder: PathLike | None) -> None:
-    """Raise InputError if results could not be written there. Call it before any long work."""
-    if folder is None:
-        return
-    path = Path(folder).absolute()
-    nearest = next(ancestor for ancestor in (path, *path.parents) if os.path.lexists(ancestor))
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, so --out cannot be {folder}. Name a folder.")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"{nearest} cannot be written to. Give another folder with --out.")
-
-
-def write_files(folder: PathLike, files: Mapping[str, str | bytes]) -> None:
-    """Replace these files in the folder, and leave everything as it was if that fails."""
-    path = Path(folder).absolute()
-    needed = {path, *(ancestor for name in files for ancestor in (path / name).parents)}
-    new_folders = sorted((one for one in needed if not os.path.lexists(one)), reverse=True)
-    try:
-        for new_folder in reversed(new_folders):
-            new_folder.mkdir(exist_ok=True)
-        _stage_and_swap(path, files)
-    except BaseException as failure:
-        for new_folder in new_folders:
-            with contextlib.suppress(OSError):
-                new_folder.rmdir()
-        if isinstance(failure, OSError):
-            raise InputError(
-                f"{folder}: the results could not be written ({failure.strerror}), and nothing "
-                "there was changed. Make room, close any program that has them open, or give "
-                "another folder."
-            ) from None
-        raise
-
-
-def _stage_and_swap(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Write the files into a temporary folder, then move them into place. Roll back on failure."""
-    for name in files:
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder. Move it, or give another --out.")
-    staging = Path(tempfile.mkdtemp(prefix=".epihelm-", dir=folder))
-    swaps_started = []
-    # The staging folder is flat.
-    staged = {name: staging / name.replace("/", "-") for name in files}
-    try:
-        for name, content in files.items():
-            if isinstance(content, str):
-                content = repair_undecodable(content).encode(errors="replace")
-            staged[name].write_bytes(content)
-        for name in files:
-            swaps_started.append(name)
-            if os.path.lexists(folder / name):
-                (folder / name).replace(staging / f"earlier-{staged[name].name}")
-            staged[name].replace(folder / name)
-    except BaseException:
-        for name in swaps_started:
-            if os.path.lexists(earlier := staging / f"earlier-{staged[name].name}"):
-                earlier.replace(folder / name)
-            elif not staged[name].exists():
-                (folder / name).unlink()
-        # Not reached if a file could not be put back, so that the only copy of it survives.
-        shutil.rmtree(staging, ignore_errors=True)
-        raise
-    shutil.rmtree(staging, ignore_errors=True)

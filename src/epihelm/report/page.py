@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from epihelm.report import disease, format, rules
-from epihelm.report.charts import chart_library
+from epihelm.report.drawing import chart_library
 from epihelm.version import __version__
 
 

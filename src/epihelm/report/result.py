@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
-from epihelm.report.export import write_files
+from epihelm.report.folder import write_files
 from epihelm.runtime.text import PathLike
 
 _WARNINGS_HEADING = "Before you rely on this"

@@ -1,9 +1,5 @@
-"""Parallel execution of tasks on threads, processes or a Dask cluster, with progress reports.
+"""Parallel execution of tasks on threads, processes or a Dask cluster, with progress reports."""
 
-The cores and the memory that are available, which limit the number of workers, are found here too.
-"""
-
-import contextlib
 import os
 import signal
 import sys
@@ -13,7 +9,6 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import starmap
-from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
@@ -30,8 +25,6 @@ Progress = Callable[[str, int, int], None]
 
 DEFAULT_SEED = 1
 _MAX_WORKERS = 1024
-# A container's memory limit, in each version of Linux's control groups. psutil does not see it.
-_CGROUP_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass
@@ -185,16 +178,6 @@ def _initialise_worker(parent_pid: int) -> None:
 def batches(count: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` items that cover `count` items."""
     return [slice(first, min(first + size, count)) for first in range(0, count, size)]
-
-
-def available_bytes() -> int:
-    """The memory that this process may still take, allowing for a container's limit."""
-    available = int(psutil.virtual_memory().available)
-    for file in _CGROUP_MEMORY_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limit = int(Path(file).read_text())
-            available = min(available, limit - psutil.Process().memory_info().rss)
-    return available
 
 
 def _available_cores() -> int:

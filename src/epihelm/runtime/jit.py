@@ -66,15 +66,27 @@ def jit_inline(function: Function) -> Function:
 
 
 class _BestEffortCache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache for which a failed write, as on a full disk, only means compiling again next time."""
+    """A cache for which a damaged file or a failed write only means compiling again."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except MemoryError:
+            raise
+        except Exception:  # Unpickling a damaged file can raise nearly anything.
+            self._discard_index()
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             super().save_overload(signature, compiled)
-        except OSError:
+        except Exception:
             # The index is written first, and could now name the code of an older version.
-            with suppress(OSError):
-                Path(self._cache_file._index_path).unlink()
+            self._discard_index()
+
+    def _discard_index(self) -> None:
+        with suppress(OSError, AttributeError):
+            Path(self._cache_file._index_path).unlink()
 
 
 class _CompilationListener(event.Listener):  # type: ignore[misc]

@@ -34,7 +34,7 @@ def read_delimited(name: str, text: str, is_known: IsKnown) -> Table:
     """Parse text as a table. `is_known` recognises the headers that the caller looks for."""
     try:
         return _read(name, text, is_known)
-    except (csv.Error, pa.ArrowException):
+    except (csv.Error, pa.ArrowInvalid):
         raise InputError(
             f"{name}: a quotation mark is never closed, or this is not a table. "
             "Mend it, or save it again as CSV."

@@ -69,7 +69,7 @@ def read_parquet(source: SourceFile) -> Table:
         )
         table.validate(full=True)
         frame = table.to_pandas(ignore_metadata=True, date_as_object=False)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError):
         raise _unreadable(source, "Parquet file") from None

@@ -36,6 +36,10 @@ def state_synonyms(key: str) -> frozenset[str]:
     return _states().get(key, frozenset())
 
 
+def state_abbreviations() -> list[str]:
+    return [entry.split()[1] for entry in _US_STATES.split(";")]
+
+
 def country_synonyms(key: str) -> frozenset[str]:
     """The name keys of all names and codes of the country with this key, if there is one."""
     return _countries().get(key, frozenset())

@@ -1,0 +1,1 @@
+"""Public data sets, and how each publisher hands them out."""

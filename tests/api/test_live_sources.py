@@ -1,0 +1,237 @@
+"""Against a server on this machine that pages, throttles and fails as the publishers' do."""
+
+import http.server
+import io
+import json
+import random
+import re
+import threading
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+from epiweeks import Week
+
+import epihelm
+from epihelm import InputError
+from epihelm.cli import main
+from epihelm.data.download.sources import SOURCES
+
+SATURDAYS = pd.date_range(end="2025-01-04", periods=400, freq="7D")
+WAVE = (20 + 900 * np.cos(np.pi * (np.arange(400) - 404) / 52) ** 30).round()
+STATES = {"MI": "Michigan", "OH": "Ohio", "CA": "California"}
+WEEKS = [(day, code, count) for code in STATES for day, count in zip(SATURDAYS, WAVE, strict=True)]
+OVERALL = {
+    "date_type": "Week Ending Date", "data_type": "Weekly Rate", "rate_type": "Observed",
+    "age_category": "Overall", "sex": "All", "race": "All",
+}  # fmt: skip
+
+
+def stamp(day):
+    return f"{day:%Y-%m-%d}T00:00:00.000"
+
+
+SOCRATA = {
+    "ua7e-t2fy.json": [
+        {"weekendingdate": stamp(day), "jurisdiction": code, "numinptbeds": "9"}
+        | {"totalconfflunewadm": str(count), "totalconfc19newadm": "7"}
+        for day, code, count in WEEKS
+    ],
+    "rdmq-nq56.json": [
+        {"week_end": stamp(day), "geography": STATES[code], "county": county}
+        | {f"percent_visits_{name}": str(count / 100) for name in ("influenza", "covid", "rsv")}
+        for day, code, count in WEEKS
+        for county in ("All", "Lake")
+    ],
+    "kvib-3txy.json": [
+        {"date": stamp(day), "state": STATES[code], "surveillance_network": network}
+        | OVERALL
+        | {"sex": sex, "estimate": str(count / (100 if sex == "All" else 5))}
+        for day, code, count in WEEKS
+        for network, sex in (("FluSurv-NET", "All"), ("FluSurv-NET", "Male"), ("Combined", "All"))
+    ],
+    "atcp-73re.json": [
+        {"week_end": stamp(day), "state_territory": STATES[code]}
+        | {"pathogen_target": "Influenza A virus", "site_wval": str(site * count)}
+        for day, code, count in WEEKS
+        for site in (1, 2, 9)
+    ],
+}
+
+
+def hub_table(disease):
+    table = pd.DataFrame({"target_end_date": SATURDAYS.date, "observation": WAVE, "location": "26"})
+    earlier = table[:-1].assign(as_of="2025-01-01", observation=WAVE[:-1] - 1)
+    return pd.concat([earlier, table.assign(as_of="2025-01-08")]).assign(
+        target=f"wk inc {disease} hosp"
+    )
+
+
+def erviss_table(indicator, pathogens):
+    rows = [
+        ("Ireland", f"2024-W{week:02}", pathogen, indicator, "total", week)
+        for week in range(1, 9)
+        for pathogen in pathogens
+    ]
+    columns = ["countryname", "yearweek", "pathogen", "indicator", "age", "value"]
+    return pd.DataFrame(rows, columns=columns).dropna(axis=1).to_csv(index=False).encode()
+
+
+def parquet(table):
+    table.to_parquet(file := io.BytesIO(), index=False)
+    return file.getvalue()
+
+
+FILES = {
+    "locations.csv": b"abbreviation,location,location_name,population,count_rate1\n"
+    b"MI,26,Michigan,10000000,100\nOH,39,Ohio,12000000,120\nCA,06,California,39000000,390\n",
+    "time-series.csv": hub_table("flu").to_csv(index=False).encode(),
+    "time-series.parquet": parquet(hub_table("covid")),
+    "nonSentinelSeverity.csv": erviss_table("hospitaladmissions", ["Influenza", "RSV"]),
+    "ILIARIRates.csv": erviss_table("ILIconsultationrate", [None]),
+}
+
+
+class Publishers(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        address, server = urlsplit(self.path), self.server
+        name, query = address.path[1:], dict(parse_qsl(address.query))
+        server.requests += 1
+        status, fault = 200, server.faults.get(server.requests)
+        if name in FILES:
+            body = FILES[name]
+        else:
+            answer = self.socrata if name in SOCRATA else self.ukhsa
+            answer = self.delphi if name == "fluview" else answer
+            body = json.dumps(answer(name, query, fault)).encode()
+        if fault == "throttled":
+            status, body = 429, b"Too many requests"
+        body = {"nothing": b"", "cut": body[: len(body) // 2]}.get(fault, body)
+        self.send_response(status)  # With no length, only the content shows that it is cut.
+        self.send_header("Retry-After", "0")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def socrata(self, name, query, fault):
+        wanted = dict(re.findall(r"(\w+)='([^']*)'", query.get("$where", "")))
+        rows = [row for row in SOCRATA[name] if wanted.items() <= row.items()]
+        if query["$select"] == "count(*) AS n":
+            return [{"n": str(len(rows) + (fault == "updated"))}]
+        if "$order" not in query:
+            random.Random(self.server.requests).shuffle(rows)
+        page = rows[int(query.get("$offset", 0)) :][: min(int(query.get("$limit", 1000)), 1000)]
+        columns = query["$select"].split(",")
+        page = [{key: row[key] for key in columns if key in row} for row in page]
+        return [] if fault == "no rows" else page
+
+    def ukhsa(self, metric, query, fault):
+        topic, is_daily = metric.split("_")[0], metric.endswith("Day")
+        days = pd.date_range(end="2024-12-30", periods=400, freq="D" if is_daily else "7D")
+        rows = [
+            {"topic": topic, "geography": "England", "metric": metric, "age": age}
+            | {"date": f"{day:%Y-%m-%d}", "metric_value": count if is_daily else count / 100}
+            for day, count in zip(days, WAVE, strict=True)
+            for age in ("all", "85+")
+            if query.get("age", age) == age
+        ]
+        size, page = min(int(query.get("page_size", 5)), 365), int(query.get("page", 1))
+        link = f"{self.server.address}/{metric}?{urlencode(query | {'page': page + 1})}"
+        return {
+            "count": len(rows),
+            "next": link if page * size < len(rows) else None,
+            "results": [] if fault == "no rows" else rows[(page - 1) * size :][:size],
+        }
+
+    def delphi(self, _name, query, fault):
+        rows = [
+            {"region": code.lower(), "epiweek": int(str(Week.fromdate(day))), "ili": count / 100}
+            for day, code, count in WEEKS
+            if code.lower() in query["regions"].split(",")
+        ]
+        message = "too many results" if fault == "no rows" else "success"
+        return {"result": 1 + (fault == "no rows"), "epidata": rows, "message": message}
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("epihelm.data.download.http._WAIT_SECONDS", (0, 0))
+    monkeypatch.chdir(tmp_path)
+    with http.server.HTTPServer(("127.0.0.1", 0), Publishers) as server:
+        server.requests, server.faults = 0, {}
+        server.address = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def download(server, source):
+    return epihelm.download(source, mirror=server.address, refresh=True).files
+
+
+def test_two_commands_give_this_weeks_influenza_in_one_state(server, tmp_path, capsys):
+    server.faults = {2: "throttled"}
+    assert main(["download", "nhsn", "--mirror", server.address, "--refresh"]) == 0
+    command = "forecast data/nhsn.csv --disease influenza --region Michigan"
+    assert main([*command.split(), "--regions", "data/locations.csv"]) == 0
+    assert "Michigan (MI), from data up to 4 January 2025" in capsys.readouterr().out
+    assert "Michigan" in (tmp_path / "forecast" / "report.html").read_text(encoding="utf-8")
+    assert pd.read_csv("data/nhsn.csv")["totalconfflunewadm"].tolist() == 3 * WAVE.tolist()
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "column", "last"),
+    [
+        ("nssp", {"region": "Ohio", "disease": "rsv"}, "ed_percent", WAVE[-1] / 100),
+        ("flusight", {}, "admissions", WAVE[-1]),
+        ("flusight", {"until": "2025-01-02"}, "admissions", WAVE[-2] - 1),
+        ("covid-hub", {}, "admissions", WAVE[-1]),
+        ("ukhsa", {"population": 10**7}, "admissions", WAVE[-1]),
+        ("erviss", {"disease": "rsv"}, "admissions", 8),
+    ],
+)
+def test_each_source_is_read_as_it_comes(server, source, options, column, last):
+    server.faults = {1: "throttled", 3: "nothing"}
+    table = epihelm.inspect(download(server, source)[0], **options).table
+    assert table[column].iloc[-1] == pytest.approx(last)
+
+
+def test_the_histories_serve_the_pooled_forecaster_as_one_folder(server):
+    tables = [pd.read_csv(file).iloc[-1] for file in download(server, "histories")]
+    assert [table.iloc[0] for table in tables] == ["2025-01-04"] * 4
+    assert (tables[2]["rate_flu"], tables[3]["wastewater_flu"]) == (WAVE[-1] / 100, 2 * WAVE[-1])
+    recent = pd.DataFrame({"date": SATURDAYS, "state": "MI", "admissions": WAVE})[-20:]
+    found = epihelm.forecast(
+        recent, disease="influenza", population=10**7, history="data/histories"
+    )
+    assert found.forecasters["pooled"] > 0.5 and not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("source", "faults", "message"),
+    [
+        ("nhsn", {3: "cut"}, "cut short"),
+        ("nhsn", {3: "no rows"}, "1,000 rows came, and there are 1,200"),
+        ("nhsn", {4: "updated"}, "there are 1,201"),
+        ("nhsn", dict.fromkeys((3, 4, 5), "throttled"), "429"),
+        ("ukhsa", {4: "no rows"}, "365 rows came, and there are 400"),
+        ("ukhsa", dict.fromkeys((4, 5, 6), "nothing"), "answered with nothing"),
+        ("histories", {1: "no rows"}, "too many results"),
+    ],
+)
+def test_a_download_that_is_cut_off_never_replaces_a_whole_one(server, source, faults, message):
+    whole = {file: file.read_bytes() for file in download(server, source)}
+    server.requests, server.faults = 0, faults
+    with pytest.raises(InputError, match=message):
+        download(server, source)
+    assert {file: file.read_bytes() for file in whole} == whole
+
+
+def test_the_help_names_every_source(capsys):
+    main(["download", "--help"])
+    shown = capsys.readouterr().out
+    assert all(name in shown and f'"{name}"' in epihelm.download.__doc__ for name in SOURCES)
