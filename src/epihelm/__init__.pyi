@@ -6,6 +6,7 @@ from .api.download import Download as Download
 from .api.download import download as download
 from .api.effects import effects as effects
 from .api.estimate import estimate as estimate
+from .api.fit import fit as fit
 from .api.forecast import forecast as forecast
 from .api.init import init as init
 from .api.inspect import inspect as inspect
@@ -17,13 +18,17 @@ from .api.trial import trial as trial
 from .errors import InputError as InputError
 from .report.agents.result import AgentRun as AgentRun
 from .report.backtest import Backtest as Backtest
+from .report.drawing import Chart as Chart
 from .report.effects import Effects as Effects
 from .report.estimate import Estimate as Estimate
+from .report.fit import Fit as Fit
 from .report.forecast import Forecast as Forecast
 from .report.inspection import Inspection as Inspection
 from .report.plan.result import Plan as Plan
 from .report.replay import Replay as Replay
 from .report.result import save as save
+from .report.saved import SavedResult as SavedResult
+from .report.saved import load as load
 from .report.simulation import Simulation as Simulation
 from .report.study import Study as Study
 from .report.trial import Trial as Trial

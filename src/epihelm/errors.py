@@ -8,6 +8,20 @@ class InputError(ValueError):
     """A file, setting or argument cannot be used. The message gives the cause and the remedy."""
 
 
+class InputAdvice(str):
+    """A warning about a flag or a key. Reports list these apart from the warnings on the answer."""
+
+    __slots__ = ()
+
+
+class WrongTypeError(InputError, TypeError):
+    """An argument in Python is of a type that cannot be used."""
+
+    @classmethod
+    def of(cls, name: str, value: object, wanted: str) -> "WrongTypeError":
+        return cls(f"{name} is of the type {type(value).__name__}. Give {wanted}.")
+
+
 def close_matches(word: str, choices: Iterable[str], count: int = 3) -> list[str]:
     """Up to `count` choices that are spelled like `word`, ignoring case, with the closest first."""
     by_lower_case = {choice.casefold(): choice for choice in choices}

@@ -18,12 +18,21 @@ _QUICK = few_particles(
 )
 _OWN = epihelm.TriggerRule(indicator="cases", relax_at=20, tighten_at={"full": 150})
 
+
+def _weekly_plan(out):
+    options = {"population": 2_000_000, "scenario": _QUICK, "out": out}
+    epihelm.plan(_STEADY[:-7].assign(new_deaths=2), **options)
+    return epihelm.plan(_STEADY, **options, previous=out)
+
+
 JOBS = {
     "plan": partial(epihelm.plan, **_COUNTS, scenario=_QUICK, in_force="partial", rule=_OWN),
     "plan_by_least_squares": partial(
         epihelm.plan, **_COUNTS, scenario=_QUICK, method="least-squares"
     ),
     "plan_for_places": partial(epihelm.plan, **PLACES, horizon=28),
+    "fit": partial(epihelm.fit, _STEADY, scenario=_QUICK),
+    "weekly_plan": _weekly_plan,
     "estimate": partial(epihelm.estimate, _STEADY, scenario=_QUICK),
     "forecast": partial(epihelm.forecast, **_COUNTS, scenario=_QUICK),
     "backtest": partial(epihelm.backtest, **_COUNTS, scenario=_QUICK),

@@ -70,7 +70,7 @@ _BY_NAME |= {"scored_levels", "sensitivity"}
 
 def _paths(value, path=""):
     parent = path.split(".")[-1]
-    if isinstance(value, dict) and parent not in ("scenario", "rule"):
+    if isinstance(value, dict) and parent not in ("scenario", "rule", "recent_counts"):
         for key, inner in value.items():
             below = f"{path}.{'*' if parent in _BY_NAME else key}".lstrip(".")
             yield below

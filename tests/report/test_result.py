@@ -18,8 +18,16 @@ pickle.dump((str(result), result._repr_html_()), sys.stdout.buffer)
 
 
 @pytest.mark.parametrize("name", JOBS)
-def test_a_result_unpickled_in_a_new_process_prints_its_summary(name):
-    result = JOBS[name](out=None)
+def test_a_result_shows_itself_when_it_is_unpickled_or_loaded(name, tmp_path):
+    result = JOBS[name](out=tmp_path / "first")
+    assert "<img" in result._repr_html_()
+    epihelm.save(epihelm.load(tmp_path / "first"), tmp_path / "copy")
+    first, copy = (
+        {file.name: file.read_bytes() for file in (tmp_path / folder).iterdir()}
+        for folder in ("first", "copy")
+    )
+    assert first == copy
+    assert epihelm.load(tmp_path / "copy").plot().title == result.plot().title
     shown = subprocess.check_output([sys.executable, "-c", SCRIPT], input=pickle.dumps(result))
     assert pickle.loads(shown) == (str(result), result._repr_html_())
     assert not str(result).startswith(f"{type(result).__name__}(")

@@ -9,24 +9,44 @@ from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from epihelm.api._options import flag_of, options_of
+from epihelm.api._types import require_types
 from epihelm.data.dataset import Dataset
 from epihelm.data.delays import as_day_distribution
 from epihelm.data.options import ReadOptions, as_texts
 from epihelm.data.reader import Data, read_dataset
 from epihelm.data.regions.metadata import RegionsTable, read_regions
 from epihelm.errors import InputError
+from epihelm.report.fit import Fit, FitSource
 from epihelm.report.folder import require_writable
 from epihelm.report.format import plain_number
 from epihelm.report.result import Result, save
 from epihelm.runtime.executor import DEFAULT_SEED, Executor
+from epihelm.runtime.text import PathLike
 from epihelm.scenario.diseases import DISEASES, LAST_PANDEMIC_YEAR
 from epihelm.scenario.file import read_scenario
-from epihelm.scenario.resolved import with_effects, with_generation_time, with_preset, with_values
+from epihelm.scenario.resolved import (
+    laid_over,
+    with_effects,
+    with_generation_time,
+    with_preset,
+    with_values,
+)
 from epihelm.scenario.schema import Scenario
+from epihelm.scenario.validation import validated
+
+ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 
 # These change how a job is run, and never its result.
 _HOW_TO_RUN = ("workers", "scheduler", "progress", "out")
+_TAKE_A_FIT = ("forecast", "plan", "simulate")
+# These say which counts a fit is of.
+_FIXED_BY_A_FIT = (
+    "region", "until", "levels", "connectivity", "disease",
+    "columns", "where", "date_format", "decimal_mark", "sheet",
+)  # fmt: skip
 _DAY_DISTRIBUTIONS = ("generation_time", "report_delay")
 
 
@@ -34,7 +54,12 @@ class Arguments:
     """The arguments of one call. A function makes this from `locals()`, before anything else."""
 
     def __init__(self, command: str, values: Mapping[str, Any]) -> None:
-        self.command, self._values = command, dict(values)
+        self.command, self._given = command, dict(values)
+        self.fitted: FitSource | None = None
+        if isinstance(data := values.get("data"), Fit) and command in _TAKE_A_FIT:
+            self.fitted, values = data._source, _with_those_of_fit(values, data)
+        require_types(command, values)
+        self._values = dict(values)
         seed = self._values.get("seed", DEFAULT_SEED)
         self.executor = Executor(seed, self["workers"], self["progress"])
         require_writable(self["out"])
@@ -63,6 +88,8 @@ class Arguments:
         )
 
     def regions_table(self) -> RegionsTable | None:
+        if self.fitted and self._given["regions"] is None:
+            return self.fitted.dataset.regions_table
         decimal_mark = self.read_options().decimal_mark
         return None if self["regions"] is None else read_regions(self["regions"], decimal_mark)
 
@@ -74,15 +101,19 @@ class Arguments:
 
     @cached_property
     def _data(self) -> Dataset:
+        if self.fitted:
+            return self.fitted.dataset
         return read_dataset(self["data"], self.read_options())
 
     def scenario(self) -> Scenario:
         """The scenario and its overriding options, over any preset and with any effects."""
-        scenario = self._stated_scenario
-        if disease := self._labelled_disease():
-            scenario = with_values(scenario, {"illness.disease": disease})
-        scenario = with_generation_time(with_preset(scenario))
+        scenario = with_generation_time(with_preset(self.scenario_without_preset()))
         return scenario if self["effects"] is None else with_effects(scenario, self["effects"])
+
+    def scenario_without_preset(self) -> Scenario:
+        disease = self._labelled_disease()
+        stated = self._stated_scenario
+        return with_values(stated, {"illness.disease": disease}) if disease else stated
 
     def _labelled_disease(self) -> str | None:
         """The preset that the data's labels choose, unless the call counts on the default one."""
@@ -94,7 +125,7 @@ class Arguments:
         )
         names_levels |= (
             "levels" in stated.model_fields_set
-            or (stated.region.in_force or "none").casefold() != "none"
+            or (stated.region.in_force or "").strip().casefold() in stated.level_names[1:]
         )
         if names_levels or not stated.uses_filter:
             return None
@@ -105,12 +136,18 @@ class Arguments:
 
     @cached_property
     def _stated_scenario(self) -> Scenario:
-        scenario = self["scenario"]
-        if not isinstance(scenario, Scenario):
+        scenario = self._given.get("scenario")
+        if isinstance(scenario, Mapping):
+            scenario = validated(Scenario, dict(scenario), "The scenario")
+        elif not isinstance(scenario, Scenario):
             scenario = Scenario() if scenario is None else read_scenario(scenario)
+        if self.fitted:
+            scenario = laid_over(scenario, self.fitted.scenario.model_dump(exclude_unset=True))
         values, flags = {}, {}
         for name, option in options_of(self.command).items():
-            if (key := option.key_in.get(self.command, option.key)) and self[name] is not None:
+            if (key := option.key_in.get(self.command, option.key)) and self._given[
+                name
+            ] is not None:
                 values[key], flags[key] = self[name], flag_of(name)
                 if name in _DAY_DISTRIBUTIONS:
                     values[key] = as_day_distribution(self[name])
@@ -142,7 +179,29 @@ class Arguments:
             save(result, self["out"])
 
 
+def _with_those_of_fit(values: Mapping[str, Any], fit: Fit) -> dict[str, Any]:
+    """A call's arguments, with the fit's own for those that it leaves out."""
+    own = fit._source.arguments
+    for name in _FIXED_BY_A_FIT:
+        value = values.get(name)
+        is_plain = isinstance(value, str | os.PathLike | dt.date | Mapping)
+        if (
+            value is not None
+            and value is not own.get(name)
+            and not (is_plain and value == own.get(name))
+        ):
+            raise InputError(
+                f"{name} says what is fitted, and this is a fit already. Give it to `epihelm.fit`, "
+                "or give the data in place of the fit."
+            )
+    given = {name: value for name, value in values.items() if value is not None}
+    seed = fit.seed if values["seed"] == DEFAULT_SEED else values["seed"]
+    return {**values, **own, **given, "data": own["data"], "seed": seed}
+
+
 def as_date(value: dt.date | str, subject: str) -> dt.date:
+    if value is pd.NaT:  # type: ignore[comparison-overlap]
+        value = "NaT"
     if isinstance(value, dt.datetime):
         return value.date()
     if isinstance(value, dt.date):

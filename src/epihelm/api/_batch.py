@@ -35,7 +35,7 @@ def long_job(
     the content of a file, or None for one on which no task depends.
     """
     checkpoint = None
-    if arguments["out"] is not None:
+    if arguments["out"] is not None and not arguments.fitted:
         in_scenario = dict.fromkeys(("scenario", "generation_time", "report_delay"))
         given = arguments.inputs() | in_scenario | replacements
         tables = fingerprint({name: given.pop(name, None) for name in _TABLES})
@@ -88,15 +88,19 @@ def require_few_enough(fits: int) -> None:
         )
 
 
-def regions_to_forecast(
-    inputs: Inputs, region: str | None, scenario: Scenario
-) -> list[RegionSelection]:
-    """The region that is named, or else every one."""
+def require_filter(scenario: Scenario) -> None:
     if not scenario.uses_filter:
         raise InputError(
             "Only the filter makes estimates and forecasts: least squares has no calibrated "
             "intervals. Leave out --method and fit.method."
         )
+
+
+def regions_to_forecast(
+    inputs: Inputs, region: str | None, scenario: Scenario
+) -> list[RegionSelection]:
+    """The region that is named, or else every one."""
+    require_filter(scenario)
     dataset = inputs.dataset
     if region is not None or dataset.sole_region():
         return [inputs.select(region)]

@@ -11,7 +11,7 @@ from epihelm.data.dataset import RegionSelection
 from epihelm.data.regions.lookup import RegionQuery
 from epihelm.data.series import Series
 from epihelm.errors import InputError
-from epihelm.inference.fit import Breakdown, Fit, fit_region, fit_without_data
+from epihelm.inference.fit import Breakdown, EnsembleFit, fit_region, fit_without_data
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.runtime.executor import Executor
@@ -33,7 +33,7 @@ class InitialConditions:
     names: list[RegionQuery]  # by which another table may know the region
     metapopulation: Metapopulation | None
 
-    def fit(self, members: int, executor: Executor) -> Fit:
+    def fit(self, members: int, executor: Executor) -> EnsembleFit:
         return fit_without_data(self.scenario, members, executor.seed)
 
 
@@ -45,7 +45,7 @@ class ObservedConditions(InitialConditions):
     selection: RegionSelection
     data: RegionData
 
-    def fit(self, members: int, executor: Executor) -> Fit:
+    def fit(self, members: int, executor: Executor) -> EnsembleFit:
         data, places = self.data, self.metapopulation
         group_counts, notes = self.inputs.group_counts(self.selection, data.until, data.scenario)
         breakdown = Breakdown(group_counts, places.place_data(data, data.until) if places else None)

@@ -17,6 +17,7 @@ from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
 from epihelm.inference.fit import last_usable_date
 from epihelm.inference.region_data import LevelHistory, RegionData, level_on, with_reported_imports
+from epihelm.report.fit import FitSource
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import RegionMetadata, level_number, with_values
 from epihelm.scenario.schema import Scenario
@@ -32,6 +33,7 @@ class Inputs:
     dataset: Dataset
     regions: RegionsTable | None = None
     levels: Schedules | None = None
+    fitted: FitSource | None = None  # if a fit was given in place of the counts
 
     def select(self, region: str | None) -> RegionSelection:
         return self.dataset.select_region(region, self.regions)
@@ -61,7 +63,10 @@ class Inputs:
             scenario = _with_level(scenario, level_on(levels, until), until, self.levels.source)
         is_needed = needs_population and not scenario.region.population
         metadata = self._metadata(selection, is_needed, series)
-        return RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
+        data = RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
+        if self.fitted and data.fits_as(self.fitted.data):
+            return replace(data, posterior=self.fitted.data.posterior)
+        return data
 
     def whole_series(self, selection: RegionSelection) -> Series | None:
         """The series with its rows after `--until`. They are only drawn, so a fault gives None."""
@@ -144,7 +149,9 @@ class Inputs:
         history, source = {}, self.levels.source
         for start, name in self.levels.for_region(*self.names(selection)).items():
             if not isinstance(start, dt.date):
-                raise InputError(f"{source}: --levels needs dates, and {start} is none. Mend it.")
+                raise InputError(
+                    f"{source}: --levels needs dates, and {start} is none. Correct it."
+                )
             if start <= until:
                 subject = f"{source}: the level from {start}"
                 history[start] = 0 if name == LOOSEST else level_number(scenario, name, subject)
@@ -154,8 +161,11 @@ class Inputs:
 def read_inputs(arguments: Arguments) -> Inputs:
     options, levels = arguments.read_options(), arguments["levels"]
     regions = arguments.regions_table()
-    schedules = None if levels is None else read_schedules(levels, options.date_format)
-    return Inputs(arguments.dataset(arguments["data"], regions), regions, schedules)
+    if fitted := arguments.fitted:
+        schedules = fitted.levels
+    else:
+        schedules = None if levels is None else read_schedules(levels, options.date_format)
+    return Inputs(arguments.dataset(arguments["data"], regions), regions, schedules, fitted)
 
 
 def _with_level(scenario: Scenario, level: int, until: dt.date, source: str) -> Scenario:
@@ -163,6 +173,6 @@ def _with_level(scenario: Scenario, level: int, until: dt.date, source: str) -> 
     if given and level_number(scenario, given, "The level in force") != level:
         raise InputError(
             f"{source} has the level {name!r} on {until}, but the level in force is given as "
-            f"{given!r}. Mend the file, or leave out --in-force and region.in_force."
+            f"{given!r}. Correct the file, or leave out --in-force and region.in_force."
         )
     return with_values(scenario, {"region.in_force": name})

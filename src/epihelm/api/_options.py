@@ -41,10 +41,10 @@ _RUNNING = "Running"
 _FORECASTING = ("forecast", "backtest")
 _AGENTS = ("run_agents", "optimize_agents")
 _PLANNING = ("plan", "simulate", "demo")
-_FITTING = ("plan", "simulate", *_FORECASTING, "replay")
+_FITTING = ("fit", "plan", "simulate", *_FORECASTING, "replay")
 _READS_COUNTS = (*_FITTING, "estimate", "effects", "study", "inspect")
 _COSTING = (*_PLANNING, "trial", *_AGENTS)
-_MODELLING = (*_COSTING, *_FORECASTING, "estimate", "replay")
+_MODELLING = (*_COSTING, *_FORECASTING, "fit", "estimate", "replay")
 
 
 def _in_agents(text: str) -> dict[str, str]:
@@ -71,7 +71,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "until": Option(
         str,
-        ("plan", "simulate", "estimate", "forecast", "inspect", "effects", "replay"),
+        ("fit", "plan", "simulate", "estimate", "forecast", "inspect", "effects", "replay"),
         "The last day of data to use, as 2020-06-09. Otherwise the file's last.",
         _DATA,
     ),
@@ -82,6 +82,13 @@ OPTIONS: Mapping[str, Option] = {
         "Before its first date, the loosest level held.",
         _DATA,
         required_in=("effects",),
+    ),
+    "previous": Option(
+        Path,
+        ("plan", "estimate", "forecast"),
+        "The folder of the last result, to say what has changed since. It may be the same as "
+        "--out.",
+        _DATA,
     ),
     "history": Option(
         list[Path],
@@ -136,7 +143,7 @@ OPTIONS: Mapping[str, Option] = {
     "scenario": Option(
         Path,
         (*_MODELLING, "effects"),
-        "A scenario file, such as `epihelm init` writes, or in Python a `Scenario`.",
+        "A scenario file, such as `epihelm init` writes, or in Python a dict or a `Scenario`.",
         _ASSUMPTIONS,
         help_in={
             "effects": "A scenario, for the levels' names and the disease's durations.",
@@ -207,7 +214,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "in_force": Option(
         str,
-        (*_PLANNING, "replay"),
+        (*_PLANNING, "fit", "replay"),
         "The level in force on the last day of data: none, partial or full.",
         _ASSUMPTIONS,
         key="region.in_force",
@@ -238,6 +245,13 @@ OPTIONS: Mapping[str, Option] = {
         key="costs.lockdown",
         is_large=True,
         help_in=_in_agents("The cost of restricting everybody for one day, in the same currency."),
+    ),
+    "currency": Option(
+        str,
+        _COSTING,
+        "What to write before amounts of money, such as EUR. Nothing is converted.",
+        _ASSUMPTIONS,
+        key="costs.currency",
     ),
     "overflow_limit": Option(
         float,

@@ -4,7 +4,7 @@ from epihelm.agents.policy.control import fixed_rule
 from epihelm.agents.policy.results import AgentReplicates, simulate_replicates
 from epihelm.agents.policy.search import search_cluster_rules
 from epihelm.agents.setup import PopulationSetup, set_up_population
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import long_job
 from epihelm.api._initial_conditions import listed_metadata
 from epihelm.api._options import documents_options
@@ -16,7 +16,6 @@ from epihelm.report.agents.text import agent_warnings
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.rules import AgentRule, FixedRule, read_agent_rule
-from epihelm.scenario.schema import Scenario
 
 
 @documents_options
@@ -27,11 +26,12 @@ def run_agents(
     clusters: Input | None = None,
     network: Input | None = None,
     decimal_mark: str | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     population: int | None = None,
     capacity: int | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
+    currency: str | None = None,
     days: int | None = None,
     replicates: int | None = None,
     level: str | None = None,
@@ -71,11 +71,12 @@ def optimize_agents(
     clusters: Input | None = None,
     network: Input | None = None,
     decimal_mark: str | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     population: int | None = None,
     capacity: int | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
+    currency: str | None = None,
     days: int | None = None,
     replicates: int | None = None,
     reads: str | None = None,

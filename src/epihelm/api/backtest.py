@@ -8,7 +8,7 @@ from functools import cache
 import pandas as pd
 
 from epihelm import forecasting
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import (
     find_origins,
     long_job,
@@ -70,7 +70,7 @@ def backtest(
     disease: str | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,
     training_days: int | None = None,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._options import documents_options
 from epihelm.api.plan import plan_from_fit
 from epihelm.data.clean.periods import periods_from_totals
@@ -24,7 +24,7 @@ from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.diseases import DEFAULT_DISEASE
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, resolve, with_values
-from epihelm.scenario.schema import Outbreak, Scenario
+from epihelm.scenario.schema import Outbreak
 from epihelm.signals import WEEK
 
 _FIRST_DATE = dt.date(2030, 3, 1)
@@ -43,7 +43,7 @@ _LAST_ACTIVE_SHARE, _DAILY_GROWTH = 1 / 400, 0.023
 @documents_options
 def demo(
     *,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,
     training_days: int | None = None,
@@ -52,6 +52,7 @@ def demo(
     capacity: int | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
+    currency: str | None = None,
     overflow_limit: float | None = None,
     horizon: int | None = None,
     replicates: int | None = None,

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from epihelm.api._options import documents_options
+from epihelm.api._types import require_types
 from epihelm.data.download.http import Client, UnreachableError
 from epihelm.data.download.sources import SOURCES, PublicFile
 from epihelm.errors import InputError, suggest
@@ -57,6 +58,7 @@ def download(
     Raises:
         InputError: The source is unknown or cannot be reached, or `out` cannot be written to.
     """
+    require_types("download", locals())
     if (chosen := SOURCES.get(source.casefold())) is None:
         raise InputError(f"There is no source {source!r}. {suggest(source, SOURCES)}")
     if not 0 < timeout <= 3600:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import replace
 
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import attempt_each, require_few_enough
 from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
@@ -18,7 +18,7 @@ from epihelm.inference.intervention_effects import EffectEstimates, RegionHistor
 from epihelm.report.effects import Effects
 from epihelm.runtime.executor import Progress
 from epihelm.runtime.text import PathLike
-from epihelm.scenario.schema import Region, Scenario
+from epihelm.scenario.schema import Region
 
 _FEW_CHANGES = 10
 
@@ -36,7 +36,7 @@ def effects(
     decimal_mark: str | None = None,
     sheet: str | None = None,
     disease: str | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     progress: Progress | None = None,
     out: PathLike | None = None,
 ) -> Effects:
@@ -45,7 +45,8 @@ def effects(
     Each table may be a file or a DataFrame. `plan` takes the effects.json that this writes.
 
     Args:
-        data: Cases by date and region: a file, a folder or a DataFrame, or a list of them.
+        data: Cases by date and region: a file, a folder, a DataFrame or a Series, or a list of
+            them.
         out: A folder to write the report, the JSON and the tables into. Otherwise none is written.
 
     Returns:

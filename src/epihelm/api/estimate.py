@@ -2,11 +2,13 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import attempt_each, long_job, regions_to_forecast
 from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
+from epihelm.api._previous import RegionUpdate, by_label, read_previous, update_of
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -23,6 +25,11 @@ from epihelm.scenario.schema import Scenario
 _MIN_REGIONS_FOR_PROCESSES = 4
 
 
+class _RegionOutput(NamedTuple):
+    estimate: RegionEstimate
+    update: RegionUpdate
+
+
 @documents_options
 def estimate(
     data: Data,
@@ -30,6 +37,7 @@ def estimate(
     region: str | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
+    previous: PathLike | None = None,
     columns: Choices | None = None,
     where: Choices | None = None,
     date_format: str | None = None,
@@ -38,7 +46,7 @@ def estimate(
     disease: str | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,
     seed: int = DEFAULT_SEED,
@@ -52,7 +60,7 @@ def estimate(
     It needs no population and no prices. Each table may be a file or a DataFrame.
 
     Args:
-        data: Counts by date: a file, a folder or a DataFrame, or a list of them.
+        data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them.
         out: A folder to write the report, the JSON and the table into. Otherwise none is written.
 
     Returns:
@@ -63,20 +71,26 @@ def estimate(
     """
     arguments = Arguments("estimate", locals())
     assumed, last_date = arguments.scenario(), arguments.date("until")
+    earlier = read_previous(arguments, assumed)
     inputs = read_inputs(arguments)
     selections = regions_to_forecast(inputs, region, assumed)
 
-    def estimate_one(selection: RegionSelection) -> RegionEstimate:
+    def estimate_one(selection: RegionSelection) -> _RegionOutput:
         known = inputs.region_data(selection, last_date, assumed, needs_population=False)
-        return estimate_region(known, seed, inputs.title(selection))
+        update = update_of(known, inputs.names(selection), earlier)
+        return _RegionOutput(estimate_region(known, seed, inputs.title(selection)), update)
 
-    with long_job(arguments, arguments.executor, assumed) as executor:
+    with long_job(
+        arguments, arguments.executor, assumed, previous=earlier and earlier.digest
+    ) as executor:
         in_processes = len(selections) >= _MIN_REGIONS_FOR_PROCESSES
         outcomes = attempt_each(estimate_one, selections, executor, "Estimating", in_processes)
-        made = {one.region: one for one in outcomes if isinstance(one, RegionEstimate)}
+        outputs = {one.estimate.region: one for one in outcomes if isinstance(one, _RegionOutput)}
+        made = {label: one.estimate for label, one in outputs.items()}
+        since, counts = by_label({label: one.update for label, one in outputs.items()}, earlier)
         failures = inputs.reasons(selections, outcomes)
         warnings = *_assumed_generation_time(assumed), *failure_warnings(failures, "estimate")
-        result = Estimate(made, failures, warnings, assumed, seed)
+        result = Estimate(made, failures, warnings, assumed, seed, since, counts)
         arguments.save(result)
     return result
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from epihelm import forecasting
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import (
     attempt_each,
     long_job,
@@ -18,6 +18,7 @@ from epihelm.api._batch import (
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import match_places
+from epihelm.api._previous import RegionUpdate, by_label, read_previous, update_of
 from epihelm.api._training import Training, read_training
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
@@ -36,6 +37,7 @@ from epihelm.forecasting.hubs.submission import (
 from epihelm.forecasting.results import RegionForecast, forecast_region, season_ahead
 from epihelm.forecasting.targets import HORIZONS, MAX_HORIZON, last_full_week
 from epihelm.inference.region_data import RegionData
+from epihelm.report.fit import Fit
 from epihelm.report.forecast import Forecast
 from epihelm.report.regions import failure_warnings
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
@@ -57,15 +59,17 @@ class _RegionOutput(NamedTuple):
     forecast: RegionForecast
     has_population: bool
     hub_rows: list[pd.DataFrame]
+    update: RegionUpdate
 
 
 @documents_options
 def forecast(
-    data: Data,
+    data: Data | Fit,
     *,
     region: str | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
+    previous: PathLike | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
     history: Input | Sequence[Input] | None = None,
@@ -78,7 +82,7 @@ def forecast(
     disease: str | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,
     training_days: int | None = None,
@@ -99,7 +103,8 @@ def forecast(
     or a DataFrame.
 
     Args:
-        data: Counts by date: a file, a folder or a DataFrame, or a list of them.
+        data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them; or a
+            `Fit`.
         out: A folder to write the report, the JSON and the tables into. Otherwise none is written.
 
     Returns:
@@ -112,15 +117,19 @@ def forecast(
     assumed, last_date = arguments.scenario(), arguments.date("until")
     method_used, horizons = forecasting.forecaster_named(forecaster), _horizons(horizon)
     hub = None if hub_tasks is None else read_hub(hub_tasks, hub_model, hub_target)
+    earlier = read_previous(arguments, assumed)
     inputs = read_inputs(arguments)
     training = read_training(arguments, inputs, assumed, method_used)
 
-    tasks_text = None if hub_tasks is None else read_text(hub_tasks)
-    with long_job(arguments, arguments.executor, assumed, hub_tasks=tasks_text) as executor:
+    contents = {
+        "hub_tasks": hub_tasks and read_text(hub_tasks),
+        "previous": earlier and earlier.digest,
+    }
+    with long_job(arguments, arguments.executor, assumed, **contents) as executor:
         selections, snapshot = _snapshot(inputs, arguments, last_date, assumed, training)
         entry = _hub_round(hub, snapshot, last_date, assumed) if hub else None
         executor.report("Forecasting", 0, snapshot.size)
-        predict = method_used.prepare(snapshot, seed)
+        predict = method_used.prepare(snapshot, executor.seed)
 
         def forecast_one(index: int) -> _RegionOutput:
             prediction, selection = predict(index), selections[index]
@@ -131,14 +140,24 @@ def forecast(
                 days_behind = (entry.date - made.reference_date).days - assumed.fit.incomplete_days
                 if days_behind <= _MAX_DAYS_BEHIND:
                     rows = list(location_rows(entry.hub, entry.date, location, prediction, season))
-            return _RegionOutput(made, prediction.data.population is not None, rows)
+            update = update_of(prediction.data, inputs.names(selection), earlier)
+            return _RegionOutput(made, prediction.data.population is not None, rows, update)
 
         outcomes = attempt_each(forecast_one, range(snapshot.size), executor, "Forecasting")
         outputs = [outcome for outcome in outcomes if isinstance(outcome, _RegionOutput)]
         failures = inputs.reasons(selections, outcomes)
         forecasts = {output.forecast.region: output.forecast for output in outputs}
         warnings = *_warnings(outputs, failures), *(training.warnings(False) if training else ())
-        result = Forecast(forecasts, failures, warnings, assumed, seed)
+        since, counts = by_label({one.forecast.region: one.update for one in outputs}, earlier)
+        result = Forecast(
+            forecasts,
+            failures,
+            warnings,
+            assumed,
+            executor.seed,
+            since_previous=since,
+            recent_counts=counts,
+        )
         if entry:
             result = _with_submission(result, entry, outputs)
         arguments.save(result)

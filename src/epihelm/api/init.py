@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from epihelm.api._types import require_types
 from epihelm.errors import InputError
 from epihelm.report.folder import write_files
 from epihelm.runtime.text import PathLike
@@ -24,6 +25,7 @@ def init(path: PathLike = "scenario.toml", *, disease: str | None = None) -> Pat
     Raises:
         InputError: The file exists already, or cannot be written.
     """
+    require_types("init", locals())
     named = {} if disease is None else {"illness.disease": disease}
     scenario = with_preset(with_values(Scenario(), named, {"illness.disease": "--disease"}))
     target = Path(path)

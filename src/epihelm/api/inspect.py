@@ -30,7 +30,7 @@ def inspect(
     Without `region`, data on several regions give only an overview.
 
     Args:
-        data: Counts by date: a file, a folder or a DataFrame, or a list of them.
+        data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them.
 
     Returns:
         How each column was read, the regions, and one region's counts with notes on them.

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._initial_conditions import ObservedConditions, load_initial_conditions
 from epihelm.api._options import documents_options
 from epihelm.api._places import Metapopulation
 from epihelm.api._policies import read_policies
+from epihelm.api._previous import read_previous
 from epihelm.data.delays import Days
 from epihelm.data.geojson import Rings, read_outlines
 from epihelm.data.io.formats import Input
@@ -19,33 +20,42 @@ from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.errors import InputError
+from epihelm.evaluation.since_previous import (
+    SincePrevious,
+    has_same_triggers,
+    recent_counts,
+)
 from epihelm.forecasting.course import over_worst_season
 from epihelm.forecasting.posterior_predictive import PosteriorPredictive
 from epihelm.forecasting.results import forecast_region
-from epihelm.inference.fit import Fit
+from epihelm.inference.fit import EnsembleFit
 from epihelm.inference.least_squares.training_data import active_cases
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.policy.optimize import ensemble_size, optimize_policy, require_a_review
 from epihelm.policy.rollout import Schedule
+from epihelm.policy.rules import compile_rule
+from epihelm.policy.tie_breaks import Agreed
+from epihelm.report.fit import Fit
 from epihelm.report.plan.result import Plan
-from epihelm.report.plan.warnings import plan_warnings
+from epihelm.report.plan.warnings import plan_warnings, taken_as_followed
 from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.diseases import LAST_PANDEMIC_YEAR
+from epihelm.scenario.resolved import with_values
 from epihelm.scenario.rules import Rule
-from epihelm.scenario.schema import Scenario
 
 _DWARFS_PAST_SEASONS = 2
 
 
 @documents_options
 def plan(
-    data: Data | None = None,
+    data: Data | Fit | None = None,
     *,
     region: str | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
+    previous: PathLike | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
     columns: Choices | None = None,
@@ -56,7 +66,7 @@ def plan(
     disease: str | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,
@@ -66,6 +76,7 @@ def plan(
     capacity: int | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
+    currency: str | None = None,
     overflow_limit: float | None = None,
     horizon: int | None = None,
     replicates: int | None = None,
@@ -83,7 +94,8 @@ def plan(
     or dates to levels.
 
     Args:
-        data: Counts by date: a file, a folder or a DataFrame, or a list of them. Without it, the
+        data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them; or a
+            `Fit`. Without it, the
             plan is for the outbreak that the scenario describes.
         out: A folder to write the report, the JSON and the tables into. Otherwise none is written.
 
@@ -97,13 +109,29 @@ def plan(
     assumed = arguments.scenario()
     require_a_review(assumed, has_data=data is not None)
     policies = read_policies(arguments)
+    earlier = read_previous(arguments, assumed)
+    last_plan = earlier.plan if earlier else None
+    followed = None
+    if (
+        last_plan
+        and last_plan.scenario.uses_filter
+        and not assumed.region.in_force
+        and levels is None
+    ):
+        followed = last_plan.level
+        assumed = with_values(assumed, {"region.in_force": followed})
     start = load_initial_conditions(arguments, assumed)
+    observed = start if isinstance(start, ObservedConditions) else None
+    since = None
+    if earlier and observed and not (since := earlier.compare(observed.data, start.names)):
+        raise earlier.mismatch()
     own = policies.starting_from(start)
     outlines = _outlines(map, start.metapopulation)
 
     fit = start.fit(ensemble_size(start.scenario), arguments.executor)
-    observed = start if isinstance(start, ObservedConditions) else None
-    result = plan_from_fit(fit, observed.data if observed else None, arguments.executor, own)
+    if followed:
+        fit = replace(fit, warnings=(*taken_as_followed(followed), *fit.warnings))
+    result = plan_from_fit(fit, observed.data if observed else None, arguments.executor, own, since)
     if result.local:
         result = replace(result, local=replace(result.local, outlines=outlines))
     if observed and result.least_squares:
@@ -116,14 +144,24 @@ def plan(
 
 
 def plan_from_fit(
-    fit: Fit,
+    fit: EnsembleFit,
     data: RegionData | None,
     executor: Executor,
     own: Mapping[str, Rule | Schedule] | None = None,
+    since: SincePrevious | None = None,
 ) -> Plan:
     """The plan for a fit to `data`. With the filter, it has the region's forecast too."""
+    agreed = None
+    if since and since.rule and since.trigger:
+        level = fit.scenario.level_names.index(since.trigger.level)
+        agreed = Agreed(compile_rule(since.rule, fit.scenario), level)
+    optimal = optimize_policy(fit, executor, own or {}, agreed)
+    if since and since.rule:
+        since = replace(since, thresholds_kept=has_same_triggers(since.rule, optimal.rule))
     result = Plan(
-        **vars(optimize_policy(fit, executor, own or {})),
+        **vars(optimal),
+        since_previous=since,
+        recent_counts=recent_counts(data) if data else {},
         region=data.series.region if data else None,
         data_notes=fit.data_notes,
     )
@@ -137,7 +175,7 @@ def plan_from_fit(
     if ratio > _DWARFS_PAST_SEASONS:
         warnings.insert(
             0,
-            f"At today's level, the scenarios expect {ratio:.1f} times the {signal} of the worst "
+            f"If nothing changes, the scenarios expect {ratio:.1f} times the {signal} of the worst "
             f"recent season in these data. Check that the disease is {fit.scenario.disease_title}.",
         )
     return replace(result, warnings=tuple(warnings))

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import replace
 
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import (
     attempt,
     attempt_each,
@@ -51,7 +51,7 @@ def replay(
     disease: str | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,

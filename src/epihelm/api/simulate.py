@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._initial_conditions import load_initial_conditions
 from epihelm.api._options import documents_options
 from epihelm.api._policies import read_policies
@@ -14,6 +14,7 @@ from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.errors import InputError
 from epihelm.policy.simulation import make_simulation
+from epihelm.report.fit import Fit
 from epihelm.report.simulation import Simulation
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
@@ -27,7 +28,7 @@ _DEFAULT_POPULATION = 1_000_000
 
 @documents_options
 def simulate(
-    data: Data | None = None,
+    data: Data | Fit | None = None,
     *,
     region: str | None = None,
     regions: Input | None = None,
@@ -42,7 +43,7 @@ def simulate(
     disease: str | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,
     incomplete_days: int | None = None,
@@ -52,6 +53,7 @@ def simulate(
     capacity: int | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
+    currency: str | None = None,
     overflow_limit: float | None = None,
     horizon: int | None = None,
     days: int | None = None,
@@ -71,7 +73,8 @@ def simulate(
     levels.
 
     Args:
-        data: Counts by date: a file, a folder or a DataFrame, or a list of them. Without it, the
+        data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them; or a
+            `Fit`. Without it, the
             outbreak that the scenario describes is simulated.
         out: A folder to write the report, the JSON and the tables into. Otherwise none is written.
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from epihelm.api._arguments import Arguments
+from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import long_job
 from epihelm.api._options import documents_options
 from epihelm.api.plan import plan
@@ -26,7 +26,7 @@ from epihelm.runtime.memory import available_bytes
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, resolve, with_defaults
 from epihelm.scenario.rules import Rule, TriggerRule, read_rule
-from epihelm.scenario.schema import GIVEN, Scenario
+from epihelm.scenario.schema import GIVEN
 from epihelm.signals import SIGNALS, first_of_each_quantity
 
 _MAX_WORLDS, _FEW_WORLDS, _MAX_DAYS = 10_000, 20, 365
@@ -47,11 +47,12 @@ _DEFAULTS = {
 @documents_options
 def trial(
     *,
-    scenario: Scenario | PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     population: int | None = None,
     capacity: int | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
+    currency: str | None = None,
     horizon: int | None = None,
     replicates: int | None = None,
     rule: Rule | PathLike | None = None,

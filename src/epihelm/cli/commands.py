@@ -9,6 +9,9 @@ import epihelm
 from epihelm.cli import terminal
 from epihelm.cli.flags import as_arguments, with_flags_of
 from epihelm.errors import InputError, quoted_list
+from epihelm.runtime.memory import free_address_space
+
+_LIBRARIES_BYTES = 600e6
 
 app = App(
     name="epihelm",
@@ -23,6 +26,8 @@ app.command(agents)
 def _call(function_name: str, *data: object, out: Path, flags: dict[str, Any]) -> Any:
     """Call a public function while showing its progress. It is imported only now."""
     arguments = as_arguments(flags)
+    if free_address_space() < _LIBRARIES_BYTES:
+        raise MemoryError  # Some of the libraries would end the process with their own message.
     with terminal.progress() as progress:
         return getattr(epihelm, function_name)(*data, out=out, progress=progress, **arguments)
 

@@ -18,7 +18,7 @@ from epihelm.data.schema.reshape import read_sheet
 from epihelm.data.schema.sheet import Sheet
 from epihelm.errors import InputError, quoted_list, suggest
 
-Data = Input | Sequence[Input]
+Data = Input | pd.Series | Sequence[Input | pd.Series]
 
 
 class _NoRowsPickedError(NoTableError):

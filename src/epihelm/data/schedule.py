@@ -105,10 +105,10 @@ def _schedules_from(roles: ColumnRoles) -> Schedules:
     for row, line in enumerate(table.lines):
         if (row in starts) != bool(levels.at(row)):
             raise InputError(
-                f"{table.name}: line {line} needs a date or day, and a level. Mend it."
+                f"{table.name}: line {line} needs a date or day, and a level. Correct it."
             )
         if row in starts and row in ends and not _is_valid_span(starts[row], ends[row]):
-            raise InputError(f"{table.name}: line {line} does not end after it starts. Mend it.")
+            raise InputError(f"{table.name}: line {line} does not end after it starts. Correct it.")
     if not starts:
         raise NoTableError(f"{table.name}: there are no rows under the header. Add some.")
     names, codes = (

@@ -140,7 +140,7 @@ def _require_valid(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
         line = rows["line"][~is_valid].iloc[0]
         raise InputError(
             f"{table.name}: line {line} needs two dates, a quantile level between 0 and 1, and a "
-            "number as its value. Mend it."
+            "number as its value. Correct it."
         )
     return rows
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from epihelm.data.notes import format_notes
-from epihelm.errors import pluralise
+from epihelm.errors import InputAdvice, pluralise
 from epihelm.inference.least_squares.diagnostics import least_squares_diagnostics
 from epihelm.inference.least_squares.fit_algorithm1 import LeastSquaresFit
 from epihelm.inference.region_data import RegionData
@@ -44,17 +44,19 @@ def filter_warnings(
             "factor of about three. Costs, deaths and beds rest on that. Add a file of admissions "
             "or cases to replace it.",
         )
-    observed = set(first_of_each_quantity(posterior.observations.signals))
+    observed, keys = set(first_of_each_quantity(posterior.observations.signals)), []
     if not observed & {"admissions", "severe"}:
-        warnings.append(
-            "There are no counts from hospitals, so the need for beds is assumed: it follows "
-            "from the ranges under [illness] in the scenario."
-        )
+        warnings.append("There are no counts from hospitals, so the need for beds is assumed.")
+        keys.append("illness.severe_share")
     if "deaths" not in observed:
         warnings.append(
-            "There are no counts of deaths, so fatality is assumed: it follows from the ranges "
-            f"under [illness] in the scenario, which are for {scenario.disease_title} unless you "
-            "set them."
+            "There are no counts of deaths, so fatality is assumed, and with it every figure for "
+            "deaths."
+        )
+        keys.append("illness.fatal_share")
+    if keys := [key for key in keys if scenario.source(key) == ASSUMED]:
+        warnings.append(
+            InputAdvice(f"Check {' and '.join(keys)}. The default is for {scenario.disease_title}.")
         )
     return [*warnings, *_assumed_effects(scenario)]
 
@@ -100,10 +102,12 @@ def _odd_training_data(fit: LeastSquaresFit, data: RegionData) -> list[str]:
 
 def prior_warnings(scenario: ResolvedScenario) -> list[str]:
     """The warnings on an outbreak that only the scenario describes."""
-    warnings, disease = [], scenario.disease
+    warnings, disease = list[str](), scenario.disease
     if scenario.source("region.population") == ASSUMED and not scenario.outbreak.population:
         population = scenario.region.population
-        warnings.append(f"The population is assumed to be {population:,}. Give --population.")
+        warnings.append(
+            InputAdvice(f"The population is assumed to be {population:,}. Give --population.")
+        )
     if scenario.follows_illness(has_data=False):
         if all(scenario.source(f"illness.{name}") == ASSUMED for name in Illness.model_fields):
             warnings.append(
@@ -125,8 +129,9 @@ def _assumed_level(scenario: ResolvedScenario) -> Iterator[str]:
     if scenario.source("region.in_force") == ASSUMED:
         yield (
             f'The level in force was not given, so it is taken as "{scenario.region.in_force}". '
-            "The advice turns on this: give --in-force or --levels."
+            "The advice depends on that."
         )
+        yield InputAdvice("Give the level in force, with --in-force or --levels.")
 
 
 def _assumed_per_head(scenario: ResolvedScenario) -> list[str]:
@@ -144,4 +149,4 @@ def _assumed_per_head(scenario: ResolvedScenario) -> list[str]:
             f"A day at the strictest level is assumed to cost {per_person:.3g} US dollars a "
             f"person. Give --lockdown-cost, in the currency of --life-cost{by_gdp}."
         )
-    return warnings
+    return list(map(InputAdvice, warnings))

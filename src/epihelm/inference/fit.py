@@ -32,7 +32,7 @@ EnsembleSampler = Callable[[ResolvedScenario], Ensemble]
 
 
 @dataclass(frozen=True)
-class Fit:
+class EnsembleFit:
     """What is known of a region's epidemic today, in the form that plans and simulations take.
 
     Attributes:
@@ -64,13 +64,13 @@ class Breakdown(NamedTuple):
 
 
 class _Method(NamedTuple):
-    fit: Callable[[RegionData, Breakdown, int, Executor], Fit]
+    fit: Callable[[RegionData, Breakdown, int, Executor], EnsembleFit]
     last_date: Callable[[Series], dt.date]
 
 
 def fit_region(
     data: RegionData, members: int, executor: Executor, breakdown: Breakdown | None = None
-) -> Fit:
+) -> EnsembleFit:
     """Fit by the scenario's method, and draw an ensemble of `members`."""
     method = _METHODS[data.scenario.fit.method]
     return method.fit(data, breakdown or Breakdown(), members, executor)
@@ -81,7 +81,7 @@ def last_usable_date(series: Series, scenario: Scenario) -> dt.date:
     return _METHODS[scenario.fit.method].last_date(series)
 
 
-def fit_without_data(scenario: ResolvedScenario, members: int, seed: int) -> Fit:
+def fit_without_data(scenario: ResolvedScenario, members: int, seed: int) -> EnsembleFit:
     """An ensemble for the outbreak that the scenario describes."""
     if scenario.seasons.recurs or scenario.community.is_small:
         raise InputError(
@@ -95,10 +95,12 @@ def fit_without_data(scenario: ResolvedScenario, members: int, seed: int) -> Fit
         sample = partial(initial_ensemble, outbreak=scenario.outbreak, members=members, day=0)
     sample = partial(_stratified, sample, risk_groups(scenario), None)
     warnings = tuple(diagnostics.prior_warnings(scenario))
-    return Fit(sample(scenario), sample, scenario, None, None, warnings)
+    return EnsembleFit(sample(scenario), sample, scenario, None, None, warnings)
 
 
-def _by_filter(data: RegionData, breakdown: Breakdown, members: int, executor: Executor) -> Fit:
+def _by_filter(
+    data: RegionData, breakdown: Breakdown, members: int, executor: Executor
+) -> EnsembleFit:
     scenario = resolve(data.scenario, data.metadata)
     has_immunity = scenario.immunity.daily_vaccinations or scenario.immunity.lasts_days
     if scenario.community.is_small and (breakdown.places or scenario.groups or has_immunity):
@@ -127,10 +129,14 @@ def _by_filter(data: RegionData, breakdown: Breakdown, members: int, executor: E
     )
     warnings = tuple(diagnostics.filter_warnings(posterior, data, scenario))
     notes = data.data_notes()
-    return Fit(sample(scenario), sample, scenario, data.until, posterior, warnings, notes, places)
+    return EnsembleFit(
+        sample(scenario), sample, scenario, data.until, posterior, warnings, notes, places
+    )
 
 
-def _by_least_squares(data: RegionData, _: Breakdown, members: int, executor: Executor) -> Fit:
+def _by_least_squares(
+    data: RegionData, _: Breakdown, members: int, executor: Executor
+) -> EnsembleFit:
     for section in ("groups", "testing", "immunity"):
         if data.scenario.model_dump()[section] != Scenario().model_dump()[section]:
             raise InputError(
@@ -151,7 +157,7 @@ def _by_least_squares(data: RegionData, _: Breakdown, members: int, executor: Ex
     sample = partial(_with_constants, estimate.ensemble)
     warnings = tuple(diagnostics.least_squares_warnings(estimate, data, scenario))
     notes = data.data_notes()
-    return Fit(sample(scenario), sample, scenario, data.until, estimate, warnings, notes)
+    return EnsembleFit(sample(scenario), sample, scenario, data.until, estimate, warnings, notes)
 
 
 def _stratified(

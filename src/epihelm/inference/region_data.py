@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,16 @@ from epihelm.scenario.resolved import RegionMetadata, with_defaults, with_values
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import WEEK
 
+if TYPE_CHECKING:
+    from epihelm.inference.smc.posterior import Posterior
+
 # From the first day of each level to its number. Before the first, the loosest level held.
 LevelHistory = Mapping[dt.date, int]
 _IMPORT_DAYS = 8 * WEEK
+_UNSEEN_BY_FILTER: dict[str, Any] = {
+    **dict.fromkeys(("costs", "policy", "sensitivity"), True),
+    "region": {"population", "capacity", "beds_share", "beds_per_100k"},
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,12 @@ class RegionData:
     scenario: Scenario  # with the level in force, if the history of levels gives it
     metadata: RegionMetadata
     levels: LevelHistory = field(default_factory=dict)
+    posterior: "Posterior | None" = None  # if the filter has been run on exactly this
+
+    def fits_as(self, other: Self) -> bool:
+        """Whether the filter would make the same of the other, which has the same counts."""
+        own, others = (one.scenario.model_dump(exclude=_UNSEEN_BY_FILTER) for one in (self, other))
+        return own == others and self.population == other.population
 
     @property
     def population(self) -> float | None:

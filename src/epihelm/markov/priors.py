@@ -103,7 +103,7 @@ def _strength_from_z(bounds: tuple[float, float], z: Floats) -> Floats:
 def nominal_effects(scenario: Scenario) -> Floats:
     """Each level's transmission over the loosest level's, among the groups that it acts on.
 
-    This is when nobody takes care unasked.
+    This is when nobody takes care voluntarily.
     """
     effects = stated_effects(scenario)
     return np.exp(-_gross_cuts(scenario, -np.log(effects))) if _are_net(scenario) else effects

@@ -57,7 +57,9 @@ class Trajectories(NamedTuple):
     bed_days: Floats  # severe cases, summed over the days
     overflow: Floats  # bed-days above capacity
     reported_overflow: Floats  # bed-days above capacity, counting only reported severe cases
-    contacts_forgone: Floats  # the share of contacts that people gave up unasked, summed over days
+    contacts_forgone: (
+        Floats  # the share of contacts that people gave up voluntarily, summed over days
+    )
     infections: Floats
 
 

@@ -3,11 +3,11 @@
     log R0(t) = log R0[loosest level] + drift(t) - √(order² + care² + 2 (1 - overlap) · order ·
     care) care = strength · log(1 + perceived(t) / alarm)
 
-`order` is the log cut of the level in force. `care` is the one that people make unasked, as in the
-behavioural feedback of Rahmandad, Xu and Ghaffarzadegan (2022), PLoS Comput Biol 18:e1010100. They
-perceive the region's patients in hospital: quickly on the way up, and slowly on the way down. With
-no overlap the two cuts add. The drift takes a random step each week, and reverts toward a long-run
-value. Infections are imported too. docs/model.md has the rest.
+`order` is the log cut of the level in force. `care` is the one that people make voluntarily, as in
+the behavioural feedback of Rahmandad, Xu and Ghaffarzadegan (2022), PLoS Comput Biol 18:e1010100.
+They perceive the region's patients in hospital: quickly on the way up, and slowly on the way down.
+With no overlap the two cuts add. The drift takes a random step each week, and reverts toward a
+long-run value. Infections are imported too. docs/model.md has the rest.
 
 All of it depends only on a trajectory's own history and random numbers, so the tree search is
 exact. The paper's model has none of it.

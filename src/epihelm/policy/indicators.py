@@ -20,6 +20,7 @@ from epihelm.signals import PER_100K, SIGNALS, WEEK, SignalState
 
 # Each signal has two uses of random numbers.
 _NOISE, _DRIFT = range(2)
+_MIN_SHARE_A_WEEK_BEFORE = 0.01  # for an index that was 0, and has no smallest unit
 
 
 class ActiveCasesIndicator(NamedTuple):
@@ -201,9 +202,10 @@ class IndicatorState:
         return member_normals(keys, day, stream, rows, part).reshape(2, *shape)
 
 
-def projected(latest: Floats, week_before: Floats, weeks: int) -> Floats:
-    """A count projected `weeks` ahead at its last week's rate of growth."""
-    projection: Floats = latest * (latest / np.maximum(week_before, 1)) ** weeks
+def projected(latest: Floats, week_before: Floats, weeks: int, is_index: bool = False) -> Floats:
+    """A count, or an index in its own units, `weeks` ahead at its last week's rate of growth."""
+    floor = max(_MIN_SHARE_A_WEEK_BEFORE * float(latest), 1e-12) if is_index else 1
+    projection: Floats = latest * (latest / np.maximum(week_before, floor)) ** weeks
     return projection
 
 

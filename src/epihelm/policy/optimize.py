@@ -6,15 +6,13 @@ that its cost is not flattered by having been chosen. All policies share common 
 
 import datetime as dt
 from collections.abc import Mapping
-from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from epihelm.errors import InputError
-from epihelm.inference.fit import Fit
+from epihelm.inference.fit import EnsembleFit
 from epihelm.inference.least_squares.fit_algorithm1 import LeastSquaresFit
-from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.policy import tables
 from epihelm.policy.candidates import searched_signals
@@ -25,20 +23,18 @@ from epihelm.policy.cost_summary import (
     compare_evaluations,
     summarise_costs,
 )
-from epihelm.policy.costs import cost_shares
 from epihelm.policy.frontier import efficient_rules
+from epihelm.policy.holdout import Holdout
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.local import LocalPlan, best_local_rule, place_table
-from epihelm.policy.perturbation_algorithm4 import perturbed_transitions, simulate_perturbed
+from epihelm.policy.perturbation_algorithm4 import perturbed_transitions
 from epihelm.policy.results import AlternativeFit, OptimalPolicy, PlanDiagnostics, Review
 from epihelm.policy.rollout import (
-    Policy,
     PolicyTrajectories,
     RulePolicy,
     Schedule,
     level_shares,
     make_policy,
-    simulate_policy,
 )
 from epihelm.policy.rules import (
     CompiledRule,
@@ -47,22 +43,15 @@ from epihelm.policy.rules import (
     review_days,
     reviewed_levels,
 )
-from epihelm.policy.search import SearchResult, search
+from epihelm.policy.search import search
 from epihelm.policy.sensitivity import sensitivities
 from epihelm.policy.thresholds import describe_thresholds, latest_indicator_values
-from epihelm.rng.streams import StreamId, member_keys
+from epihelm.policy.tie_breaks import Agreed, Choice, choose, is_close_call
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import Rule
 from epihelm.scenario.schema import Scenario
-
-# A first level is a close call within so many standard errors of the best, plus a tolerance. The
-# tolerance is there because another seed gives another fit too, which standard errors leave out.
-_CLOSE_STANDARD_ERRORS = 3
-_TOLERANCE_OF_COST_DIFFERENCE, _TOLERANCE_OF_COST = 0.15, 0.005
-# With fewer than both of these in the median member, hardly anybody is infected.
-_FEW_INFECTED, _FEW_INFECTED_PER_HEAD = 50, 1 / 2000
 
 
 def ensemble_size(scenario: Scenario) -> int:
@@ -82,41 +71,20 @@ def require_a_review(scenario: Scenario, has_data: bool = True) -> None:
         )
 
 
-class _Holdout:
-    """Evaluates policies on members that the search has not seen."""
-
-    def __init__(
-        self,
-        members: Ensemble,
-        scenario: ResolvedScenario,
-        executor: Executor,
-        perturbed: Floats | None = None,
-    ) -> None:
-        """With `perturbed` transition probabilities, each policy is also run under those."""
-        self.members, self.scenario, self.executor = members, scenario, executor
-        self.keys = member_keys(executor.seed, StreamId.POLICY_EVALUATION, np.arange(members.size))
-        self.perturbed = perturbed
-
-    def evaluate(self, policy: Policy, quantities: tuple[str, ...] = ()) -> PolicyEvaluation:
-        members, scenario, executor = self.members, self.scenario, self.executor
-        paths = simulate_policy(members, self.keys, policy, scenario, executor, quantities)
-        if self.perturbed is None:
-            return PolicyEvaluation(paths, None)
-        band = simulate_perturbed(members, self.perturbed, policy, scenario, executor, quantities)
-        return PolicyEvaluation(paths, band)
-
-    def compare(self, rule: CompiledRule, recommended: PolicyEvaluation) -> IncrementalCost:
-        return compare_evaluations(self.evaluate(RulePolicy(rule)), recommended, self.scenario)
-
-
 def optimize_policy(
-    fit: Fit, executor: Executor, own_policies: Mapping[str, Rule | Schedule]
+    fit: EnsembleFit,
+    executor: Executor,
+    own_policies: Mapping[str, Rule | Schedule],
+    agreed: Agreed | None = None,
 ) -> OptimalPolicy:
-    """Find the cheapest rule, and cost it beside each fixed level and the user's own policies."""
+    """Find the cheapest rule, and cost it beside each fixed level and the user's own policies.
+
+    Triggers that were `agreed` before are kept, unless others are clearly cheaper.
+    """
     ensemble, scenario, names = fit.ensemble, fit.scenario, fit.scenario.level_names
     least_squares = fit.estimate if isinstance(fit.estimate, LeastSquaresFit) else None
     searched_members = ensemble.take(_first_half(ensemble))
-    holdout = _Holdout(
+    holdout = Holdout(
         ensemble.take(slice(searched_members.size, None)),
         scenario,
         executor,
@@ -126,9 +94,13 @@ def optimize_policy(
         name: holdout.evaluate(make_policy(policy, scenario), ("severe",))
         for name, policy in own_policies.items()
     }
-    searched = search(searched_members, scenario, executor)
-    if fit.until and ensemble.signals and _has_few_infected(ensemble, scenario):
-        searched = _prefer_looser_in_close_call(searched, holdout)
+    if agreed and not _is_searched(agreed.rule, ensemble, scenario):
+        agreed = None
+    also = [agreed.starting_at(level) for level in range(len(names))] if agreed else []
+    choice = Choice(search(searched_members, scenario, executor, also=also))
+    if fit.until and ensemble.signals:
+        choice = choose(choice.searched, holdout, ensemble, agreed)
+    searched = choice.searched
     best = searched.best(scenario)
     recommended = paths, band = holdout.evaluate(RulePolicy(best), tables.CURVES)
     fixed = {}
@@ -146,7 +118,7 @@ def optimize_policy(
             for name, evaluation in evaluations.items()
             if evaluation is not recommended
         }
-        diagnostics = _diagnostics(fit, searched, recommended, holdout, hospital_medians)
+        diagnostics = _diagnostics(fit, choice, recommended, holdout, hospital_medians)
 
     def incremental_costs(evaluations: dict[str, PolicyEvaluation]) -> dict[str, IncrementalCost]:
         return {
@@ -185,6 +157,13 @@ def optimize_policy(
     )
 
 
+def _is_searched(rule: CompiledRule, ensemble: Ensemble, scenario: ResolvedScenario) -> bool:
+    """Whether the rule reads what the candidates may, under today's data and assumptions."""
+    weeks = scenario.policy.look_ahead_weeks
+    signals = searched_signals(ensemble, scenario) if ensemble.signals else []
+    return rule.indicator in [SignalIndicator(signal, weeks) for signal in signals]
+
+
 def _first_half(ensemble: Ensemble) -> slice:
     return slice(0, ensemble.size // 2)
 
@@ -197,37 +176,12 @@ def _perturbed(fit: LeastSquaresFit | None, scenario: Scenario, seed: int) -> Fl
     return perturbed_transitions(estimate, scenario.sensitivity.draws, seed)
 
 
-def _has_few_infected(ensemble: Ensemble, scenario: ResolvedScenario) -> bool:
-    infected = sum(compartments.count(ensemble.state, name) for name in ("latent", "infected"))
-    few = min(_FEW_INFECTED, _FEW_INFECTED_PER_HEAD * scenario.region.population)
-    return bool(np.median(infected) < few)
-
-
-def _prefer_looser_in_close_call(searched: SearchResult, holdout: _Holdout) -> SearchResult:
-    """Break a close call toward the loosest first level, where hardly anybody is infected.
-
-    The counts then say little of transmission, and a few members with a high Rt set the expected
-    costs. That is no ground for restrictions.
-    """
-    scenario = holdout.scenario
-    best = searched.best(scenario)
-    if best.first_level == 0:
-        return searched
-    recommended = holdout.evaluate(RulePolicy(best))
-    for level in range(best.first_level):
-        if searched.cheapest_indices(scenario, level).size:
-            looser = holdout.compare(searched.best(scenario, level), recommended)
-            if _is_close_call(level, looser, best.first_level, searched, scenario):
-                return searched.with_tie_break(level, scenario)
-    return searched
-
-
 def _local_plan(
-    fit: Fit,
+    fit: EnsembleFit,
     members: Ensemble,
     regional_rule: CompiledRule,
     recommended: PolicyEvaluation,
-    holdout: _Holdout,
+    holdout: Holdout,
 ) -> LocalPlan | None:
     """The best rule for each place to apply. It reads the regional rule's signal if it can."""
     if not (members.stratification and members.stratification.signals):
@@ -252,38 +206,38 @@ def _local_plan(
 
 
 def _diagnostics(
-    fit: Fit,
-    searched: SearchResult,
+    fit: EnsembleFit,
+    choice: Choice,
     recommended: PolicyEvaluation,
-    holdout: _Holdout,
+    holdout: Holdout,
     hospital_medians: dict[str, Floats],
 ) -> PlanDiagnostics:
     scenario, executor, members = holdout.scenario, holdout.executor, holdout.members
-    best, names = searched.best(scenario), scenario.level_names
+    searched, names = choice.searched, scenario.level_names
+    best = searched.best(scenario)
     other_starts = {
         name: holdout.compare(searched.best(scenario, level), recommended)
         for level, name in enumerate(names)
         if level != best.first_level and searched.cheapest_indices(scenario, level).size
     }
-    # These first levels were cheaper in the search, and lost only by the tie-break.
-    overruled = [] if searched.penalties is None else list(compress(names, searched.penalties))
-    todays_indicator = recommended.trajectories.indicator_values[0, 0]
+    indicator = recommended.trajectories.indicator_values[:, 0]
 
     def searched_members_under(other: ResolvedScenario) -> Ensemble:
         return fit.ensemble_under(other).take(_first_half(fit.ensemble))
 
     return PlanDiagnostics(
-        level_by_triggers=names[reviewed_levels(best, todays_indicator, members.levels)[0]],
+        level_by_triggers=names[reviewed_levels(best, indicator[0], members.levels)[0]],
         indicator_values=latest_indicator_values(members, scenario.policy.look_ahead_weeks),
         thresholds=describe_thresholds(best, searched, recommended.trajectories, scenario),
         other_starts=other_starts,
         close_calls=tuple(
             name
             for name, cost in other_starts.items()
-            if name in overruled
-            or _is_close_call(names.index(name), cost, best.first_level, searched, scenario)
+            if names.index(name) in choice.overruled
+            or is_close_call(names.index(name), cost, best.first_level, searched, scenario)
         ),
-        waits_for_counts=bool(overruled),
+        tie_break=choice.tie_break,
+        indicator_at_next_review=float(np.median(indicator[1])) if len(indicator) > 1 else None,
         without_response=_without_response(best, holdout) if scenario.behaviour.responds else None,
         frontier=efficient_rules(searched, members, holdout.keys, scenario, executor),
         assumptions=sensitivities(searched, searched_members_under, scenario, executor),
@@ -291,37 +245,17 @@ def _diagnostics(
     )
 
 
-def _without_response(rule: CompiledRule, holdout: _Holdout) -> CostSummary:
+def _without_response(rule: CompiledRule, holdout: Holdout) -> CostSummary:
     """What the rule costs if today's care wears off, and people take no more."""
-    careless = _Holdout(holdout.members.with_response(0), holdout.scenario, holdout.executor)
+    careless = Holdout(holdout.members.with_response(0), holdout.scenario, holdout.executor)
     trajectories = careless.evaluate(RulePolicy(rule)).trajectories
     return summarise_costs(trajectories.totals, holdout.scenario, trajectories.lineage)
-
-
-def _is_close_call(
-    level: int,
-    holdout_cost: IncrementalCost,
-    best_level: int,
-    searched: SearchResult,
-    scenario: ResolvedScenario,
-) -> bool:
-    """Whether starting at `level` costs about as little as starting at `best_level`."""
-    shares, days = cost_shares(scenario), min(scenario.policy.review_days, scenario.horizon)
-    # What the two levels' own costs differ by, up to the next review.
-    cost_difference = abs(shares[level] - shares[best_level]) * scenario.costs.lockdown * days
-    in_search = searched.cost_by_first_level(scenario)
-    tolerance = max(
-        _TOLERANCE_OF_COST_DIFFERENCE * cost_difference, _TOLERANCE_OF_COST * in_search[best_level]
-    )
-    margin = _CLOSE_STANDARD_ERRORS * holdout_cost.extra_cost_standard_error + tolerance
-    over_both_halves = (holdout_cost.extra_cost + in_search[level] - in_search[best_level]) / 2
-    return bool(min(over_both_halves, holdout_cost.extra_cost) <= margin)
 
 
 def _under_alternative_fit(
     members: Ensemble, recommended: CompiledRule, scenario: ResolvedScenario, seed: int
 ) -> AlternativeFit:
-    evaluator = _Holdout(members, scenario, Executor(seed, workers=1))
+    evaluator = Holdout(members, scenario, Executor(seed, workers=1))
     its_best = search(members, scenario, evaluator.executor).best(scenario)
     under_its_best = evaluator.evaluate(RulePolicy(its_best)).trajectories
     under_recommended = evaluator.evaluate(RulePolicy(recommended)).trajectories

@@ -14,6 +14,7 @@ from epihelm.policy.rollout import Schedule
 from epihelm.policy.rules import decompile_rule
 from epihelm.policy.sensitivity import Sensitivity
 from epihelm.policy.thresholds import IndicatorValue, Threshold
+from epihelm.policy.tie_breaks import TieBreak
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import Rule
@@ -46,7 +47,8 @@ class PlanDiagnostics:
     thresholds: tuple[Threshold, ...]
     other_starts: dict[str, IncrementalCost]  # the best rule that begins with each other level
     close_calls: tuple[str, ...]  # those of them that the search cannot tell from the best
-    waits_for_counts: bool  # a close call went to the looser level, as hardly anybody is infected
+    tie_break: TieBreak | None  # what settled a close call against the search's cheapest level
+    indicator_at_next_review: float | None  # the median of what the rule reads, if it is followed
     without_response: CostSummary | None  # the rule, if nobody took care; None if that is assumed
     assumptions: dict[str, Sensitivity]
     frontier: Frontier

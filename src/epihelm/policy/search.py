@@ -3,6 +3,7 @@
 The candidates are simulated once. The cheapest can then be found at any prices.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -30,7 +31,7 @@ class SearchResult:
     rules: RuleTable
     totals: Floats  # rules x totals (see `costs`), as means over the members
     member_count: int
-    penalties: Floats | None = None  # for each first level, an amount added to a rule's cost
+    penalties: Floats | None = None  # added to each rule's cost, to settle a close call
 
     def costs(self, scenario: ResolvedScenario) -> Floats:
         """Each rule's expected cost, or infinity if it breaks policy.overflow_limit.
@@ -39,7 +40,7 @@ class SearchResult:
         """
         costs = total_cost(self.totals, scenario)
         if self.penalties is not None:
-            costs = costs + self.penalties[self.rules.first_levels]
+            costs = costs + self.penalties
         if (limit := scenario.policy.overflow_limit) is None:
             return costs
         probabilities = self.totals[:, OVER_CAPACITY]
@@ -78,11 +79,18 @@ class SearchResult:
         costs, levels = self.costs(scenario), range(len(scenario.levels))
         return np.array([costs[self.rules.first_levels == level].min() for level in levels])
 
-    def with_tie_break(self, first_level: int, scenario: ResolvedScenario) -> Self:
+    def preferring_level(self, first_level: int, scenario: ResolvedScenario) -> Self:
         """A copy with penalties just large enough for `first_level` to win at these prices."""
         costs = self.cost_by_first_level(scenario)
         penalties = np.maximum(costs[first_level] + 1 - costs, 0)
         penalties[first_level] = 0
+        return replace(self, penalties=penalties[self.rules.first_levels])
+
+    def preferring_rule(self, rule: CompiledRule, scenario: ResolvedScenario) -> Self:
+        """A copy in which this rule is just the cheapest at these prices."""
+        costs, index = self.costs(scenario), self.rules.compiled_rules.index(rule)
+        penalties = np.zeros(len(costs)) if self.penalties is None else self.penalties.copy()
+        penalties[index] -= costs[index] - costs.min() + 1
         return replace(self, penalties=penalties)
 
 
@@ -91,11 +99,14 @@ def search(
     scenario: ResolvedScenario,
     executor: Executor,
     rules: RuleTable | None = None,
+    also: Sequence[CompiledRule] = (),
 ) -> SearchResult:
-    """Simulate `rules`, or by default the fine grid of candidates, on common random numbers."""
+    """Simulate `rules`, or else the fine grid and `also` others, on common random numbers."""
     keys = search_keys(ensemble, executor)
     if rules is None:
         rules = candidate_rules(ensemble, keys, scenario, searched_signals(ensemble, scenario))
+        if also:
+            rules = RuleTable.from_rules(list(dict.fromkeys([*rules.compiled_rules, *also])))
     totals = mean_totals(ensemble, keys, rules, scenario, executor)
     return SearchResult(rules, totals, ensemble.size)
 

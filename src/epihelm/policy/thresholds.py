@@ -95,7 +95,7 @@ def describe_thresholds(
         & (candidates.first_levels == rule.first_level)
         & (candidates.indicator_indices == candidates.indicators.index(rule.indicator))
     )
-    is_near_optimal = costs <= (1 + _NEAR_OPTIMAL_TOLERANCE) * costs.min()
+    is_near_optimal = costs <= costs.min() + _NEAR_OPTIMAL_TOLERANCE * abs(costs.min())
     near_optimal = candidates.thresholds[:, is_comparable & is_near_optimal]
     is_index = SIGNALS[rule.indicator.signal].is_index
     later_values = trajectories.indicator_values[1:, 0]

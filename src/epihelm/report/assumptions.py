@@ -25,12 +25,12 @@ _ILLNESS_LABELS = {
     "weekly_imports": "Infections a week from outside the region",
 }
 _BEHAVIOUR_LABELS = {
-    "strength": "Strength of the care that people take unasked",
-    "alarm_per_100k": "Patients in hospital per 100,000 that set the scale of that care",
+    "strength": "Strength of the voluntary precautions that people take",
+    "alarm_per_100k": "Patients in hospital per 100,000 that set the scale of those precautions",
     "perception_days": "Days for people to see a rise in that number",
-    "forgetting_days": "Days for their care to wear off after a fall",
-    "overlap": "Overlap of that care with an order, from 0 to 1",
-    "long_run_factor": "Long-run transmission without care, as a multiple of the levels' own",
+    "forgetting_days": "Days for their precautions to wear off after a fall",
+    "overlap": "Overlap of those precautions with an order, from 0 to 1",
+    "long_run_factor": "Long-run transmission without them, as a multiple of the levels' own",
 }
 
 # Settings that are off by default and listed only when set, each with its label and formatter.
@@ -137,7 +137,9 @@ def _prior_rows(scenario: Scenario, has_data: bool) -> list[_Row]:
         if stated := getattr(illness, key):
             mean, sd = mean_and_sd(stated_probabilities(stated, int(key == "generation_time")))
             rows.append((label, f"{mean:.1f} days, SD {sd:.1f}", f"illness.{key}"))
-    rows.append(("People take care unasked", "yes" if responds else "no", "behaviour.responds"))
+    rows.append(
+        ("People take voluntary precautions", "yes" if responds else "no", "behaviour.responds")
+    )
     fit, outbreak = scenario.fit, scenario.outbreak
     if not has_data:
         spread = f"a factor of {outbreak.reproduction_spread:g} either way"
@@ -194,14 +196,15 @@ def _optional_rows(scenario: Scenario) -> list[_Row]:
     for key, (label, format_value) in _OPTIONAL_SETTINGS.items():
         section, name = key.split(".")
         if value := getattr(getattr(scenario, section), name):
-            rows.append((label, format_value(value), key))
+            text = money(value, scenario.currency) if format_value is money else format_value(value)
+            rows.append((label, text, key))
     return rows
 
 
 def _policy_rows(scenario: ResolvedScenario, uses_priors: bool) -> list[_Row]:
     care_row = (
-        "Cost of the care that people take unasked",
-        f"{scenario.costs.care_share:.0%} of the same cut by order",
+        "Cost of voluntary precautions",
+        f"{scenario.costs.care_share:.0%} of an order with the same effect",
         "costs.care_share",
     )
     return [
@@ -230,13 +233,13 @@ def _region_rows(scenario: ResolvedScenario) -> list[_Row]:
 
 
 def _cost_rows(scenario: ResolvedScenario) -> list[_Row]:
-    costs = scenario.costs
+    costs, currency = scenario.costs, scenario.currency
     return [
-        ("Cost of a life", money(costs.life), "costs.life"),
-        ("Cost of a day at the strictest level", money(costs.lockdown), "costs.lockdown"),
+        ("Cost of a life", money(costs.life, currency), "costs.life"),
+        ("Cost of a day at the strictest level", money(costs.lockdown, currency), "costs.lockdown"),
         (
             "Cost of a severe case above capacity, a day",
-            money(costs.overflow_share * costs.life),
+            money(costs.overflow_share * costs.life, currency),
             "costs.overflow_share",
         ),
         (

@@ -68,6 +68,9 @@ class Backtest(BacktestScores, Result):
             self.warnings,
         )
 
+    def _figures(self, region: str | None) -> list[Figure]:
+        return [one for target in _scored_targets(self) for one in _target_figures(self, target)]
+
     def _files(self) -> dict[str, str]:
         return {
             "report.html": _page(self),
@@ -133,12 +136,12 @@ def _page(backtest: Backtest) -> str:
         scope=_scope(backtest),
         verdicts=[_verdict(backtest, target) for target in targets],
         target_titles=TARGET_TITLES,
-        figures={target: _figures(backtest, target) for target in targets},
+        figures={target: _target_figures(backtest, target) for target in targets},
         assumptions=assumptions(backtest.scenario, has_data=True),
     )
 
 
-def _figures(backtest: Backtest, target: str) -> list[Figure]:
+def _target_figures(backtest: Backtest, target: str) -> list[Figure]:
     """One target's charts: over time if there are several dates, and by region if several."""
     scores = _for_target(backtest.scores, target)
     figures = []

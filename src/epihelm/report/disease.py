@@ -7,7 +7,7 @@ import pandas as pd
 
 from epihelm.forecasting.course import FinalSize, SeasonPeak
 from epihelm.report.charts import BLACK, GREY, Line
-from epihelm.report.format import about, long_date, percent, plain_number
+from epihelm.report.format import about, chance, long_date, plain_number
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
@@ -39,18 +39,18 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
     if isinstance(course, FinalSize):
         total = course.total
         return (
-            f"The outbreak has {course.so_far:,.0f} {label} so far. At today's level it ends with "
-            f"about {about(total['median'])} ({about(total['lower'])} to {about(total['upper'])}). "
-            f"The chance that it is over is {percent(course.chance_over)}."
+            f"The outbreak has {course.so_far:,.0f} {label} so far. If nothing changes, it ends "
+            f"with about {about(total['median'])} ({about(total['lower'])} to "
+            f"{about(total['upper'])}). The chance that it is over is {chance(course.chance_over)}."
         )
     week, height = course.week, course.height
     first, last = long_date(week["lower"]), long_date(week["upper"])
     text = (
-        f"At today's level the season peaks in the week to {long_date(week['median'])}"
+        f"If nothing changes, the season peaks in the week to {long_date(week['median'])}"
         f"{f' ({first} to {last})' if first != last else ''}, at about {about(height['median'])} "
         f"{label} ({about(height['lower'])} to {about(height['upper'])}). The chance that the peak "
-        f"has passed is {percent(course.chance_passed)}, and that the beds run out "
-        f"{percent(course.chance_over_capacity)}"
+        f"has passed is {chance(course.chance_passed)}. The chance that the beds run out is "
+        f"{chance(course.chance_over_capacity)}"
     )
     if course.date_over_capacity and course.chance_over_capacity >= _MIN_CHANCE_FOR_A_DATE:
         return f"{text}, most likely around {long_date(course.date_over_capacity)}."

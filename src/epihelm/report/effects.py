@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from epihelm.inference.intervention_effects import Effect, EffectEstimates
+from epihelm.report.charts import Figure, ratio_bars
 from epihelm.report.disease import describe_disease
 from epihelm.report.export import as_dicts, csv_files, json_text
 from epihelm.report.format import level_phrase, upper_first
@@ -40,11 +43,22 @@ class Effects(EffectEstimates, Result):
         lines += [_describe_effect(name, effect, scenario) for name, effect in self.levels.items()]
         return Summary([*lines, describe_disease(scenario)], self.warnings)
 
+    def _figures(self, region: str | None) -> list[Figure]:
+        rows = [(name, effect.transmission_left) for name, effect in self.levels.items()]
+        table = pd.DataFrame(rows, columns=["Level", "left"]).dropna()
+        spec = ratio_bars(table, "Level", "left", "Times the loosest level's")
+        caption = "The summary gives each estimate's interval."
+        return [Figure("Transmission at each level", caption, spec)] if len(table) else []
+
     def _files(self) -> dict[str, str]:
         lines = self._summary().lines
         return {
             "report.html": render_page(
-                "effects.html", seed=DEFAULT_SEED, effects=self, lines=lines
+                "effects.html",
+                seed=DEFAULT_SEED,
+                effects=self,
+                lines=lines,
+                figures=self._figures(None),
             ),
             "effects.json": _json(self),
             **csv_files(changes=self.changes),

@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
+from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
 from epihelm.inference.daily_estimates import ENDS, RegionEstimate, signal_label
 from epihelm.inference.trend import NOT_CHANGING, NOT_ESTIMATED
 from epihelm.report import charts
@@ -21,8 +22,9 @@ from epihelm.report.format import (
     with_interval,
 )
 from epihelm.report.page import render_page
-from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, region_warnings
+from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
 from epihelm.report.result import Result, Summary
+from epihelm.report.since_previous import changes_since, update_record
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS, WEEK
 
@@ -46,6 +48,8 @@ class Estimate(Result):
         warnings: What to know of the whole run. Each region has its own as well.
         scenario: The assumptions that were used.
         seed: The random seed.
+        since_previous: With `previous`, what has changed in each region that it also had.
+        recent_counts: Each region's last weeks as they were reported.
     """
 
     regions: dict[str, RegionEstimate]
@@ -53,6 +57,8 @@ class Estimate(Result):
     warnings: tuple[str, ...]
     scenario: Scenario = field(repr=False)
     seed: int = field(repr=False)
+    since_previous: dict[str, SincePrevious] = field(default_factory=dict, repr=False)
+    recent_counts: dict[str, RecentCounts] = field(default_factory=dict, repr=False)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -76,14 +82,19 @@ class Estimate(Result):
             omitted = len(regions) - MAX_SUMMARY_ITEMS
             lines += [f"and {omitted:,} more in the report."] * (omitted > 0)
         lines.append(_basis(regions[0], self.scenario, names_signal=len(regions) == 1))
+        lines += changes_since(self.regions, self.since_previous, "estimate")
         own = region_warnings({region.title: region.warnings for region in regions})
         return Summary(lines, (*self.warnings, *own))
+
+    def _figures(self, region: str | None) -> list[Figure]:
+        return _region_figures(chosen_region(self.regions, region))
 
     def _files(self) -> dict[str, str]:
         names = [one.name for one in fields(RegionEstimate)]
         names = [name for name in names if name not in ("region", "estimates", "title")]
         records = {
             label: {name: getattr(region, name) for name in names}
+            | update_record(self.since_previous.get(label), self.recent_counts.get(label, {}))
             for label, region in self.regions.items()
         }
         table = self.estimates
@@ -164,7 +175,7 @@ def _quantity(region: RegionEstimate, name: str) -> pd.DataFrame:
     return region.estimates[region.estimates["quantity"] == name]
 
 
-def _figures(region: RegionEstimate) -> list[Figure]:
+def _region_figures(region: RegionEstimate) -> list[Figure]:
     rt = _quantity(region, "reproduction_number")
     caption = (
         "By date of infection, with a 90% interval. The counts hardly show the orange days yet."
@@ -235,7 +246,7 @@ def _page(estimate: Estimate) -> str:
         seed=estimate.seed,
         estimate=estimate,
         regions=regions,
-        figures={region.region: _figures(region) for region in drawn},
+        figures={region.region: _region_figures(region) for region in drawn},
         findings=_findings,
         basis=_basis,
         pace=_pace,

@@ -19,7 +19,7 @@ RESULT_FORMAT = 1
 SIGNIFICANT_DIGITS = 10
 
 # The CSV columns that can hold names from the user's files.
-_NAME_COLUMNS = ("location", "model", "target", "group", "cluster", "place")
+NAME_COLUMNS = ("location", "model", "target", "group", "cluster", "place")
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA_START = re.compile(r"[=+@]|-(?!\d+$)")
 
@@ -66,7 +66,7 @@ def csv_text(table: "pd.DataFrame", missing: str = "") -> str:
     """A table as CSV, with any name that looks like a spreadsheet formula escaped."""
     escaped = {
         column: table[column].replace({name: f"'{name}" for name in formulas})
-        for column in _NAME_COLUMNS
+        for column in NAME_COLUMNS
         if column in table
         if (formulas := [name for name in table[column].unique() if _FORMULA_START.match(name)])
     }

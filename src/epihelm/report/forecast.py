@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
 from epihelm.forecasting.forecaster import mean_weights
 from epihelm.forecasting.results import RegionForecast
 from epihelm.forecasting.targets import TARGETS
@@ -22,8 +23,9 @@ from epihelm.report.format import (
     with_interval,
 )
 from epihelm.report.page import render_page
-from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, region_warnings
+from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
 from epihelm.report.result import Result, Summary
+from epihelm.report.since_previous import changes_since, update_record
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
@@ -61,6 +63,8 @@ class Forecast(Result):
         submission: The rows for a hub, or None if no hub was given.
         submission_name: The name of the submission's file.
         submission_metadata: The text of the model's metadata file, for its team to fill in.
+        since_previous: With `previous`, what has changed in each region that it also had.
+        recent_counts: Each region's last weeks as they were reported.
     """
 
     regions: dict[str, RegionForecast]
@@ -71,6 +75,8 @@ class Forecast(Result):
     submission: pd.DataFrame | None = field(default=None, repr=False)
     submission_name: str | None = field(default=None, repr=False)
     submission_metadata: str | None = field(default=None, repr=False)
+    since_previous: dict[str, SincePrevious] = field(default_factory=dict, repr=False)
+    recent_counts: dict[str, RecentCounts] = field(default_factory=dict, repr=False)
 
     @property
     def forecasters(self) -> dict[str, float]:
@@ -93,6 +99,7 @@ class Forecast(Result):
             _single_region_lines(regions[0]) if len(regions) == 1 else _many_region_lines(regions)
         )
         lines += [describe_forecasters(self.forecasters), describe_disease(self.scenario)]
+        lines += changes_since(self.regions, self.since_previous, "forecast")
         return Summary(
             lines,
             (
@@ -100,6 +107,10 @@ class Forecast(Result):
                 *region_warnings({region.title: region.warnings for region in regions}),
             ),
         )
+
+    def _figures(self, region: str | None) -> list[Figure]:
+        one = chosen_region(self.regions, region)
+        return [*signal_figures(one.estimates, one.quantiles), *latent_figures(one.estimates)]
 
     def _files(self) -> dict[str, str]:
         texts = {
@@ -141,31 +152,31 @@ def _decimals(target: str, values: "pd.Series[float]") -> int:
     return 2 if target in _INDEX_TARGETS and values.max() < 100 else 0
 
 
-def fan_figures(region: RegionForecast) -> list[Figure]:
-    """For each signal, a chart of its reports, the filter's estimate and the forecast."""
+def signal_figures(estimates: pd.DataFrame, quantiles: pd.DataFrame | None = None) -> list[Figure]:
+    """For each signal, a chart of its reports and the filter's estimate, with any forecast."""
     figures = []
     for signal, target in TARGETS.items():
-        past = _estimates(region, signal)
-        if past.empty:
+        table = _by_date(estimates, signal)
+        if table.empty:
             continue
-        fan = fan_table(region.quantiles[region.quantiles["target"] == target])
-        # The fan opens from the last estimate, so that the two lines meet.
-        last_estimate = past["median"][past.index < fan.index[0]].tail(1)
-        fan = pd.concat([pd.DataFrame(dict.fromkeys(fan.columns, last_estimate)), fan])
-        past["nowcast"] = _estimates(region, f"{signal}_nowcast")["median"]
-        table = past.join(fan, how="outer").rename_axis("date").reset_index()
-        lines = [REPORTED_LINE, NOWCAST_LINE, _ESTIMATE_LINE, FORECAST_LINE]
-        unit = (
-            "Percent"
-            if SIGNALS[signal].is_percent
-            else "Level"
-            if SIGNALS[signal].is_index
-            else "People"
-        )
+        table["nowcast"] = _by_date(estimates, f"{signal}_nowcast")["median"]
+        lines, bands = [REPORTED_LINE, NOWCAST_LINE, _ESTIMATE_LINE], [Band(charts.BLUE)]
+        caption = "The band is the estimate's 90% interval."
+        if quantiles is not None:
+            fan = fan_table(quantiles[quantiles["target"] == target])
+            # The fan opens from the last estimate, so that the two lines meet.
+            last_estimate = table["median"][table.index < fan.index[0]].tail(1)
+            fan = pd.concat([pd.DataFrame(dict.fromkeys(fan.columns, last_estimate)), fan])
+            table, lines, bands = table.join(fan, how="outer"), [*lines, FORECAST_LINE], FAN_BANDS
+            caption = "The bands hold 50% and 95% of what may be reported."
+        unit = "Level" if SIGNALS[signal].is_index else "People"
         curves = Timeline().curves(
-            table, unit, lines, FAN_BANDS, decimals=_decimals(target, past["median"])
+            table.rename_axis("date").reset_index(),
+            "Percent" if SIGNALS[signal].is_percent else unit,
+            lines,
+            bands,
+            decimals=_decimals(target, table["median"]),
         )
-        caption = "The bands hold 50% and 95% of what may be reported."
         figures.append(Figure.from_curves(TARGET_TITLES[target], caption, curves))
     return figures
 
@@ -176,12 +187,12 @@ def fan_table(quantiles: pd.DataFrame) -> pd.DataFrame:
     return table[list(_FAN_COLUMNS)].rename(columns=_FAN_COLUMNS)
 
 
-def latent_figures(region: RegionForecast, truth: pd.DataFrame | None = None) -> list[Figure]:
+def latent_figures(estimates: pd.DataFrame, truth: pd.DataFrame | None = None) -> list[Figure]:
     """Charts of the estimated Rt and infections, beside their `truth` if it was simulated."""
 
     def with_truth(quantity: str) -> pd.DataFrame:
         true_values = float("nan") if truth is None else truth.get(quantity)
-        return _estimates(region, quantity).assign(truth=true_values).reset_index()
+        return _by_date(estimates, quantity).assign(truth=true_values).reset_index()
 
     rt = with_truth("reproduction_number").assign(no_growth=1.0)
     rt_lines = [_ESTIMATE_LINE, Line("no_growth", "No growth", charts.GREY, (8, 4)), _TRUTH_LINE]
@@ -201,8 +212,8 @@ def latent_figures(region: RegionForecast, truth: pd.DataFrame | None = None) ->
     ]
 
 
-def _estimates(region: RegionForecast, quantity: str) -> pd.DataFrame:
-    return region.estimates[region.estimates["quantity"] == quantity].set_index("date")
+def _by_date(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    return estimates[estimates["quantity"] == quantity].set_index("date")
 
 
 def _single_region_lines(region: RegionForecast) -> list[str]:
@@ -231,8 +242,7 @@ def _many_region_lines(regions: list[RegionForecast]) -> list[str]:
 
 def _page(forecast: Forecast) -> str:
     figures = {
-        region.region: [*fan_figures(region), *latent_figures(region)]
-        for region in list(forecast.regions.values())[:_MAX_REGIONS_DRAWN]
+        name: forecast._figures(name) for name in list(forecast.regions)[:_MAX_REGIONS_DRAWN]
     }
     return render_page(
         "forecast.html",
@@ -249,7 +259,11 @@ def _json(forecast: Forecast) -> str:
         forecast.scenario,
         forecast.seed,
         warnings=forecast.warnings,
-        regions={name: _region_record(region) for name, region in forecast.regions.items()},
+        regions={
+            name: _region_record(region)
+            | update_record(forecast.since_previous.get(name), forecast.recent_counts.get(name, {}))
+            for name, region in forecast.regions.items()
+        },
         failures=forecast.failures,
     )
 

@@ -38,9 +38,12 @@ def percent(share: float) -> str:
     return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def money(amount: float) -> str:
-    """An amount to three significant digits, such as "4.7 million", with no currency."""
+def money(amount: float, currency: str = "") -> str:
+    """An amount to three significant digits, such as "US$4.7 million" or "EUR 300"."""
     amount = float(f"{amount:.3g}")
+    if currency:
+        space = " " * (currency[-1].isalpha() or currency[-1] == ".")
+        return f"{'-' * (amount < 0)}{currency}{space}{money(abs(amount))}"
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(amount) >= size:
             return f"{plain_number(amount / size)} {word}"
@@ -69,22 +72,20 @@ def upper_first(text: str) -> str:
 
 def level_phrase(name: str) -> str:
     """A restriction level as a noun phrase, such as "partial restrictions"."""
-    return _LEVEL_PHRASES.get(name, f'level "{name}"')
+    return _LEVEL_PHRASES.get(name, f'the "{name}" level')
 
 
 def describe_growth(rt: dict[str, float], probability: float | None) -> str:
     """Today's trend, from Rt's median and 90% interval and the probability that it is above 1."""
     text = (
-        f"Each case infects {rt['median']:.2f} others today (90% interval {rt['lower']:.2f} to "
-        f"{rt['upper']:.2f})."
+        f"Rt, the number of people whom each case infects, is {rt['median']:.2f} (90% interval "
+        f"{rt['lower']:.2f} to {rt['upper']:.2f})."
     )
     if probability is None:
         return text
     category = trend_category(probability)
     trend = "has no clear trend" if category == NOT_CHANGING else f"is {category}"
-    return (
-        f"The epidemic {trend}: the probability that it is growing is {chance(probability)}. {text}"
-    )
+    return f"The epidemic {trend} (probability of growth: {chance(probability)}). {text}"
 
 
 def chance(probability: float) -> str:

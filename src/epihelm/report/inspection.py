@@ -13,7 +13,10 @@ from epihelm.data.dataset import Dataset
 from epihelm.data.notes import format_notes, format_number
 from epihelm.data.schema.sheet import Sheet
 from epihelm.data.series import Series
-from epihelm.errors import quoted_list
+from epihelm.errors import InputError, quoted_list
+from epihelm.report.charts import BLUE, Figure, Line, Timeline
+from epihelm.report.drawing import Chart, chosen_chart
+from epihelm.report.format import upper_first
 from epihelm.signals import SIGNALS
 
 # The table always has these columns, in this order. Any other signal follows if the data have it.
@@ -51,6 +54,22 @@ class Inspection:
 
     def __repr__(self) -> str:
         return self.text
+
+    def plot(self, chart: str | None = None) -> Chart:
+        """The first count as it was reported, or the one with the words of `chart` in its name."""
+        if self.region is None:
+            raise InputError("These data have several regions. Inspect one, with region.")
+        lines = [Line(name, "Reported", BLUE) for name in SIGNALS if name in self.table]
+        figures = [
+            Figure.from_curves(
+                upper_first(SIGNALS[line.column].label),
+                "As reported, before any repair.",
+                Timeline().curves(self.table, "", [line], decimals=2),
+            )
+            for line in lines
+            if self.table[line.column].notna().any()
+        ]
+        return chosen_chart(figures, chart)
 
 
 def inspection(dataset: Dataset, series: Series | None) -> Inspection:

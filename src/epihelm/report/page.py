@@ -5,8 +5,10 @@ from typing import Any
 
 import jinja2
 
-from epihelm.report import disease, format, rules
+from epihelm.errors import InputAdvice
+from epihelm.report import disease, format, rules, since_previous
 from epihelm.report.drawing import chart_library
+from epihelm.report.result import under_headings
 from epihelm.version import __version__
 
 
@@ -27,7 +29,14 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(rules=rules, version=__version__, chart_library=chart_library())
+    environment.globals.update(
+        rules=rules,
+        since_previous=since_previous,
+        version=__version__,
+        chart_library=chart_library(),
+    )
+    environment.globals["under_headings"] = under_headings
+    environment.tests["input_advice"] = lambda text: isinstance(text, InputAdvice)
     environment.filters.update(
         about=format.about,
         describe_course=disease.describe_course,

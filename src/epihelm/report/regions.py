@@ -1,10 +1,15 @@
 """What the results for many regions share."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import pandas as pd
 
+from epihelm.data.regions.lookup import LocationIndex, RegionQuery
+from epihelm.errors import InputError, quoted_list, suggest
 from epihelm.inference.smc.diagnostics import NOWCAST_ADVICE
+
+Region = TypeVar("Region")
 
 MAX_SUMMARY_ITEMS = 12  # of regions, and of their warnings
 _MAX_FAILURES_LISTED = 5
@@ -12,6 +17,21 @@ _MAX_FAILURES_LISTED = 5
 
 def by_location(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["location"]).reset_index(level=0).reset_index(drop=True)
+
+
+def chosen_region(by_label: Mapping[str, Region], name: str | None) -> Region:
+    """The result for the region with this name or code, or for the only one."""
+    if name is None and len(by_label) > 1:
+        raise InputError(
+            f"There are {len(by_label):,} regions. Give region, as one of "
+            f"{quoted_list(by_label, 6)}."
+        )
+    label = next(iter(by_label)) if name is None else str(name)
+    if label not in by_label:
+        label = LocationIndex(list(by_label), "The result").find([RegionQuery(label)]) or label
+    if label not in by_label:
+        raise InputError(f"The result has no region {label!r}. {suggest(label, by_label)}")
+    return by_label[label]
 
 
 def region_warnings(by_title: Mapping[str, Sequence[str]]) -> list[str]:

@@ -59,6 +59,10 @@ class Replay(ReplayScores, Result):
             self.warnings,
         )
 
+    def _figures(self, region: str | None) -> list[Figure]:
+        quantities = self.summary["quantity"].unique()
+        return [one for quantity in quantities for one in _quantity_figures(self, quantity)]
+
     def _files(self) -> dict[str, str]:
         record = json_text(
             self.scenario,
@@ -132,12 +136,12 @@ def _page(replay: Replay) -> str:
         headline=_headline(replay),
         findings=list(_findings(replay)),
         titles=_TITLES,
-        figures={quantity: list(_figures(replay, quantity)) for quantity in quantities},
+        figures={quantity: list(_quantity_figures(replay, quantity)) for quantity in quantities},
         assumptions=assumptions(replay.scenario, has_data=True),
     )
 
 
-def _figures(replay: Replay, quantity: str) -> Iterator[Figure]:
+def _quantity_figures(replay: Replay, quantity: str) -> Iterator[Figure]:
     """For each horizon: by start date if there are several, and each replay if several regions."""
     scores = replay.scores[replay.scores["quantity"] == quantity]
     has_regions = scores["location"].nunique() > 1

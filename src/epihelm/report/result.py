@@ -1,19 +1,34 @@
-"""What every result can do: print its summary, show itself in a notebook, and be saved."""
+"""What every result can do: print its summary, draw itself, show in a notebook, and be saved."""
 
+import contextlib
+import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
+from epihelm.errors import InputAdvice, InputError, WrongTypeError
+from epihelm.report.charts import Figure
+from epihelm.report.drawing import Chart, chosen_chart
 from epihelm.report.folder import write_files
 from epihelm.runtime.text import PathLike
-
-_WARNINGS_HEADING = "Before you rely on this"
 
 
 class Summary(NamedTuple):
     lines: list[str]
     warnings: tuple[str, ...]
+
+
+def under_headings(warnings: Sequence[str]) -> dict[str, list[str]]:
+    """The warnings on the answer, and apart from them those on flags and keys."""
+    sections: dict[str, list[str]] = {
+        "Before you rely on this": [text for text in warnings if not isinstance(text, InputAdvice)],
+        "For the analyst: inputs to check": [
+            text for text in warnings if isinstance(text, InputAdvice)
+        ],
+    }
+    return {heading: texts for heading, texts in sections.items() if texts}
 
 
 class Result(ABC):
@@ -24,25 +39,42 @@ class Result(ABC):
         """What the terminal says."""
 
     @abstractmethod
-    def _files(self) -> dict[str, str]:
-        """The text of each file that the result is saved as, by name."""
+    def _figures(self, region: str | None) -> list[Figure]:
+        """Its charts, the main one first. `region` picks one, if it has charts for several."""
+
+    @abstractmethod
+    def _files(self) -> Mapping[str, str | bytes]:
+        """The content of each file that the result is saved as, by name."""
 
     def _templates(self) -> dict[str, str]:
         """Files for the user to fill in, which are written only if they are not there yet."""
         return {}
 
+    def _superseded(self, folder: Path) -> Iterable[str]:
+        """The files of an earlier result in the folder, which would pass for this one's."""
+        return ()
+
+    def plot(self, chart: str | None = None, *, region: str | None = None) -> Chart:
+        """The main chart, or the first with the words of `chart` in its title.
+
+        `region` is needed if the result has several.
+        """
+        return chosen_chart(self._figures(region), chart)
+
     def __str__(self) -> str:
         lines, warnings = self._summary()
-        if warnings:
-            lines = [*lines, "", f"{_WARNINGS_HEADING}:", *(f"- {text}" for text in warnings)]
+        for heading, texts in under_headings(warnings).items():
+            lines = [*lines, "", f"{heading}:", *(f"- {text}" for text in texts)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         lines, warnings = self._summary()
-        html = "".join(f"<p>{escape(line)}</p>" for line in lines)
-        if warnings:
-            items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
-            html += f"<p><b>{_WARNINGS_HEADING}</b></p><ul>{items}</ul>"
+        html = "".join(f"<p>{escape(line)}</p>" for line in lines if line)
+        with contextlib.suppress(InputError):  # Many regions have no one main chart.
+            html += self.plot()._repr_html_()
+        for heading, texts in under_headings(warnings).items():
+            items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+            html += f"<p><b>{heading}</b></p><ul>{items}</ul>"
         return html
 
 
@@ -51,14 +83,16 @@ def save(result: Result, out: PathLike) -> None:
 
     Args:
         result: What a command such as `plan` or `forecast` returned.
-        out: The folder, which is made if need be. Files of the same names are replaced, and
-            any others are left alone.
+        out: The folder, which is made if need be. An earlier result of the same command is
+            replaced, and any other files are left alone.
 
     Raises:
         InputError: If the files cannot be written. The folder is then unchanged.
     """
     if not isinstance(result, Result):
-        raise TypeError(f"a {type(result).__name__} is not a result that can be saved")
+        raise WrongTypeError.of("result", result, "what a function such as `plan` returned")
+    if not isinstance(out, str | os.PathLike):
+        raise WrongTypeError.of("out", out, "a path")
     templates = result._templates().items()
     new = {name: text for name, text in templates if not Path(out, name).exists()}
-    write_files(out, result._files() | new)
+    write_files(out, {**result._files(), **new}, result._superseded)

@@ -50,6 +50,10 @@ class Simulation(SimulatedPolicy, Result):
             [policy, _describe_outcome(self), describe_disease(self.scenario)], self.warnings
         )
 
+    def _figures(self, region: str | None) -> list[Figure]:
+        level, *others = _path_figures(self)
+        return [*others, level]
+
     def _files(self) -> dict[str, str]:
         return {
             "report.html": _page(self),
@@ -67,8 +71,9 @@ def _describe_outcome(simulation: Simulation) -> str:
     return (
         f"Over {pluralise(scenario.horizon, 'day')}, the mean of "
         f"{pluralise(scenario.policy.replicates, 'path')} is {pluralise(outcome.deaths, 'death')} "
-        f"({outcome.reported_deaths:,.0f} reported) and a cost of {money(outcome.expected_cost)}. "
-        f"Severe cases pass capacity in {percent(outcome.chance_over_capacity)} of them."
+        f"({outcome.reported_deaths:,.0f} reported) and a cost of "
+        f"{money(outcome.expected_cost, scenario.currency)}. Severe cases pass capacity in "
+        f"{percent(outcome.chance_over_capacity)} of them."
     )
 
 
@@ -78,12 +83,12 @@ def _page(simulation: Simulation) -> str:
         seed=simulation.seed,
         simulation=simulation,
         outcome=_describe_outcome(simulation),
-        figures=_figures(simulation),
+        figures=_path_figures(simulation),
         assumptions=assumptions(simulation.scenario, has_data=simulation.until is not None),
     )
 
 
-def _figures(simulation: Simulation) -> list[Figure]:
+def _path_figures(simulation: Simulation) -> list[Figure]:
     scenario, timeline = simulation.scenario, Timeline()
     figures = [
         Figure(

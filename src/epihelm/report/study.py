@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from epihelm.evaluation.replication import LIFE_COSTS, Replication, StateResult
+from epihelm.report.charts import Figure
 from epihelm.report.export import json_text
 from epihelm.report.page import render_page
 from epihelm.report.plan.figures import least_squares_figures
 from epihelm.report.plan.json import fit_record
 from epihelm.report.plan.result import Plan
+from epihelm.report.regions import chosen_region
 from epihelm.report.result import Result, Summary
 from epihelm.scenario.schema import FitSettings, Scenario
 
@@ -29,6 +31,10 @@ class Study(Replication[Plan], Result):
             for name, state in (self.states | self.variants).items()
         ]
         return Summary([*state_lines, *_findings(self)], ())
+
+    def _figures(self, region: str | None) -> list[Figure]:
+        states = self.states | self.variants
+        return least_squares_figures(chosen_region(states, region).plan, with_all_infected=False)
 
     def _files(self) -> dict[str, str]:
         return {"report.html": _page(self), "study.json": _json(self)}

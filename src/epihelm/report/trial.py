@@ -71,11 +71,14 @@ class Trial(ClosedLoopResults, Result):
             comparison = ""
             if extra := row["extra_cost"]:
                 comparison = (
-                    f"; {money(abs(extra))}{plus_or_minus(row['extra_cost_standard_error'])} "
+                    "; "
+                    f"{money(abs(extra), self.scenario.currency)}"
+                    f"{plus_or_minus(row['extra_cost_standard_error'])} "
                     f"{'more' if extra > 0 else 'less'} than {_reference_title(self)}"
                 )
             lines.append(
-                f"{_controller_title(row['controller'])}: {money(row['mean_cost'])}, or "
+                f"{_controller_title(row['controller'])}: "
+                f"{money(row['mean_cost'], self.scenario.currency)}, or "
                 f"{fixed(row['over_hindsight'], 2)} times hindsight{comparison}."
             )
         reference = self.controllers.iloc[0]
@@ -83,14 +86,17 @@ class Trial(ClosedLoopResults, Result):
         if np.isfinite(ratios).all():
             lines.insert(
                 1,
-                f"That is {ratios[0]:.2f} where people take care unasked, and {ratios[1]:.2f} "
-                "where they do not.",
+                f"That is {ratios[0]:.2f} where people take their own precautions, and "
+                f"{ratios[1]:.2f} where they do not.",
             )
         lines.append(
             "Each world draws its own disease, like COVID-19 in 2020. The planner assumes "
             f"{self.scenario.disease_title}."
         )
         return Summary(lines, self.warnings)
+
+    def _figures(self, region: str | None) -> list[Figure]:
+        return [_cost_figure(self)]
 
     def _files(self) -> dict[str, str]:
         return {
@@ -140,9 +146,9 @@ def _describe_world(truth: TrueParameters) -> str:
     if (factor := truth.variant_factor) > 1:
         text += f" From day {truth.variant_day}, a variant spreads {factor:.1f} times as well."
     if truth.max_care:
-        text += f" People give up at most {percent(truth.max_care)} of their contacts unasked."
+        text += f" People give up at most {percent(truth.max_care)} of their contacts voluntarily."
     else:
-        text += " People take no care unasked."
+        text += " People take no precautions of their own."
     if truth.fading:
         text += f" Fatigue takes {percent(truth.fading)} of the effect."
     return text

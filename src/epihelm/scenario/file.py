@@ -40,7 +40,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path}: this is not valid TOML: {error}. Mend that line: text needs straight "
+            f"{path}: this is not valid TOML: {error}. Correct that line: text needs straight "
             "quotes, and numbers need a decimal point and no commas."
         ) from None
 

@@ -68,14 +68,24 @@ def with_values(
     return validated(Scenario, sections, "", names)
 
 
+def laid_over(scenario: Scenario, below: Mapping[str, Any]) -> Scenario:
+    """The scenario, with the values of these sections for the keys that it does not give."""
+    return validated(Scenario, _sections_over(scenario, below), "")
+
+
+def _sections_over(scenario: Scenario, below: Mapping[str, Any]) -> dict[str, Any]:
+    sections = scenario.model_dump(exclude_unset=True)
+    for name, values in below.items():
+        given = sections.get(name)
+        sections[name] = values | (given or {}) if isinstance(values, dict) else given or values
+    return sections
+
+
 def with_preset(scenario: Scenario) -> Scenario:
     """The scenario laid over its disease's preset, if it names one."""
     if scenario.illness.disease is None:
         return scenario
-    sections = scenario.model_dump(exclude_unset=True)
-    for name, values in preset(scenario.illness.disease).items():
-        given = sections.get(name)
-        sections[name] = values | (given or {}) if isinstance(values, dict) else given or values
+    sections = _sections_over(scenario, preset(scenario.illness.disease))
     if scenario.illness.model_fields_set & {"latent_days", "mild_days"}:
         sections["illness"]["generation_time"] = scenario.illness.generation_time
     return validated(Scenario, sections, f"With the preset for {scenario.illness.disease}")

@@ -1,9 +1,10 @@
 """The rules that choose a level at each review, as users write and read them."""
 
 import json
+from collections.abc import Mapping
 from itertools import pairwise
 from math import inf
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -153,7 +154,7 @@ class ClusterRule(Section):
 
 def _require_rising(thresholds: list[float], names: list[str]) -> None:
     if any(lower >= upper for lower, upper in pairwise(thresholds)):
-        raise InputError(f"The rule's thresholds must rise in the order {names}. Mend them.")
+        raise InputError(f"The rule's thresholds must rise in the order {names}. Correct them.")
 
 
 Rule = FixedRule | ThresholdRule | TriggerRule
@@ -188,6 +189,13 @@ def read_agent_rule(path: PathLike) -> AgentRule:
     if "level" in values:
         return validated(FixedRule, values, str(path))
     return validated(ClusterRule, values, str(path))
+
+
+def rule_from_record(values: Mapping[str, Any], source: str) -> Rule | ClusterRule:
+    """A rule of any kind, as a result's JSON has it."""
+    kinds = {one.model_fields["kind"].default: one for one in (*get_args(Rule), ClusterRule)}
+    rule: Rule | ClusterRule = validated(kinds.get(values.get("kind"), FixedRule), values, source)
+    return rule
 
 
 def _read_rule_values(path: PathLike, expected: str) -> dict[str, Any]:

@@ -39,6 +39,7 @@ from epihelm.scenario.fields import (
 )
 from epihelm.scenario.strata import EXAMPLE_GROUPS, Group, Immunity, Places, Testing, check_groups
 
+US_DOLLARS = "US$"
 FORMAT = 1
 GIVEN, TABLE, ASSUMED = "given", "from a table", "assumed"
 
@@ -112,7 +113,7 @@ class Illness(Section):
 
 
 class Behaviour(Section):
-    """The care that people take unasked, as the hospitals fill. The paper's method has none.
+    """The precautions that people take voluntarily, as hospitals fill. The paper's method has none.
 
     Transmission is divided by (1 + patients / alarm) to the power of strength. Today's Rt informs
     both.
@@ -250,6 +251,10 @@ class Costs(Section):
     """The cost of one death."""
     lockdown: Money | None = Field(default=None, examples=[61_000_000])
     """The region's cost of a day at the strictest level. Otherwise from GDP, or 61 a person."""
+    currency: Annotated[str, Field(min_length=1, max_length=12)] | None = Field(
+        default=None, examples=["EUR"]
+    )
+    """What reports write before an amount. Nothing is converted, and the defaults are in US$."""
     strictest_per_person: Money | None = Field(default=None, examples=[0.5])
     """That cost for each person, in place of GDP or 61."""
     infection: Money = 0.0
@@ -257,7 +262,7 @@ class Costs(Section):
     overflow_share: Number = Field(default=0.25, ge=0, le=100)
     """The cost of one severe case above capacity for one day, as a share of the cost of life."""
     care_share: Number = Field(default=0.5, ge=0, le=10)
-    """The cost of the care that people take unasked, as a share of what the same cut in contacts
+    """The cost of voluntary precautions, as a share of what the same cut in contacts
     costs by order."""
     hospital_day: Money = 0.0
     """The cost of one patient's day in hospital. For `epihelm agents` it is 3,000 unless it is set
@@ -425,6 +430,15 @@ class Scenario(Section):
         return bool(
             name in (values or {}) and values and values[name] == own.model_dump(mode="json")[name]
         )
+
+    @property
+    def currency(self) -> str:
+        """Empty if both of the main prices are the user's, and nothing says what they are in."""
+        day_keys = ("costs.lockdown", "costs.strictest_per_person")
+        is_own = self.source("costs.life") != ASSUMED and any(
+            self.source(key) != ASSUMED for key in day_keys
+        )
+        return self.costs.currency or ("" if is_own else US_DOLLARS)
 
     @property
     def describes_disease(self) -> bool:

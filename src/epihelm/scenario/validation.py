@@ -26,7 +26,7 @@ def validated(
         error = min(failure.errors(), key=lambda candidate: candidate["type"] != "extra_forbidden")
     location = error["loc"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
-    key = (names or {}).get(key, key)
+    key = (names or {}).get(key.partition("[")[0], key)
     cause = error["msg"].removeprefix("Value error, ")
     if error["type"] == "extra_forbidden":
         message = f"unknown key {key!r}. {_suggest_key(model, location)}"

@@ -37,7 +37,7 @@ def read_delimited(name: str, text: str, is_known: IsKnown) -> Table:
     except (csv.Error, pa.ArrowInvalid):
         raise InputError(
             f"{name}: a quotation mark is never closed, or this is not a table. "
-            "Mend it, or save it again as CSV."
+            "Correct it, or save it again as CSV."
         ) from None
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -23,8 +23,15 @@ TextReader = Callable[[str, str, IsKnown], Table]
 FRAME_NAME = "The DataFrame"
 
 
-def as_list(given: Input | Sequence[Input]) -> list[Input]:
-    return list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+def as_list(given: "Input | pd.Series[Any] | Sequence[Input | pd.Series[Any]]") -> list[Input]:
+    """One table or several. A Series is a table of one count, by default of new cases."""
+    each = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    return [
+        one.to_frame(one.name if isinstance(one.name, str) else "new_cases")
+        if isinstance(one, pd.Series)
+        else one
+        for one in each
+    ]
 
 
 def read_tables(

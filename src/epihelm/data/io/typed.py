@@ -87,7 +87,7 @@ def read_json(source: SourceFile, text: str) -> Table:
                 raise
             records = [json.loads(line) for line in text.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source.name}: this is not valid JSON ({error}). Mend it.") from None
+        raise InputError(f"{source.name}: this is not valid JSON ({error}). Correct it.") from None
     if isinstance(records, dict):
         lists = [value for value in records.values() if _are_records(value)]
         records = lists[0] if len(lists) == 1 else None

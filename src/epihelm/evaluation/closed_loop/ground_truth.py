@@ -40,7 +40,8 @@ class TrueParameters:
         variant_day: The day on which the variant takes over, counted from the start of control.
         fading: Waning adherence: the share of a level's effect lost over 12 weeks of restriction.
         life_cost: The cost of one death.
-        max_care: The share of their contacts that people give up unasked in a very deadly wave. It
+        max_care: The share of their contacts that people give up voluntarily in a very deadly wave.
+            It
             is 0 if they do not respond.
         alarm_deaths: The deaths a week per 100,000 at which they give up half of that share.
     """
@@ -60,7 +61,7 @@ class TrueParameters:
     alarm_deaths: float
 
     def care(self, weekly_deaths_per_100k: float) -> float:
-        """The share of their contacts that people give up unasked.
+        """The share of their contacts that people give up voluntarily.
 
         Unlike the planner's response, this follows deaths rather than patients, and it saturates.
         """

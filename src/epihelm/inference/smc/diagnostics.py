@@ -13,7 +13,7 @@ from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.signals import SIGNALS, WEEK
 
-NOWCAST_ADVICE = "That nowcast is what the fit reads, and what to hold against a trigger."
+NOWCAST_ADVICE = "Use that figure when you compare the week with a trigger."
 _RECENT_WEEKS = 4
 """The last weeks, on which warnings about single counts are given."""
 _OUTLIER_SDS = 3.5
@@ -125,7 +125,7 @@ def _mostly_false_positives(posterior: Posterior) -> Iterator[str]:
         if 2 * false_positives > cases / min(_RECENT_WEEKS, observations.weeks):
             yield (
                 f"The assumed tests give about {false_positives:,.0f} false positives a week, "
-                "which is most of the recent cases or more. The result turns on "
+                "which is most of the recent cases or more. The result depends on "
                 "testing.specificity, so check it."
             )
 

@@ -31,6 +31,8 @@ _MAX_IMPUTED_FRACTION = 0.9
 """A week counts toward those only if less than this share of it is imputed."""
 MAX_PERIOD_DAYS = 5 * WEEK
 """A count over a longer period is taken as unknown."""
+_MAX_SILENT_WEEKS = 2
+"""A rule cannot read a signal that has gone unreported for longer, unless it is the primary."""
 _MAX_SILENT_DAYS = 8 * WEEK
 """Data whose last report is older than this are refused."""
 _BURST_FACTOR = 6
@@ -116,6 +118,14 @@ class Observations:
     def weekly_counts(self, signal: str) -> Floats:
         """A signal's value in each week, as if all of its days were known."""
         return _weekly_counts(signal, self.signals[signal])
+
+    def last_two_reported(self, signal: str) -> tuple[int, int] | None:
+        """The last two weeks that have a value. None if a rule could not read the signal."""
+        if signal not in self.signals:
+            return None
+        before, last = np.flatnonzero(np.isfinite(self.weekly_counts(signal)))[-2:].tolist()
+        is_silent = last < self.weeks - 1 - _MAX_SILENT_WEEKS
+        return None if is_silent and signal != self.primary_signal else (before, last)
 
 
 def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Observations:

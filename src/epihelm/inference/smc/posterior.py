@@ -52,8 +52,6 @@ CREDIBLE_INTERVAL = {"lower": 0.05, "median": 0.5, "upper": 0.95}
 _PUBLISHED_PARAMETERS = ("reported_share", "severe_share", "fatal_share", "hospital_days")
 _PROVISIONAL_WEEKS = 2
 """The last weeks, whose Rt and infections the counts hardly show yet."""
-_MAX_SILENT_WEEKS = 2
-"""A rule cannot read a signal that has gone unreported for longer, unless it is the primary."""
 
 
 class PosteriorSummary(NamedTuple):
@@ -146,11 +144,9 @@ class Posterior:
         observations, models = self.observations, self.filtered.observation_models
         first, states = first_of_each_quantity(models), {}
         for signal, model in models.items():
-            counts = observations.weekly_counts(signal)
-            before, last = np.flatnonzero(np.isfinite(counts))[-2:].tolist()
-            is_silent = last < observations.weeks - 1 - _MAX_SILENT_WEEKS
-            if is_silent and signal != observations.primary_signal:
+            if (weeks := observations.last_two_reported(signal)) is None:
                 continue
+            counts, (before, last) = observations.weekly_counts(signal), weeks
             latest = float(counts[last]), float(counts[before])
             state = prior_signal_state(signal, *latest, scenario, self.hyperparameters)
             # The ensemble is scaled to the first signal of each quantity, and the others are not.
@@ -207,13 +203,17 @@ class Posterior:
         weeks = max((observations.last_date - start).days // WEEK + 1, 1)
         return float(np.nansum(observations.weekly_counts(observations.primary_signal)[-weeks:]))
 
+    def draws(self) -> pd.DataFrame:
+        """The equally likely draws of today's Rt and parameters, which `summary` summarises."""
+        particles, unidentified, _ = self.sample_current(self.hyperparameters.sampler.summary_draws)
+        return pd.DataFrame(_published(particles, unidentified))
+
     def summary(self) -> PosteriorSummary:
         observations = self.observations
         particles, unidentified, indices = self.sample_current(
             self.hyperparameters.sampler.summary_draws
         )
-        today = {"reproduction_number": particles.reproduction_number()}
-        today |= {name: getattr(unidentified, name) for name in _PUBLISHED_PARAMETERS}
+        today = _published(particles, unidentified)
         counts = {
             signal: observations.as_published(signal, observations.weekly_counts(signal))
             for signal in observations.signals
@@ -263,6 +263,8 @@ def fit_filter(
     data: RegionData, seed: int, hyperparameters: Hyperparameters = DEFAULT_HYPERPARAMETERS
 ) -> Posterior:
     """The posterior of one region's epidemic, given its data."""
+    if data.posterior:
+        return data.posterior
     covariates = Covariates(lag_levels(data.levels, data.scenario, data.until), data.scenario)
     observations = observations_to_fit(data)
     scenario, series, primary = data.scenario, data.series, observations.primary_signal
@@ -331,6 +333,11 @@ def prior_signal_state(
         drift_sd=drift_sd,
         ascertainment=signal.ascertainment,
     )
+
+
+def _published(particles: Particles, unidentified: UnidentifiedParameters) -> dict[str, Floats]:
+    parameters = {name: getattr(unidentified, name) for name in _PUBLISHED_PARAMETERS}
+    return {"reproduction_number": particles.reproduction_number(), **parameters}
 
 
 def _credible_interval(draws: Floats) -> dict[str, float]:

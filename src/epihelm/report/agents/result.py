@@ -10,6 +10,7 @@ from epihelm.policy.cost_summary import CostSummary
 from epihelm.report.agents import text
 from epihelm.report.agents.figures import epidemic_figures, surveillance_figures
 from epihelm.report.assumptions import agent_assumptions
+from epihelm.report.charts import Figure
 from epihelm.report.export import csv_files, json_text
 from epihelm.report.page import render_page
 from epihelm.report.result import Result, Summary
@@ -55,6 +56,9 @@ class AgentRun(AgentReplicates, Result):
             *text.against_others(self),
         ]
         return Summary(lines, self.warnings)
+
+    def _figures(self, region: str | None) -> list[Figure]:
+        return [*epidemic_figures(self), *surveillance_figures(self)]
 
     def _files(self) -> dict[str, str]:
         return {

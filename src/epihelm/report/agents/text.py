@@ -69,7 +69,8 @@ def expected_outcome(run: AgentReplicates) -> str:
         f"{f'In the mean of {replicates:,} epidemics' if replicates > 1 else 'In one epidemic'}, "
         f"{run.infected:,.0f} people are infected{_interval(run, 'infected')}, which is "
         f"{percent(attack_rate)}, and {costs.deaths:,.0f} die{_interval(run, 'deaths')}. "
-        f"The cost is {money(costs.expected_cost)}{plus_or_minus(costs.standard_error)}."
+        "The cost is "
+        f"{money(costs.expected_cost, run.scenario.currency)}{plus_or_minus(costs.standard_error)}."
     )
 
 
@@ -95,8 +96,10 @@ def against_others(run: AgentReplicates) -> list[str]:
         best = min(fixed, key=lambda level: fixed[level].expected_cost)
         kind = "other fixed" if isinstance(run.rule, FixedRule) else "fixed"
         who = _WHO_IS_RESTRICTED[best]
-        lines.append(f"The best {kind} level, restricting {who}, {_cost_difference(fixed[best])}")
-    return lines + [f"Your rule {_cost_difference(costs)}" for costs in run.own_plans.values()]
+        lines.append(
+            f"The best {kind} level, restricting {who}, {_cost_difference(fixed[best], run)}"
+        )
+    return lines + [f"Your rule {_cost_difference(costs, run)}" for costs in run.own_plans.values()]
 
 
 def policy_title(policy: str) -> str:
@@ -133,7 +136,7 @@ def agent_warnings(run: AgentReplicates) -> Iterator[str]:
     )
 
 
-def _cost_difference(alternative: IncrementalCost) -> str:
+def _cost_difference(alternative: IncrementalCost, run: AgentReplicates) -> str:
     """An alternative's extra cost, with a caveat if that is within two standard errors of 0."""
     extra, error = alternative.extra_cost, alternative.extra_cost_standard_error
     if not extra:
@@ -142,7 +145,10 @@ def _cost_difference(alternative: IncrementalCost) -> str:
     if extra > 0:
         direction = f"more, so this one saves {percent(extra / alternative.expected_cost)}"
     caveat = "" if abs(extra) > 2 * error else " That could be chance."
-    return f"costs {money(abs(extra))}{plus_or_minus(error)} {direction}.{caveat}"
+    return (
+        f"costs {money(abs(extra), run.scenario.currency)}{plus_or_minus(error)} "
+        f"{direction}.{caveat}"
+    )
 
 
 def _interval(run: AgentReplicates, column: str) -> str:

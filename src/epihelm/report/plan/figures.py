@@ -98,7 +98,10 @@ def _level_probability_figure(plan: Plan) -> Figure:
         for name, style in zip(names, cycle(_LINE_STYLES))
     ]
     curves = Timeline().curves(table[1:], "%", lines)
-    caption = "The epidemics part ways, so the dates of later changes are not known."
+    caption = (
+        "The share of the simulated epidemics at each level. The dates of later changes are "
+        "uncertain."
+    )
     return Figure.from_curves("Chance of each level", caption, curves)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from epihelm.report.disease import course_record
 from epihelm.report.export import as_dicts, json_text
 from epihelm.report.plan.text import recommendation
+from epihelm.report.since_previous import update_record
 
 if TYPE_CHECKING:
     from epihelm.report.plan.result import Plan
@@ -44,6 +45,7 @@ def plan_json(plan: Plan) -> str:
         search={"rules": plan.rules_searched, "tied": plan.rules_tied},
         fit=fit_record(plan),
         **_filter_record(plan),
+        **update_record(plan.since_previous, plan.recent_counts),
     )
 
 

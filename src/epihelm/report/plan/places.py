@@ -26,7 +26,7 @@ def local_rule_comparison(plan: Plan) -> str:
     assert plan.local
     return (
         "Against one rule for all, a rule that each place applies to itself "
-        f"{cost_difference(plan.local.costing)}. "
+        f"{cost_difference(plan.local.costing, plan.scenario.currency)}. "
         f"Today it gives {_levels_today(plan)}."
     )
 

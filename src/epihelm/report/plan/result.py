@@ -1,15 +1,19 @@
 """A plan's summary, notebook table, page and list of files."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
 from epihelm.forecasting.results import RegionForecast
 from epihelm.policy.results import OptimalPolicy
 from epihelm.report.assumptions import assumptions
+from epihelm.report.charts import Figure
 from epihelm.report.export import csv_files
-from epihelm.report.forecast import fan_figures, forecast_table, latent_figures
+from epihelm.report.forecast import forecast_table, latent_figures, signal_figures
 from epihelm.report.format import about, money, percent
 from epihelm.report.page import render_page
 from epihelm.report.plan import places, sensitivity, text
@@ -18,6 +22,7 @@ from epihelm.report.plan.json import plan_json
 from epihelm.report.plan.trade_off import frontier_points, slider_table, trade_off_figure
 from epihelm.report.result import Result, Summary
 from epihelm.report.rules import policy_title
+from epihelm.report.saved import tables_of_plan_in
 from epihelm.signals import SIGNALS
 
 
@@ -50,6 +55,8 @@ class Plan(OptimalPolicy, Result):
             that followed the training period.
         withheld: Whether no advice is given, because the data are recent and nothing says which
             disease they are of. The plan is then the one for COVID-19 in 2020.
+        since_previous: With `previous`, what has changed since then, such as `trigger_fired`.
+        recent_counts: The last weeks as they were reported.
     """
 
     region: str | None = None
@@ -61,6 +68,8 @@ class Plan(OptimalPolicy, Result):
     command: str = field(default="", repr=False)
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     withheld: bool = field(default=False, repr=False)
+    since_previous: SincePrevious | None = field(default=None, repr=False)
+    recent_counts: RecentCounts = field(default_factory=dict, repr=False)
 
     def _repr_html_(self) -> str:
         return super()._repr_html_() + _cost_table_html(self)
@@ -72,6 +81,18 @@ class Plan(OptimalPolicy, Result):
 
     def _summary(self) -> Summary:
         return Summary(text.plan_lines(self), self.warnings)
+
+    def _figures(self, region: str | None) -> list[Figure]:
+        if self.least_squares:
+            return least_squares_figures(self)
+        figures = scenario_figures(self)
+        if outlook := self.outlook:
+            figures += signal_figures(outlook.estimates, outlook.quantiles)
+            figures += latent_figures(outlook.estimates)
+        return [*figures, *places.map_figures(self)]
+
+    def _superseded(self, folder: Path) -> Iterable[str]:
+        return tables_of_plan_in(folder)
 
     def _files(self) -> dict[str, str]:
         texts = {"report.html": _page(self), "plan.json": plan_json(self)}
@@ -89,11 +110,11 @@ class Plan(OptimalPolicy, Result):
 
 def _cost_table_html(plan: Plan) -> str:
     """The HTML table of each policy's costs, which a notebook shows below the summary."""
-    costs = plan.costs
+    costs, currency = plan.costs, plan.scenario.currency
     columns = {
         "Policy": costs["policy"].map(policy_title),
-        "Expected cost": costs["expected_cost"].map(money),
-        "Standard error": costs["standard_error"].map(money),
+        "Expected cost": costs["expected_cost"].map(lambda amount: money(amount, currency)),
+        "Standard error": costs["standard_error"].map(lambda amount: money(amount, currency)),
         "Deaths": costs["deaths"].map(about),
         "Chance over capacity": costs["chance_over_capacity"].map(percent),
     }
@@ -115,8 +136,8 @@ def _page(plan: Plan) -> str:
         return render_page("plan/paper_page.html", seed=plan.seed, **content)
     if plan.outlook:
         truth = plan.comparison if plan.simulated else None
-        content["latent_figures"] = latent_figures(plan.outlook, truth)
-        content["fan_figures"] = fan_figures(plan.outlook)
+        content["latent_figures"] = latent_figures(plan.outlook.estimates, truth)
+        content["fan_figures"] = signal_figures(plan.outlook.estimates, plan.outlook.quantiles)
         content["forecast_rows"] = forecast_table(plan.outlook)
     if plan.local:
         content["places"] = places

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.sensitivity import Sensitivity, SwitchingPoint
 from epihelm.report.format import about, level_phrase, money, plain_number
+from epihelm.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from epihelm.report.plan.result import Plan
@@ -52,16 +53,16 @@ _WORDING = {
         "transmission is over {} the estimate",
     ),
     "response": _Wording(
-        "Strength of people's own response, against the estimate",
+        "Strength of voluntary precautions, against the estimate",
         lambda factor: _multiple(factor) if factor else "none",
-        "people's own response is under {} the estimate",
-        "people's own response is over {} the estimate",
+        "voluntary precautions are under {} as strong as estimated",
+        "voluntary precautions are over {} as strong as estimated",
     ),
     "care_share": _Wording(
-        "Cost of the care that people take unasked, as a share of the same cut by order",
+        "Cost of voluntary precautions, against an order with the same effect",
         "{:.0%}".format,
-        "people's own care costs under {} as much as an order",
-        "people's own care costs over {} as much as an order",
+        "voluntary precautions cost under {} as much as an order",
+        "voluntary precautions cost over {} as much as an order",
     ),
     "long_run": _Wording(
         "Transmission in the long run, against the estimate",
@@ -77,10 +78,10 @@ _WORDING = {
     ),
     "capacity": _Wording("Beds", about, "there are fewer than {} beds", "there are over {} beds"),
     "overflow_share": _Wording(
-        "Cost of a patient's day without a bed, as a share of a life",
-        lambda share: f"{about(100 * share)}%",
-        "a day without a bed costs under {} of a life",
-        "a day without a bed costs over {} of a life",
+        "Cost of each day that a patient goes without a bed",
+        money,
+        "each day that a patient goes without a bed is priced at under {}",
+        "each day that a patient goes without a bed is priced at over {}",
     ),
     "reported_share": _Wording(
         "Share of infections that are reported",
@@ -108,24 +109,37 @@ def title(name: str) -> str:
     return _WORDING[name].title
 
 
-def format_value(name: str, value: float | str) -> str:
+def format_value(name: str, value: float | str, scenario: Scenario) -> str:
     """A value of an assumption, in that assumption's units."""
-    return value if isinstance(value, str) else _WORDING[name].format_value(value)
+    if isinstance(value, str):
+        return value
+    if _WORDING[name].format_value is money:
+        scale = scenario.costs.life if name == "overflow_share" else 1
+        return money(scale * value, scenario.currency)
+    return _WORDING[name].format_value(value)
 
 
-def condition(name: str, sensitivity: Sensitivity, switch: SwitchingPoint) -> str:
+def condition(
+    name: str, sensitivity: Sensitivity, switch: SwitchingPoint, scenario: Scenario
+) -> str:
     """The condition under which the advice switches, such as "there are over 900 beds"."""
     if isinstance(switch.value, str) or isinstance(sensitivity.value, str):
         return f"what is in force now really amounts to {level_phrase(str(switch.value))}"
     wording = _WORDING[name]
     template = wording.above if switch.upward else wording.below
-    return template.format(wording.format_value(switch.value))
+    return template.format(format_value(name, switch.value, scenario))
 
 
-def nearest_switches(assumptions: dict[str, Sensitivity]) -> list[tuple[str, str]]:
+def nearest_switches(
+    assumptions: dict[str, Sensitivity], scenario: Scenario
+) -> list[tuple[str, str]]:
     """Each condition and the level that it leads to, those nearest to what is assumed first."""
     switches = [
-        (_distance(sensitivity, switch), condition(name, sensitivity, switch), switch.level)
+        (
+            _distance(sensitivity, switch),
+            condition(name, sensitivity, switch, scenario),
+            switch.level,
+        )
         for name, sensitivity in in_order(assumptions).items()
         for switch in sensitivity.turns
     ]
@@ -141,17 +155,20 @@ def switching_overview(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     switching = sum(bool(sensitivity.turns) for sensitivity in varied)
     if not switching:
         if not plan.scenario.sensitivity.members:
-            return "No price changes today's level alone. The other assumptions were not varied."
-        return "No assumption changes today's level alone, over the wide ranges that were tried."
+            return "No single price changes today's advice. The other assumptions were not varied."
+        return "No single assumption changes today's advice, over the wide ranges that were tried."
     if plan.close_call:
         how_many = "each" if switching == len(varied) else switching
-        return f"Of the {len(varied)} assumptions that were varied, {how_many} can tip it."
+        return (
+            f"Of the {len(varied)} assumptions that were varied, {how_many} could change the "
+            "advice."
+        )
     return ""
 
 
-def switching_line(diagnostics: PlanDiagnostics) -> str:
+def switching_line(diagnostics: PlanDiagnostics, scenario: Scenario) -> str:
     """The nearest switching values, as a line of the summary."""
-    switches = nearest_switches(diagnostics.assumptions)
+    switches = nearest_switches(diagnostics.assumptions, scenario)
     nearest = "; ".join(
         f"{level_phrase(level)} if {text}" for text, level in switches[:_MAX_SWITCHES_IN_SUMMARY]
     )

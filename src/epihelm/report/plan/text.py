@@ -23,10 +23,19 @@ from epihelm.report.format import (
 )
 from epihelm.report.plan.places import local_rule_comparison
 from epihelm.report.plan.sensitivity import switching_line, switching_overview
-from epihelm.report.rules import describe_rule
+from epihelm.report.rules import (
+    band_of,
+    bands,
+    describe_indicator,
+    describe_rule,
+    describe_thresholds,
+    level_meaning,
+    reads_index,
+)
+from epihelm.report.since_previous import since_heading, since_lines
 from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.rules import TriggerRule
-from epihelm.signals import SIGNALS
+from epihelm.signals import PER_100K, SIGNALS
 
 if TYPE_CHECKING:
     from epihelm.report.plan.result import Plan
@@ -35,44 +44,105 @@ if TYPE_CHECKING:
 _NOTABLE_PROBABILITY = 0.2
 # A smaller difference in expected deaths is reported as "about as many".
 _MIN_DEATHS_DIFFERENCE = 2
+_TIE_BREAKS = {
+    None: "",
+    "agreed": ", so the agreed triggers decide",
+    "few infected": ", and few are infected, so the looser level is advised",
+    "growing": ", so the plan does not relax while the epidemic grows",
+}
 
 
 def plan_lines(plan: Plan) -> list[str]:
-    """The lines of a plan's summary."""
-    opening = [context(plan), recommendation(plan)]
-    disease = describe_disease(plan.scenario)
+    """The lines of a plan's summary: what to do today, how sure that is, and what to watch."""
+    scenario, lines = plan.scenario, [context(plan), recommendation(plan)]
+    growth = describe_growth(plan.reproduction_number, plan.probability_of_growth)
     if plan.withheld:
-        return [
-            *opening,
-            f"{describe_growth(plan.reproduction_number, plan.probability_of_growth)} {disease}",
-        ]
-    rule = f"Rule: {describe_rule(plan.rule, plan.scenario)}"
+        return [*lines, f"{growth} {describe_disease(scenario)}"]
+    lines.append(advised_meaning(plan))
+    if plan.since_previous:
+        lines += _section(since_heading(plan.since_previous), changes(plan))
     if not (diagnostics := plan.diagnostics):
-        return [
-            *opening,
-            later_levels(plan),
-            rule,
-            expected_outcome(plan),
-            robustness(plan),
-            disease,
-        ]
-    lines = [
-        *opening,
-        f"{confidence(plan, diagnostics)} {against_next_best(plan, diagnostics)}".strip(),
-        *filter(None, [level_meanings(plan)]),
-        f"{describe_growth(plan.reproduction_number, plan.probability_of_growth)} {disease}",
-        *filter(None, [describe_course(plan.outlook.course if plan.outlook else None)]),
-        rule,
-        f"{latest_count(plan, diagnostics)} {trigger_disagreement(plan, diagnostics)}".strip(),
-        expected_outcome(plan),
-        against_others(plan),
-        *filter(None, [own_care(plan, diagnostics)]),
-        switching_overview(plan, diagnostics) or switching_line(diagnostics),
-    ]
+        rule = f"Rule: {describe_rule(plan.rule, scenario)}"
+        later = [later_levels(plan), rule, expected_outcome(plan), robustness(plan)]
+        return [*lines, *[""] * bool(plan.since_previous), *later, describe_disease(scenario)]
+    lines += _section(
+        "How sure it is",
+        [
+            f"{confidence(plan, diagnostics)} {against_next_best(plan, diagnostics)}".strip(),
+            switching_overview(plan, diagnostics) or switching_line(diagnostics, scenario),
+        ],
+    )
+    lines += _section("What to watch", _watch_lines(plan, diagnostics))
     if plan.local:
-        local_rule = describe_rule(plan.local.rule, plan.scenario)
-        lines += [local_rule_comparison(plan), f"Local rule: {local_rule}"]
-    return lines
+        local_rule = f"Local rule: {describe_rule(plan.local.rule, scenario)}"
+        lines += _section("Place by place", [local_rule_comparison(plan), local_rule])
+    course = describe_course(plan.outlook.course if plan.outlook else None)
+    expected = [expected_outcome(plan), against_others(plan), own_care(plan, diagnostics)]
+    return lines + _section(
+        "What to expect", [f"{growth} {describe_disease(scenario)}", course, *expected]
+    )
+
+
+def _section(heading: str, items: list[str]) -> list[str]:
+    return ["", f"{heading}:", *(f"- {item}" for item in items if item)]
+
+
+def _watch_lines(plan: Plan, diagnostics: PlanDiagnostics) -> list[str]:
+    rule, scenario = plan.rule, plan.scenario
+    lines = [next_review(plan)]
+    if isinstance(rule, TriggerRule):
+        rows = bands(rule, scenario)
+        latest = band_of(main_indicator(plan, diagnostics)[1].per_100k, rows)
+        for row in rows:
+            value = row.rates if reads_index(rule) else f"{row.counts} ({row.rates} per 100,000)"
+            meaning = row.level and row.level != plan.level and level_meaning(scenario, row.level)
+            marker = " The latest figure is in this range." * (row == latest)
+            action = row.action[0].lower() + row.action[1:]
+            lines.append(
+                f"{upper_first(value)}: {action}.{f' {meaning}' if meaning else ''}{marker}"
+            )
+    return [*lines, latest_count(plan, diagnostics), trigger_disagreement(plan, diagnostics)]
+
+
+def next_review(plan: Plan) -> str:
+    """When to look again, and at what."""
+    rule, scenario = plan.rule, plan.scenario
+    if not isinstance(rule, TriggerRule):
+        return (
+            f"No trigger did better than keeping {level_phrase(plan.level)} until "
+            f"{day_label(plan, scenario.horizon)}. Make a new plan as new data come."
+        )
+    days = pluralise(scenario.policy.review_days, "day")
+    when = f"Every {days}"
+    if len(plan.reviews) > 1:
+        when = f"On {review_label(plan, 1)}, and every {days} after"
+    return f"{when}, check {describe_indicator(rule)}."
+
+
+def changes(plan: Plan) -> list[str]:
+    """What has happened since the previous result, and what has changed in the advice."""
+    since = plan.since_previous
+    assert since
+    lines = since_lines(since, plan.reproduction_number, "plan")
+    if since.rule is None or since.level is None:
+        return lines
+    advice = "The advised level is the same."
+    if since.level != plan.level:
+        advice = (
+            f"The advice was {level_phrase(since.level)}, and is now {level_phrase(plan.level)}."
+        )
+    if since.trigger and since.trigger_fired and since.trigger.level != plan.level:
+        advice += " It does not follow that trigger, given today's estimate of the epidemic."
+    if since.thresholds_kept:
+        advice += " The thresholds stay as agreed." * (plan.rule.kind != "fixed")
+    elif isinstance(since.rule, TriggerRule):
+        unit = "" if reads_index(since.rule) else ", per 100,000"
+        before = describe_thresholds(since.rule, plan.scenario)
+        indicator = describe_indicator(since.rule)
+        advice += f" The triggers are new. For {indicator}{unit}, they were: {before}."
+    else:
+        advice += " The rule is new."
+    return [lines[0], advice, *lines[1:]]
 
 
 def context(plan: Plan) -> str:
@@ -110,13 +180,8 @@ def recommendation(plan: Plan) -> str:
     return f"{when}, {verb} from {level_phrase(current)} to {level_phrase(advised)}."
 
 
-def level_meanings(plan: Plan) -> str:
-    """What is done at each level, where the scenario says."""
-    return " ".join(
-        f"{upper_first(level_phrase(level.name))}: {level.means}"
-        for level in plan.scenario.levels
-        if level.means
-    )
+def advised_meaning(plan: Plan) -> str:
+    return f"What that means: {level_meaning(plan.scenario, plan.level)}"
 
 
 def later_levels(plan: Plan) -> str:
@@ -149,39 +214,66 @@ def main_indicator(plan: Plan, diagnostics: PlanDiagnostics) -> tuple[str, Indic
 
 
 def latest_count(plan: Plan, diagnostics: PlanDiagnostics) -> str:
-    """The main indicator's latest value, and its value a week before."""
-    signal, value = main_indicator(plan, diagnostics)
-    count = f"{value.count:,.0f}" if plan.until else f"about {about(value.count)}"
-    when = f"On {day_label(plan, -value.days_old)}" if value.days_old else "Now"
-    projected = ", once projected" if plan.scenario.policy.look_ahead_weeks else ""
-    label = SIGNALS[signal].indicator_label
-    if SIGNALS[signal].is_index:
+    """The main indicator's latest value and that of a week before, and what the rule reads."""
+    name, value = main_indicator(plan, diagnostics)
+    signal, weeks = SIGNALS[name], plan.scenario.policy.look_ahead_weeks
+    label, figure = signal.indicator_label, _indicator_text(plan, name, value.per_100k)
+    when = f"On {day_label(plan, -value.days_old)}" if plan.until else "At the start"
+    if signal.is_index:
         latest, before = (about(level, 3) for level in (value.count, value.count_week_before))
-        return f"{when}: {label}, {latest}. A week before: {before}."
-    if count.split()[-1] == "1":
-        label = label.replace("s in ", " in ")  # the singular, as in "1 case in the last 7 days"
-    return (
-        f"{when}: {count} {label}, or {about(value.per_100k, 3)} per "
-        f"100,000{projected}. A week before: {value.count_week_before:,.0f}."
-    )
+        text = f"{when}, {label} was {latest}, against {before} a week before."
+    else:
+        count = f"{value.count:,.0f}" if plan.until else f"about {about(value.count)}"
+        if plan.outlook and (plan.outlook.estimates["quantity"] == f"{name}_nowcast").any():
+            when += ", allowing for late reports"
+        if count.split()[-1] == "1":
+            label = label.replace("s in ", " in ")  # as in "1 case in the last 7 days"
+        rate = "" if weeks else f" ({about(value.per_100k, 3)} per 100,000)"
+        text = (
+            f"{when}: {count} {label}{rate}, against {value.count_week_before:,.0f} a week before."
+        )
+    if not weeks or plan.rule.kind == "fixed":
+        return text
+    return f"{text} At that growth it would be {figure} in {pluralise(weeks, 'week')}."
+
+
+def _indicator_text(plan: Plan, signal: str, per_100k: float) -> str:
+    if SIGNALS[signal].is_index:
+        return about(per_100k, 3)
+    count = per_100k * plan.scenario.region.population / PER_100K
+    return f"about {about(round(count), 3)} ({about(per_100k, 3)} per 100,000)"
 
 
 def trigger_disagreement(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     """Why today's level differs from the one that the thresholds give. Empty if it does not."""
-    if not isinstance(plan.rule, TriggerRule):
+    rule, names = plan.rule, plan.scenario.level_names
+    if not isinstance(rule, TriggerRule) or diagnostics.level_by_triggers == plan.level:
         return ""
-    if (triggered := diagnostics.level_by_triggers) == plan.level:
-        return ""
+    is_stricter = names.index(plan.level) > names.index(diagnostics.level_by_triggers)
+    reason = (
+        "the counts lag behind infections, and acting now is expected to cost less than waiting"
+    )
+    if diagnostics.tie_break == "growing":
+        reason = "relaxing while the epidemic grows is not clearly cheaper"
+    elif diagnostics.tie_break == "few infected":
+        reason = "too few people seem to be infected to justify more"
+    elif not is_stricter:
+        reason = "on all the data, a stricter level is not yet, or no longer, worth its cost"
+    expected = ""
+    if (later := diagnostics.indicator_at_next_review) is not None:
+        figure = _indicator_text(plan, rule.indicator, later)
+        expected = f" By {review_label(plan, 1)}, expect {figure}."
     return (
-        f"That count alone would give {level_phrase(triggered)}. Today's advice differs because "
-        "it also uses the trend and the rest of the estimate."
+        f"Today is an exception: take {level_phrase(plan.level)}, although the latest figure alone "
+        f"gives {level_phrase(diagnostics.level_by_triggers)}. The reason is that "
+        f"{reason}.{expected}"
     )
 
 
 def confidence(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     """One sentence on how sure today's advice is."""
     if plan.close_call:
-        return "It is a close call."
+        return f"It is a close call{_TIE_BREAKS[diagnostics.tie_break]}."
     if not (starts := diagnostics.other_starts.values()):
         return "No other level today comes as near to the limit on overflow."
     if max(start.chance_cheaper for start in starts) > _NOTABLE_PROBABILITY:
@@ -199,31 +291,25 @@ def against_next_best(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     candidates = diagnostics.close_calls or often_cheaper or starts
     level = min(candidates, key=lambda level: starts[level].extra_cost)
     start, subject = starts[level], f"Choosing {level_phrase(level)} today"
+    currency = plan.scenario.currency
     extra_deaths = start.deaths - plan.recommended.deaths
     deaths = "about as many deaths"
     if abs(extra_deaths) >= _MIN_DEATHS_DIFFERENCE:
         direction = "more" if extra_deaths > 0 else "fewer"
-        deaths = f"about {about(abs(extra_deaths))} {direction} deaths"
+        deaths = f"about {about(round(abs(extra_deaths)))} {direction} deaths"
+    names = plan.scenario.level_names
+    is_looser = names.index(level) < names.index(plan.level)
+    if abs(extra_deaths) >= _MIN_DEATHS_DIFFERENCE and is_looser == (extra_deaths < 0):
+        deaths += f" if later reviews are then {'stricter' if is_looser else 'looser'}"
     if level in diagnostics.close_calls:
-        names = plan.scenario.level_names
-        is_looser = names.index(level) < names.index(plan.level)
-        caveat = " today, but waiting at every close call is costly" if is_looser else ""
+        caveat = ", but taking the looser one at every review is costly" if is_looser else ""
         return (
-            f"{subject} {cost_difference(start)}, with {deaths}. Other concerns can decide{caveat}."
+            f"{subject} {cost_difference(start, currency)}, with {deaths}. Either choice can be "
+            f"defended{caveat}."
         )
     return (
         f"{subject} turns out cheaper in {percent(start.chance_cheaper)} of the simulated "
-        f"epidemics. On average it {cost_difference(start)}, with {deaths}."
-    )
-
-
-def loosest_level_meaning(plan: Plan) -> str:
-    """What the loosest level means, as people's own care is part of every level."""
-    loosest = upper_first(level_phrase(plan.scenario.level_names[0]))
-    if not plan.scenario.behaviour.responds:
-        return "People are assumed to change their ways only by order."
-    return (
-        f"{loosest} means no region-wide order: people and towns still take care as hospitals fill."
+        f"epidemics. On average it {cost_difference(start, currency)}, with {deaths}."
     )
 
 
@@ -232,19 +318,22 @@ def own_care(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     if (careless := diagnostics.without_response) is None:
         return ""
     return (
-        f"{loosest_level_meaning(plan)} If they took none, this plan would see about "
-        f"{about(careless.deaths)} deaths and cost {money(careless.expected_cost)}, with hospitals "
-        f"over capacity in {percent(careless.chance_over_capacity)} of the simulated epidemics."
+        "This counts on people taking precautions of their own as hospitals fill. If they took "
+        f"none, it would see about {about(careless.deaths)} deaths and cost "
+        f"{money(careless.expected_cost, plan.scenario.currency)}, with hospitals over capacity in "
+        f"{percent(careless.chance_over_capacity)} of the simulated epidemics."
     )
 
 
 def against_others(plan: Plan) -> str:
     """The extra cost of the cheapest fixed level that differs from the plan, and of the user's."""
-    fixed = _differing_fixed_levels(plan)
+    fixed, currency = _differing_fixed_levels(plan), plan.scenario.currency
     level = min(fixed, key=lambda level: fixed[level].extra_cost)
-    sentences = [f"Holding {level_phrase(level)} throughout {cost_difference(fixed[level])}."]
+    sentences = [
+        f"Holding {level_phrase(level)} throughout {cost_difference(fixed[level], currency)}."
+    ]
     for name, alternative in plan.own_plans.items():
-        sentences.append(f"Your {name} {cost_difference(alternative)}.")
+        sentences.append(f"Your {name} {cost_difference(alternative, currency)}.")
     return " ".join(sentences)
 
 
@@ -258,7 +347,7 @@ def robustness(plan: Plan) -> str:
     if share := fixed[level].chance_cheaper:
         finding = f"holding {level_phrase(level)} beats the rule in {percent(share)} of the draws"
         if share >= 1 / 3:
-            finding += ", so the choice turns on those rates"
+            finding += ", so the choice depends on those rates"
     else:
         finding = "no fixed level beats the rule in any draw"
     return f"{text} When the disease's rates are varied widely, {finding}."
@@ -273,12 +362,21 @@ def expected_outcome(plan: Plan) -> str:
     )
     if plan.diagnostics:
         deaths = (
-            f"about {about(outcome.deaths)} deaths, hospitals over capacity in "
+            f"{expected_deaths(outcome.deaths)}, hospitals over capacity in "
             f"{percent(outcome.chance_over_capacity)} of the simulated epidemics,"
         )
     return (
-        f"Over {pluralise(scenario.horizon, 'day')}: {deaths} and a total cost of "
-        f"{money(outcome.expected_cost)}, with {costed} priced at {money(scenario.costs.life)}."
+        f"Under this plan, over {pluralise(scenario.horizon, 'day')}: {deaths} and a total cost of "
+        f"{money(outcome.expected_cost, scenario.currency)}, with {costed} priced at "
+        f"{money(scenario.costs.life, scenario.currency)}."
+    )
+
+
+def expected_deaths(deaths: float) -> str:
+    return (
+        f"about {pluralise(float(f'{deaths:.2g}'), 'death')}"
+        if deaths >= 1
+        else "under 1 death on average"
     )
 
 

@@ -56,13 +56,13 @@ def slider_table(frontier: Frontier, scenario: ResolvedScenario) -> dict[str, An
     """The cheapest rule and its cost at each pair of prices, for sliders.js to look up."""
 
     def slider(prices: list[float], plan_price: float) -> dict[str, Any]:
-        labels = list(map(money, prices))
+        labels = [money(price, scenario.currency) for price in prices]
         return {"prices": prices, "labels": labels, "own": prices.index(plan_price)}
 
     def total_cost(life: int, lockdown: int) -> str:
         repriced = priced(scenario, frontier.life_costs[life], frontier.lockdown_costs[lockdown])
         totals = frontier.totals[frontier.rule_indices[life, lockdown]]
-        return money(costs.total_cost(totals, repriced).item())
+        return money(costs.total_cost(totals, repriced).item(), scenario.currency)
 
     life_stops, lockdown_stops = map(range, frontier.rule_indices.shape)
     return {

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from epihelm.errors import pluralise
+from epihelm.errors import InputAdvice, pluralise
 from epihelm.report.format import level_phrase, money, percent
+from epihelm.scenario.schema import ASSUMED, US_DOLLARS, Scenario
 
 if TYPE_CHECKING:
     from epihelm.report.plan.result import Plan
@@ -17,6 +18,7 @@ _NOTABLE_DEATHS_RATIO = 1.3
 _NOTABLE_OVERFLOW_SHARE = 1 / 3
 # Warn if the costliest 1% of the trajectories carry more than this share of an expected cost.
 _NOTABLE_TAIL_SHARE = 0.2
+_PRICES = ("life", "lockdown", "hospital_day", "infection")
 
 
 def plan_warnings(plan: Plan, fit_warnings: list[str]) -> list[str]:
@@ -29,11 +31,12 @@ def plan_warnings(plan: Plan, fit_warnings: list[str]) -> list[str]:
         *_heavy_tails(plan),
         *fit_warnings,
         *_cost_warnings(plan),
+        *_currency(plan.scenario),
     ]
 
 
 def _waiting_for_counts(plan: Plan) -> Iterator[str]:
-    if plan.diagnostics and plan.diagnostics.waits_for_counts:
+    if plan.diagnostics and plan.diagnostics.tie_break == "few infected":
         yield (
             "Hardly anybody seems to be infected, so the costs rest on a few simulated outbreaks "
             "that the counts can neither show nor rule out. A stricter level came out about as "
@@ -49,8 +52,10 @@ def _relaxing_into_growth(plan: Plan) -> Iterator[str]:
     if relaxes and is_free_to_reverse and plan.diagnostics and is_growing:
         yield (
             "This relaxes while the epidemic is likely to be growing. It counts on being able to "
-            "tighten again at any review, at once and with no cost for the change. If that is not "
-            "so, set policy.delay_days and costs.change."
+            "tighten again at any review, at once and at no cost."
+        )
+        yield InputAdvice(
+            "If a change takes time or money, set policy.delay_days and costs.change."
         )
 
 
@@ -91,9 +96,9 @@ def _heavy_tails(plan: Plan) -> Iterator[str]:
             yield (
                 f"The costliest 1% of the simulated epidemics carry {percent(outcome.tail_share)} "
                 f"of the expected cost of {policy}. That mean is less certain than its standard "
-                "error says, and a typical epidemic costs far less. Raise --replicates to steady "
-                "it."
+                "error says, and a typical epidemic costs far less."
             )
+            yield InputAdvice("Raise --replicates to steady the expected costs.")
             return
 
 
@@ -102,9 +107,9 @@ def _cost_warnings(plan: Plan) -> Iterator[str]:
     if scenario.costs.counted == "all" and outcome.deaths > 2 * outcome.reported_deaths:
         yield (
             "Most of the deaths that are costed are never reported, because the inflation "
-            "factor applies to severe cases too. That favours restrictions. To cost "
-            'reported deaths alone, set costs.counted = "reported" in the scenario.'
+            "factor applies to severe cases too. That favours restrictions."
         )
+        yield InputAdvice('To cost reported deaths alone, set costs.counted = "reported".')
     if not scenario.charges_owed_deaths:
         yield (
             f"Deaths after the {pluralise(scenario.horizon, 'day')} of the plan are not costed, "
@@ -116,7 +121,28 @@ def _cost_warnings(plan: Plan) -> Iterator[str]:
         bed_day_cost = scenario.costs.overflow_share * scenario.costs.life
         yield (
             f"{percent(overflow / outcome.expected_cost)} of this plan's cost is the price put on "
-            f"patients above capacity: {money(bed_day_cost)} each a day, beside their deaths. "
-            f"Check the capacity of {pluralise(scenario.region.capacity, 'bed')}, and "
-            "costs.overflow_share."
+            f"patients above capacity: {money(bed_day_cost, scenario.currency)} each a day, on top "
+            "of their deaths."
         )
+        beds = pluralise(scenario.region.capacity, "bed")
+        yield InputAdvice(f"Check the capacity of {beds}, and costs.overflow_share.")
+
+
+def _currency(scenario: Scenario) -> Iterator[str]:
+    if not scenario.currency:
+        yield InputAdvice("The prices are your own. Give --currency to have it printed with them.")
+    elif scenario.currency not in (US_DOLLARS, "USD", "$"):
+        keys = [f"costs.{key}" for key in _PRICES if getattr(scenario.costs, key)]
+        if scenario.source("costs.strictest_per_person") != ASSUMED:
+            keys = [key for key in keys if key != "costs.lockdown"]
+        if assumed := [key for key in keys if scenario.source(key) == ASSUMED]:
+            yield InputAdvice(
+                f"These defaults are in US dollars, and were not converted: {', '.join(assumed)}. "
+                f"Set them in {scenario.currency}."
+            )
+
+
+def taken_as_followed(level: str) -> Iterator[str]:
+    """For a level in force that comes from the previous plan."""
+    yield f'This assumes that the last plan was followed, and that the level in force is "{level}".'
+    yield InputAdvice("If the last plan was not followed, give --in-force or --levels.")

@@ -1,0 +1,133 @@
+"""Choosing among rules whose costs the search cannot tell apart.
+
+The cheapest of those is a matter of chance, so the choice goes to what can be defended: the
+triggers that were agreed before, no order without evidence, and no relaxing into growth.
+"""
+
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from epihelm.inference.trend import probability_of_growth
+from epihelm.markov import compartments
+from epihelm.markov.ensemble import Ensemble
+from epihelm.policy.cost_summary import (
+    IncrementalCost,
+)
+from epihelm.policy.costs import cost_shares
+from epihelm.policy.holdout import Holdout
+from epihelm.policy.rollout import (
+    RulePolicy,
+)
+from epihelm.policy.rules import (
+    CompiledRule,
+)
+from epihelm.policy.search import SearchResult
+from epihelm.scenario.resolved import ResolvedScenario
+
+# A first level is a close call within so many standard errors of the best, plus a tolerance. The
+# tolerance is there because another seed gives another fit too, which standard errors leave out.
+_CLOSE_STANDARD_ERRORS = 3
+_TOLERANCE_OF_COST_DIFFERENCE, _TOLERANCE_OF_COST = 0.15, 0.005
+# With fewer than both of these in the median member, hardly anybody is infected.
+_FEW_INFECTED, _FEW_INFECTED_PER_HEAD = 50, 1 / 2000
+# Above this probability, the epidemic is called likely growing.
+_LIKELY = 0.75
+# New thresholds replace agreed ones if they save this many standard errors, and this share.
+_CLEAR_STANDARD_ERRORS, _CLEAR_SHARE_OF_COST = 2, 0.01
+
+TieBreak = Literal["agreed", "few infected", "growing"]
+
+
+class Agreed(NamedTuple):
+    """The triggers of the last plan."""
+
+    rule: CompiledRule
+    level: int  # that they give today
+
+    def starting_at(self, level: int) -> CompiledRule:
+        return self.rule._replace(first_level=level)
+
+
+class Choice(NamedTuple):
+    searched: SearchResult  # with penalties, so that the chosen rule is its best
+    tie_break: TieBreak | None = None  # why today's level is not the cheapest in the search
+    overruled: tuple[int, ...] = ()  # the first levels that were cheaper there
+
+
+def choose(
+    searched: SearchResult, holdout: Holdout, ensemble: Ensemble, agreed: Agreed | None
+) -> Choice:
+    """Settle today's level, and then the thresholds."""
+    scenario, choice = holdout.scenario, Choice(searched)
+    level, tie_break = _first_level(searched, holdout, ensemble, agreed)
+    if tie_break:
+        costs = searched.cost_by_first_level(scenario)
+        overruled = tuple(np.flatnonzero(costs < costs[level]).tolist())
+        choice = Choice(searched.preferring_level(level, scenario), tie_break, overruled)
+    if agreed and not _is_clearly_dearer(agreed.starting_at(level), choice.searched, holdout):
+        kept = choice.searched.preferring_rule(agreed.starting_at(level), scenario)
+        choice = choice._replace(searched=kept)
+    return choice
+
+
+def _first_level(
+    searched: SearchResult, holdout: Holdout, ensemble: Ensemble, agreed: Agreed | None
+) -> tuple[int, TieBreak | None]:
+    scenario = holdout.scenario
+    best, in_force = searched.best(scenario), scenario.level_in_force
+    recommended = cache(lambda: holdout.evaluate(RulePolicy(best)))
+
+    def is_close(level: int) -> bool:
+        if level == best.first_level or not searched.cheapest_indices(scenario, level).size:
+            return level == best.first_level
+        cost = holdout.compare(searched.best(scenario, level), recommended())
+        return is_close_call(level, cost, best.first_level, searched, scenario)
+
+    level, has_few = best.first_level, _has_few_infected(ensemble, scenario)
+    reason: TieBreak | None = None
+    if agreed and is_close(agreed.level):
+        level, reason = agreed.level, "agreed"
+    elif has_few:
+        # The counts say little of transmission, and a few members with a high Rt set the costs.
+        level, reason = next(filter(is_close, range(level)), level), "few infected"
+    if not has_few and probability_of_growth(ensemble.effective_reproduction()) > _LIKELY:
+        held = next(filter(is_close, range(in_force, level, -1)), level)
+        level, reason = (held, "growing") if held != level else (level, reason)
+    return level, None if level == best.first_level else reason
+
+
+def _is_clearly_dearer(rule: CompiledRule, searched: SearchResult, holdout: Holdout) -> bool:
+    scenario = holdout.scenario
+    if np.isinf(searched.costs(scenario)[searched.rules.compiled_rules.index(rule)]):
+        return True  # It breaks the limit on overflow.
+    cost = holdout.compare(rule, holdout.evaluate(RulePolicy(searched.best(scenario))))
+    margin = _CLEAR_STANDARD_ERRORS * cost.extra_cost_standard_error
+    return cost.extra_cost > margin + _CLEAR_SHARE_OF_COST * (cost.expected_cost - cost.extra_cost)
+
+
+def _has_few_infected(ensemble: Ensemble, scenario: ResolvedScenario) -> bool:
+    infected = sum(compartments.count(ensemble.state, name) for name in ("latent", "infected"))
+    few = min(_FEW_INFECTED, _FEW_INFECTED_PER_HEAD * scenario.region.population)
+    return bool(np.median(infected) < few)
+
+
+def is_close_call(
+    level: int,
+    holdout_cost: IncrementalCost,
+    best_level: int,
+    searched: SearchResult,
+    scenario: ResolvedScenario,
+) -> bool:
+    """Whether starting at `level` costs about as little as starting at `best_level`."""
+    shares, days = cost_shares(scenario), min(scenario.policy.review_days, scenario.horizon)
+    # What the two levels' own costs differ by, up to the next review.
+    cost_difference = abs(shares[level] - shares[best_level]) * scenario.costs.lockdown * days
+    in_search = searched.cost_by_first_level(scenario)
+    tolerance = max(
+        _TOLERANCE_OF_COST_DIFFERENCE * cost_difference, _TOLERANCE_OF_COST * in_search[best_level]
+    )
+    margin = _CLOSE_STANDARD_ERRORS * holdout_cost.extra_cost_standard_error + tolerance
+    over_both_halves = (holdout_cost.extra_cost + in_search[level] - in_search[best_level]) / 2
+    return bool(min(over_both_halves, holdout_cost.extra_cost) <= margin)
