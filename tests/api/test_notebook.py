@@ -108,8 +108,8 @@ def test_a_number_that_is_none_gets_one_plain_line(command, value, capsys, tmp_p
         if option.type in (int, float) or name in ("generation_time", "report_delay"):
             flag = f"--{name.replace('_', '-')}"
             assert main([*command.split(), *file, flag, value]) == 2
-            (line,) = capsys.readouterr().err.splitlines()
-            assert flag in line and "Input should" not in line
+            line = capsys.readouterr().err
+            assert flag in line and "Input should" not in line and line.count("\n") == 1, line
 
 
 def test_a_chart_is_chosen_by_its_title_and_saved(fit, tmp_path):

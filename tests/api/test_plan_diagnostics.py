@@ -11,7 +11,7 @@ from support import EXAMPLES, NO_RESPONSE, daily, few_particles, warned
 
 import epihelm
 from epihelm.cli import main
-from epihelm.policy import optimize
+from epihelm.policy import holdout
 from epihelm.policy.search_tree_algorithm3 import mean_totals
 from epihelm.report.plan import text as plan_wording
 from epihelm.report.plan.sensitivity import in_order
@@ -50,7 +50,7 @@ def test_the_rule_is_costed_on_a_holdout_with_its_own_random_numbers(monkeypatch
 
         return call
 
-    monkeypatch.setattr(optimize, "simulate_policy", spy("costing", optimize.simulate_policy))
+    monkeypatch.setattr(holdout, "simulate_policy", spy("costing", holdout.simulate_policy))
     monkeypatch.setattr("epihelm.policy.search.mean_totals", spy("search", mean_totals))
     ahead(replicates=20)
     members, keys = zip(
@@ -190,7 +190,7 @@ def test_a_plan_says_what_it_would_cost_if_people_did_not_respond(tested):
     careless = tested.diagnostics.without_response
     assert careless.deaths > tested.recommended.deaths
     assert careless.cost_parts["care"] == 0 < tested.recommended.cost_parts["care"]
-    assert "means no region-wide order" in str(tested)
+    assert "counts on people taking precautions of their own" in str(tested)
     turned_off = ahead_without_response()
     assert turned_off.diagnostics.without_response is None
     assert turned_off.recommended.cost_parts["care"] == 0

@@ -32,7 +32,7 @@ JOBS = {
     ),
     "plan_for_places": partial(epihelm.plan, **PLACES, horizon=28),
     "fit": partial(epihelm.fit, _STEADY, scenario=_QUICK),
-    "weekly_plan": _weekly_plan,
+    "plan_for_the_next_week": _weekly_plan,
     "estimate": partial(epihelm.estimate, _STEADY, scenario=_QUICK),
     "forecast": partial(epihelm.forecast, **_COUNTS, scenario=_QUICK),
     "backtest": partial(epihelm.backtest, **_COUNTS, scenario=_QUICK),

@@ -70,7 +70,9 @@ _BY_NAME |= {"scored_levels", "sensitivity"}
 
 def _paths(value, path=""):
     parent = path.split(".")[-1]
-    if isinstance(value, dict) and parent not in ("scenario", "rule", "recent_counts"):
+    if parent == "recent_counts":  # Its keys are signals and dates.
+        return
+    if isinstance(value, dict) and parent not in ("scenario", "rule"):
         for key, inner in value.items():
             below = f"{path}.{'*' if parent in _BY_NAME else key}".lstrip(".")
             yield below

@@ -29,6 +29,6 @@ def test_a_cost_is_about_the_same_only_if_the_interval_is_narrow(cost, error, wo
     """The plan itself costs 169 million."""
     millions = {"expected_cost": cost, "extra_cost": cost - 169, "extra_cost_standard_error": error}
     assert (
-        cost_difference(SimpleNamespace(**{key: 1e6 * one for key, one in millions.items()}))
+        cost_difference(SimpleNamespace(**{key: 1e6 * one for key, one in millions.items()}), "")
         == words
     )

@@ -136,7 +136,7 @@ def test_a_filters_plan_keeps_the_forecast_and_the_scenario_apart(browser, demo,
 def test_the_first_screen_holds_the_answer(browser, demo, demo_folder):
     page = open_report(browser, demo_folder, charts=9, viewport={"width": 1280, "height": 800})
     assert level_phrase(demo.level) in page.inner_text("h1")
-    for text in ("When to change", "◄ now", "How sure", "This plan", "does not make one"):
+    for text in ("What to watch", "◄ latest", "How sure", "This plan", "does not make one"):
         box = page.get_by_text(text).first.bounding_box()
         assert box["y"] + box["height"] <= 800, text
 
@@ -159,7 +159,9 @@ def test_a_slider_picks_the_rule_that_a_new_plan_would(browser, demo, demo_folde
         **{f"{slider}_cost": price},
     )
     assert shown_rule() == replanned.rule.model_dump() != demo.rule.model_dump()
-    assert money(replanned.recommended.expected_cost) == page.inner_text(".pick:visible .total")
+    assert money(replanned.recommended.expected_cost, "US$") == page.inner_text(
+        ".pick:visible .total"
+    )
 
     page.get_by_role("button", name="Put them back").press("Enter")
     page.locator("#moved").wait_for(state="hidden")

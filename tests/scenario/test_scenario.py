@@ -73,7 +73,7 @@ def test_the_template_holds_every_key_at_its_default(write):
     values["fit"]["training_days"] = values["policy"]["horizon"] = None
     values["costs"]["owed_deaths"] = values["costs"]["strictest_per_person"] = None
     values["illness"]["disease"] = values["seasons"]["hemisphere"] = None
-    values["outbreak"]["population"] = None
+    values["outbreak"]["population"] = values["costs"]["currency"] = None
     values["illness"]["generation_time"] = values["illness"]["report_delay"] = None
     values["policy"]["indicators"] = values["policy"]["overflow_limit"] = None
     assert [group["name"] for group in values["groups"]] == ["younger", "older"]

@@ -1,8 +1,10 @@
 """Turning the declared options into a command's flags, and given flags into arguments."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, TypeVar, get_origin
 
 from cyclopts import Parameter, Token
@@ -47,7 +49,7 @@ def as_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
 def _flag(name: str, option: Option, function_name: str) -> inspect.Parameter:
     settings: dict[str, Any] = {"group": option.group, "negative": ()}
     if option.is_large:
-        settings |= {"converter": _parse_large_number, "metavar": "N"}
+        settings |= {"converter": partial(_parse_large_number, option.type), "metavar": "N"}
     if get_origin(option.type) is list:
         settings["consume_multiple"] = False
     text = option.help_in.get(function_name, option.help)
@@ -61,11 +63,16 @@ def _flag(name: str, option: Option, function_name: str) -> inspect.Parameter:
     )
 
 
-def _parse_large_number(_type: type, tokens: Sequence[Token]) -> float:
+def _parse_large_number(kind: type, _hint: type, tokens: Sequence[Token]) -> float:
     """People type large numbers with commas."""
     text = tokens[0].value
-    value = float(text.replace(",", "") if re.fullmatch(r"\d{1,3}(,\d{3})+", text) else text)
-    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+    try:
+        value = float(text.replace(",", "") if re.fullmatch(r"\d{1,3}(,\d{3})+", text) else text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value) or (kind is int and not value.is_integer()):
+        raise ValueError(f"It should be a {'whole ' * (kind is int)}number, such as 250000.")
+    return int(value) if value.is_integer() and (kind is int or abs(value) < 1e15) else value
 
 
 def _parse_pairs(pairs: list[str], flag: str, example: str) -> dict[str, str | list[str]]:

@@ -80,7 +80,8 @@ def cost_parts(totals: Floats, scenario: ResolvedScenario) -> dict[str, Floats]:
         "hospital_days": prices.hospital_day * totals[..., PRICED_HOSPITAL_DAYS],
         "overflow": prices.overflow_share * prices.life * totals[..., PRICED_OVERFLOW],
         "restrictions": prices.lockdown * totals[..., PRICED_RESTRICTION],
-        "changes": prices.change * totals[..., PRICED_CHANGES],
+        "changes": (prices.change + prices.change_days * prices.lockdown)
+        * totals[..., PRICED_CHANGES],
         "care": prices.care_share * prices.lockdown * totals[..., PRICED_CARE],
         "illness": prices.infection * totals[..., PRICED_INFECTIONS],
     }

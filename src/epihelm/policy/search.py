@@ -32,6 +32,7 @@ class SearchResult:
     totals: Floats  # rules x totals (see `costs`), as means over the members
     member_count: int
     penalties: Floats | None = None  # added to each rule's cost, to settle a close call
+    factors: Floats | None = None  # for each first level, a factor on its rules' costs
 
     def costs(self, scenario: ResolvedScenario) -> Floats:
         """Each rule's expected cost, or infinity if it breaks policy.overflow_limit.
@@ -39,6 +40,8 @@ class SearchResult:
         If every rule breaks the limit, those with the lowest probability of overflow are allowed.
         """
         costs = total_cost(self.totals, scenario)
+        if self.factors is not None:
+            costs = costs * self.factors[self.rules.first_levels]
         if self.penalties is not None:
             costs = costs + self.penalties
         if (limit := scenario.policy.overflow_limit) is None:

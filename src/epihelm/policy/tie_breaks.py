@@ -4,7 +4,8 @@ The cheapest of those is a matter of chance, so the choice goes to what can be d
 triggers that were agreed before, no order without evidence, and no relaxing into growth.
 """
 
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ _TOLERANCE_OF_COST_DIFFERENCE, _TOLERANCE_OF_COST = 0.15, 0.005
 _FEW_INFECTED, _FEW_INFECTED_PER_HEAD = 50, 1 / 2000
 # Above this probability, the epidemic is called likely growing.
 _LIKELY = 0.75
+# Relaxing must then save this share of the cost.
+_MARGIN_TO_RELAX_INTO_GROWTH = 0.02
 # New thresholds replace agreed ones if they save this many standard errors, and this share.
 _CLEAR_STANDARD_ERRORS, _CLEAR_SHARE_OF_COST = 2, 0.01
 
@@ -60,42 +63,45 @@ def choose(
     searched: SearchResult, holdout: Holdout, ensemble: Ensemble, agreed: Agreed | None
 ) -> Choice:
     """Settle today's level, and then the thresholds."""
-    scenario, choice = holdout.scenario, Choice(searched)
-    level, tie_break = _first_level(searched, holdout, ensemble, agreed)
-    if tie_break:
-        costs = searched.cost_by_first_level(scenario)
-        overruled = tuple(np.flatnonzero(costs < costs[level]).tolist())
-        choice = Choice(searched.preferring_level(level, scenario), tie_break, overruled)
+    scenario, has_few = holdout.scenario, _has_few_infected(ensemble, holdout.scenario)
+    costs, cheapest = searched.cost_by_first_level(scenario), searched.best(scenario).first_level
+    loosest = 0  # that a close call may go to
+    if not has_few and probability_of_growth(ensemble.effective_reproduction()) > _LIKELY:
+        loosest = scenario.level_in_force
+        relaxes = np.arange(len(scenario.levels)) < loosest
+        searched = replace(searched, factors=1 + _MARGIN_TO_RELAX_INTO_GROWTH * relaxes)
+    level = searched.best(scenario).first_level
+    reason: TieBreak = "growing"
+    preferred: Sequence[int] = ()
+    if agreed and agreed.level >= loosest:
+        preferred = [agreed.level]
+    elif has_few:
+        # The counts say little of transmission, and a few members with a high Rt set the costs.
+        preferred = range(level)
+    if (close := _first_close_call(preferred, searched, holdout)) is not None:
+        level, reason = close, "agreed" if agreed else "few infected"
+        searched = searched.preferring_level(level, scenario)
+    overruled = tuple(np.flatnonzero(costs < costs[level]).tolist())
+    choice = Choice(searched, None if level == cheapest else reason, overruled)
     if agreed and not _is_clearly_dearer(agreed.starting_at(level), choice.searched, holdout):
         kept = choice.searched.preferring_rule(agreed.starting_at(level), scenario)
         choice = choice._replace(searched=kept)
     return choice
 
 
-def _first_level(
-    searched: SearchResult, holdout: Holdout, ensemble: Ensemble, agreed: Agreed | None
-) -> tuple[int, TieBreak | None]:
+def _first_close_call(
+    levels: Sequence[int], searched: SearchResult, holdout: Holdout
+) -> int | None:
+    """The first of these levels that is not the best for today, but is about as good."""
     scenario = holdout.scenario
-    best, in_force = searched.best(scenario), scenario.level_in_force
-    recommended = cache(lambda: holdout.evaluate(RulePolicy(best)))
-
-    def is_close(level: int) -> bool:
-        if level == best.first_level or not searched.cheapest_indices(scenario, level).size:
-            return level == best.first_level
-        cost = holdout.compare(searched.best(scenario, level), recommended())
-        return is_close_call(level, cost, best.first_level, searched, scenario)
-
-    level, has_few = best.first_level, _has_few_infected(ensemble, scenario)
-    reason: TieBreak | None = None
-    if agreed and is_close(agreed.level):
-        level, reason = agreed.level, "agreed"
-    elif has_few:
-        # The counts say little of transmission, and a few members with a high Rt set the costs.
-        level, reason = next(filter(is_close, range(level)), level), "few infected"
-    if not has_few and probability_of_growth(ensemble.effective_reproduction()) > _LIKELY:
-        held = next(filter(is_close, range(in_force, level, -1)), level)
-        level, reason = (held, "growing") if held != level else (level, reason)
-    return level, None if level == best.first_level else reason
+    best = searched.best(scenario)
+    for level in levels:
+        if level != best.first_level and searched.cheapest_indices(scenario, level).size:
+            recommended = holdout.evaluate(RulePolicy(best))
+            cost = holdout.compare(searched.best(scenario, level), recommended)
+            if is_close_call(level, cost, best.first_level, searched, scenario):
+                return level
+    return None
 
 
 def _is_clearly_dearer(rule: CompiledRule, searched: SearchResult, holdout: Holdout) -> bool:

@@ -41,6 +41,7 @@ _OPTIONAL_SETTINGS: dict[str, tuple[str, Callable[[float], str]]] = {
     "costs.hospital_day": ("Cost of a day in hospital", money),
     "costs.infection": ("Cost of an infection", money),
     "costs.change": ("Cost of a change of level", money),
+    "costs.change_days": ("Cost of a change, in days at the strictest level", plain_number),
     "costs.lockdown_growth": ("Growth in a day's cost for each week of restriction", plain_number),
     "costs.discount_rate": ("Yearly discount rate", plain_number),
 }

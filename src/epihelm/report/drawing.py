@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import textwrap
 from base64 import b64encode
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ from epihelm.runtime.text import PathLike
 # The JavaScript engine reserves this much, hardly uses it, and ends the process if it cannot.
 _ENGINE_ADDRESS_SPACE = 70e9
 _PICTURE_WIDTH = 600
+_CLIP_ID = re.compile(r'(?:(?<=id=")|(?<=url\(#))clip\d+')
 
 
 def chart_library() -> str:
@@ -78,7 +80,11 @@ class Chart:
         convert = getattr(_engine("Lift the limit, or open the report"), f"vegalite_to_{kind}")
         sharper = {"scale": 2} if kind == "png" else {}
         picture: str | bytes = convert(json.dumps(self.spec), allowed_base_urls=[], **sharper)
-        return picture.encode() if isinstance(picture, str) else picture
+        if isinstance(picture, bytes):
+            return picture
+        # Vega numbers its clipping paths on from the last chart that this process drew.
+        numbers = {old: new for new, old in enumerate(dict.fromkeys(_CLIP_ID.findall(picture)))}
+        return _CLIP_ID.sub(lambda found: f"clip{numbers[found[0]]}", picture).encode()
 
 
 def chosen_chart(figures: Sequence[Figure], title: str | None) -> Chart:

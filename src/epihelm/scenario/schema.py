@@ -252,9 +252,9 @@ class Costs(Section):
     lockdown: Money | None = Field(default=None, examples=[61_000_000])
     """The region's cost of a day at the strictest level. Otherwise from GDP, or 61 a person."""
     currency: Annotated[str, Field(min_length=1, max_length=12)] | None = Field(
-        default=None, examples=["EUR"]
+        default=None, examples=[US_DOLLARS]
     )
-    """What reports write before an amount. Nothing is converted, and the defaults are in US$."""
+    """What reports write before an amount, such as "EUR". Nothing is converted."""
     strictest_per_person: Money | None = Field(default=None, examples=[0.5])
     """That cost for each person, in place of GDP or 61."""
     infection: Money = 0.0
@@ -274,6 +274,8 @@ class Costs(Section):
     are charged, except by least squares."""
     change: Money = 0.0
     """The cost of each change of level."""
+    change_days: Number = Field(default=0.0, ge=0, le=365)
+    """A further cost of each change, as so many days at the strictest level."""
     lockdown_growth: Number = Field(default=0.0, ge=0, le=10)
     """The share of its cost that a day of restriction gains for each unbroken week of them."""
     discount_rate: Probability = 0.0
@@ -430,6 +432,10 @@ class Scenario(Section):
         return bool(
             name in (values or {}) and values and values[name] == own.model_dump(mode="json")[name]
         )
+
+    @property
+    def prices_changes(self) -> bool:
+        return bool(self.costs.change or self.costs.change_days)
 
     @property
     def currency(self) -> str:

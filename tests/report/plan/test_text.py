@@ -44,4 +44,4 @@ def test_a_difference_within_two_standard_errors_is_a_close_call(plan):
         return text.robustness(replace(plan, fixed_levels=fixed_levels))
 
     assert "close call" in robustness(19.0)
-    assert "would cost 21 more" in robustness(21.0)
+    assert "would cost US$21 more" in robustness(21.0)

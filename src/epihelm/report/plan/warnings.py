@@ -47,7 +47,7 @@ def _waiting_for_counts(plan: Plan) -> Iterator[str]:
 def _relaxing_into_growth(plan: Plan) -> Iterator[str]:
     scenario = plan.scenario
     relaxes = scenario.level_names.index(plan.level) < scenario.level_in_force
-    is_free_to_reverse = not (scenario.costs.change or scenario.policy.delay_days)
+    is_free_to_reverse = not (scenario.prices_changes or scenario.policy.delay_days)
     is_growing = plan.reproduction_number["median"] > 1
     if relaxes and is_free_to_reverse and plan.diagnostics and is_growing:
         yield (
