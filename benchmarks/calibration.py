@@ -83,10 +83,10 @@ def outbreak(reproduction: float, moving: bool, scenario: Scenario, seed: int) -
         hyperparameters = DEFAULT_HYPERPARAMETERS if moving and week >= -_SEEN_WEEKS else STEADY
         particles.shared = particles.shared._replace(hyperparameters=hyperparameters)
         simulated = particles.past_week(days, rng)
-        counts = {signal: daily.sum(axis=0) for signal, daily in simulated.daily.items()}
+        counts = dict(simulated.totals)
         for signal, model in models.items():
             if moving and week < 0:
-                model.begin_week(simulated.daily[signal], rng)
+                model.begin_week(simulated.totals[signal], rng)
                 model.step_state(rng)
                 counts[signal] = model.sample_observation(model.expected(counts[signal]), rng)
         if week == -1:
@@ -120,7 +120,7 @@ def _seeded(reproduction: float, scenario: Scenario, rng: np.random.Generator) -
     state = np.zeros((compartments.COMPARTMENTS, 1, _CANDIDATES))
     state[compartments.LATENT] = state[compartments.MILD_UNREPORTED] = max(round(ill / 2), 10)
     state[compartments.SUSCEPTIBLE] = POPULATION - state.sum(axis=0)
-    same, param_z = np.ones(_CANDIDATES), rng.standard_normal((PARAMETERS, _CANDIDATES))
+    same, param_z = np.ones(_CANDIDATES), rng.standard_normal((PARAMETERS, _CANDIDATES), np.float32)
     transmission = transmission_from_z(scenario, None, param_z, DEFAULT_HYPERPARAMETERS.rt_process)
     transmission[DRIFT] = np.log(reproduction) * _generation(illness) / _generation(Illness())
     return Particles(
@@ -131,7 +131,7 @@ def _seeded(reproduction: float, scenario: Scenario, rng: np.random.Generator) -
         transmission=transmission,
         patient_scale=same,
         severe_share=severe * same,
-        log_severity_step=0 * same,
+        log_severity_step=np.zeros(_CANDIDATES, np.float32),
         param_z=param_z,
         delay_queues={signal: np.zeros((2, _CANDIDATES)) for signal in _SIGNALS},
     )

@@ -107,7 +107,9 @@ def test_a_longer_delay_moves_the_turn_earlier(run):
     for delay in (2, 16):
         (region,) = run(table, generation_time=(6, 3), report_delay=(delay, 2)).regions.values()
         infections = rows(region, "infections")
-        turns.append(infections["date"][infections["median"].idxmax()])
+        # The top is flat, so the single highest day moves by three days with the seed.
+        top = infections[infections["median"] > 0.85 * infections["median"].max()]
+        turns.append(top["date"].mean())
     assert (turns[0] - turns[1]).days == pytest.approx(14, abs=3 if run is epihelm.estimate else 7)
 
 
@@ -123,8 +125,8 @@ def test_imported_cases_infect_others_but_were_not_infected_here():
     assert rows(estimate(table))["median"][21:70].mean() == pytest.approx(0.25, abs=0.05)
     all_local = table_of(new_cases=table["imported"] + table["local"])
     assert rows(estimate(all_local))["median"][21:70].mean() == pytest.approx(1, abs=0.05)
-    (weekly,) = epihelm.forecast(table, **STATED).regions.values()
-    assert weekly.reproduction_number["median"] < 0.85
+    weekly = [epihelm.fit(table, **STATED, seed=seed).reproduction_number for seed in range(9)]
+    assert np.median([rt["median"] for rt in weekly]) < 0.85
 
 
 def test_weekday_effects_are_found_and_noise_is_not_taken_for_them():

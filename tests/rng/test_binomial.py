@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from epihelm.rng.binomial import binomial_scratch, fill_binomials
+from epihelm.rng.binomial import BINOMIALS, PROBABILITY, draw_binomials, prepare
+from epihelm.rng.normal import STREAMS
+from epihelm.rng.special import tail_root
+from epihelm.runtime.lanes import LANES, load, scratch, store
 
 DRAWS = 100_000
 RANDOM_BITS = np.random.default_rng(1).integers(-(2**31), 2**31, DRAWS).astype(np.int32)
@@ -13,16 +16,29 @@ EXTREME_BITS = np.array([-(2**31), -1, 0, 2**31 - 1], np.int32)
 
 
 @numba.njit
-def _fill_binomials(*arguments):
-    fill_binomials(*arguments)
+def _fill_binomials(trials, probabilities, random_bits, blocks, draws):
+    probability, streams, binomials = blocks[0][0], blocks[1][0], blocks[2][0]
+    own_trials = np.empty(LANES)
+    for start in range(0, len(trials), LANES):
+        load(trials, start, own_trials)
+        load(probabilities, start, probability.exact)
+        load(random_bits, start, streams.bits)
+        for lane in range(LANES):
+            streams.root[lane] = tail_root(streams.bits[lane])
+        prepare(probability)
+        draw_binomials(own_trials, probability, streams, binomials)
+        store(binomials.draws, draws, start)
 
 
 def quantiles(trials, probabilities, random_bits):
     trials, probabilities = (
         np.broadcast_to(x, random_bits.shape).astype(float) for x in (trials, probabilities)
     )
-    draws = np.full(len(random_bits), np.nan)
-    _fill_binomials(trials, probabilities, random_bits, draws, binomial_scratch(len(random_bits)))
+    draws, blocks = (
+        np.full(len(random_bits), np.nan),
+        map(scratch, (PROBABILITY, STREAMS, BINOMIALS)),
+    )
+    _fill_binomials(trials, probabilities, random_bits, tuple(blocks), draws)
     return draws
 
 
@@ -55,6 +71,21 @@ def test_wide_draws_are_seldom_wrong_and_only_by_one(trials, probability):
     expected = DRAWS * (0.03 / variance + 5e-7 * np.sqrt(variance))
     assert np.abs(errors).max() <= 1
     assert np.count_nonzero(errors) <= expected + 4 * np.sqrt(expected) + 1
+
+
+def test_narrow_draws_are_exact_on_both_sides_of_every_step():
+    """That is where the expansion would be wrong, if its error were above its bound."""
+    rng = np.random.default_rng(3)
+    probabilities = np.where(
+        rng.random(4000) < 0.5, 10 ** rng.uniform(-6, 0, 4000), rng.random(4000)
+    )
+    trials = np.floor(10 ** rng.uniform(-1, 0.99, 4000) / probabilities / (1 - probabilities))
+    counts = np.floor(trials * probabilities) + np.arange(-12, 13)[:, None]
+    steps = binom.cdf(counts, trials, probabilities) * 2**32 - 2**31
+    for nudge in (-3000, 3000):
+        random_bits = np.clip(steps + nudge, -(2**31) + 9000, 2**31 - 9000).astype(np.int32).ravel()
+        each = np.tile(trials, len(counts)), np.tile(probabilities, len(counts)), random_bits
+        assert np.array_equal(quantiles(*each), exact_quantiles(*each))
 
 
 def test_a_lane_does_not_depend_on_its_neighbours():

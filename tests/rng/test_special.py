@@ -1,6 +1,5 @@
 """The compiled special functions, compared with NumPy's and SciPy's."""
 
-import numba
 import numpy as np
 import pytest
 from scipy.special import ndtri
@@ -34,9 +33,16 @@ def test_scalar_exponentials_and_logarithm_match_numpy():
         np.testing.assert_allclose([function(x) for x in points], expected, rtol=1e-11)
 
 
+def test_a_log_normal_value_is_right_to_single_precision():
+    z = np.linspace(-9, 9, 1001, dtype=np.float32)
+    expected = 3 * np.exp(0.5 * z.clip(-8, 8).astype(float))
+    np.testing.assert_allclose(special.log_normal(3, 0.5, z, 8), expected, rtol=4e-7)
+
+
 def test_normal_quantiles_match_scipy_out_to_the_farthest_tails():
     tail = np.unique(np.geomspace(1, 2**31, 20_000).astype(np.int64)) - 1
     random_bits = np.concatenate([tail - 2**31, 2**31 - 1 - tail, tail]).astype(np.int32)
-    normals = np.empty(len(random_bits), np.float32)
-    numba.njit(lambda *arguments: special.fill_standard_normals(*arguments))(random_bits, normals)
+    normals = np.array(
+        [special.normal_quantile(bits, np.float32(special.tail_root(bits))) for bits in random_bits]
+    )
     assert np.abs(normals - ndtri((random_bits + 2.0**31 + 0.5) / 2.0**32)).max() < 3e-6

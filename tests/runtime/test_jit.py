@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numba
 import pytest
-from numba.core import caching
+from numba.core import caching, cpu
 from numba.extending import is_jitted
 
 import epihelm
+from epihelm.runtime import numba_internals
 from epihelm.runtime.jit import _SHARED_SOURCES, announce_compilation, jit_entry
 
 PACKAGE = Path(epihelm.__file__).parent
@@ -48,6 +49,26 @@ def test_a_damaged_file_is_compiled_again(monkeypatch, tmp_path, suffix, length)
     for cache_hits in (0, 1):
         double = compile_doubling()
         assert double(3) == 6 and double.stats.cache_hits.total() == cache_hits
+
+
+@pytest.mark.parametrize(
+    "owner, name", [(caching, "FunctionCache"), (cpu.CPUTargetOptions, "_nrt")]
+)
+def test_a_numba_without_a_private_part_only_loses_its_benefit(monkeypatch, tmp_path, owner, name):
+    def forget():
+        numba_internals._best_effort_cache.cache_clear()
+        numba_internals.without_reference_counts.cache_clear()
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    with monkeypatch.context() as patch:
+        patch.delattr(
+            next(one for one in getattr(owner, "__mro__", [owner]) if name in vars(one)), name
+        )
+        forget()
+        double, options = compile_doubling(), numba_internals.without_reference_counts()
+    forget()
+    assert double(2) == 4 and list(tmp_path.rglob("*.nbi"))
+    assert ("_nrt" in options) == (name != "_nrt")
 
 
 def test_compiling_is_announced_once_in_words(monkeypatch, tmp_path):

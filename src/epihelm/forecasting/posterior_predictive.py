@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -123,10 +123,10 @@ class PosteriorPredictive(Prediction):
 
         models_by_week = [models]
         for simulated in posterior.simulate_ahead(particles, weeks, rng):
-            models = {signal: replace(model) for signal, model in models.items()}
+            models = {signal: model.copy() for signal, model in models.items()}
             models_by_week.append(models)
             for signal, model in models.items():
-                model.begin_week(simulated.daily[signal], rng)
+                model.begin_week(simulated.totals[signal], rng)
                 share_severity_shift(models, signal, model.step_state(rng))
                 daily[signal].append(model.expected(simulated.daily[signal]))
         return {signal: np.vstack(parts) for signal, parts in daily.items()}, models_by_week

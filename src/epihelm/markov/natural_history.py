@@ -46,14 +46,15 @@ def transition_probabilities(
     """The daily step's parameters, as rows x members. Every severe case is tested on arrival."""
     probabilities = np.empty((compartments.PARAMETERS, len(severe_share)))
     probabilities[compartments.LATENT_TO_MILD] = 1 / illness.latent_days
-    probabilities[compartments.MILD_TO_SEVERE] = severe_share / illness.mild_days
-    probabilities[compartments.MILD_TO_RECOVERED] = (1 - severe_share) / illness.mild_days
-    probabilities[compartments.SEVERE_TO_RECOVERED] = (1 - fatal_share) / hospital_days
-    probabilities[compartments.SEVERE_TO_DEAD] = fatal_share / hospital_days
-    reported_while_mild = np.maximum(reported_share - severe_share, 0) / (1 - severe_share)
-    daily_share = reported_while_mild / illness.mild_days
-    mild_tested = daily_share / (daily_share + (1 - reported_while_mild))
-    probabilities[compartments.MILD_TESTED] = mild_tested
+    probabilities[compartments.MILD_TO_SEVERE] = severe_share * (1 / illness.mild_days)
+    probabilities[compartments.MILD_TO_RECOVERED] = (1 - severe_share) * (1 / illness.mild_days)
+    discharged = 1 / hospital_days
+    probabilities[compartments.SEVERE_TO_RECOVERED] = (1 - fatal_share) * discharged
+    probabilities[compartments.SEVERE_TO_DEAD] = fatal_share * discharged
+    # Of those who stay mild, these shares of all infections are and are not reported.
+    reported = np.maximum(reported_share - severe_share, 0)
+    unreported = 1 - severe_share - reported
+    probabilities[compartments.MILD_TESTED] = reported / (reported + illness.mild_days * unreported)
     probabilities[compartments.SEVERE_TESTED] = 1
     return probabilities
 

@@ -4,6 +4,8 @@ A range is the 90% interval of a log-normal distribution. A draw is held as a z-
 can be turned into a value again under another scenario.
 """
 
+import math
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -19,10 +21,12 @@ from epihelm.markov.transmission import (
     STRENGTH,
     RtProcess,
 )
-from epihelm.rng.special import exp
+from epihelm.rng.special import log_normal
 from epihelm.rng.streams import StreamId, make_rng
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Singles
 from epihelm.scenario.schema import Illness, Level, Scenario
+
+ZScores = Floats | Singles
 
 # The rows of the z-scores of a member's transmission.
 Z_STEP_SD, Z_IMPORTS, Z_STRENGTH, Z_ALARM = range(TRANSMISSION_PARAMETERS := 4)
@@ -43,18 +47,17 @@ _MIN_NET_SHARE = 0.5
 """Lower bound on the share of an order's effect that such an estimate is taken to have seen."""
 
 
-def from_z(bounds: tuple[float, float], z: Floats) -> Floats:
+def from_z(bounds: tuple[float, float], z: ZScores) -> Floats:
     """The values at these z-scores of the log-normal prior whose 90% interval is `bounds`."""
-    values: Floats = prior_median(bounds) * exp(prior_log_sd(bounds) * z.clip(-_MAX_Z, _MAX_Z))
-    return values
+    return log_normal(prior_median(bounds), prior_log_sd(bounds), z, _MAX_Z)
 
 
 def prior_median(bounds: tuple[float, float]) -> float:
-    return float(np.sqrt(bounds[0] * bounds[1]))
+    return math.sqrt(bounds[0] * bounds[1])
 
 
 def prior_log_sd(bounds: tuple[float, float]) -> float:
-    return float(np.log(bounds[1] / bounds[0]) / (2 * _Z_AT_95_PERCENT))
+    return math.log(bounds[1] / bounds[0]) / (2 * _Z_AT_95_PERCENT)
 
 
 def median_shares(illness: Illness) -> tuple[float, float, float]:
@@ -73,26 +76,35 @@ def sample_shares(illness: Illness, size: int, rng: np.random.Generator) -> list
 
 
 def transmission_from_z(
-    scenario: Scenario, population: float | None, z: Floats, process: RtProcess
+    scenario: Scenario, population: float | None, z: ZScores, process: RtProcess
 ) -> Floats:
-    """A `transmission` array whose parameters have these z-scores, and whose state is all 0.
+    """A `transmission` array whose parameters have these z-scores, and whose state is all 0."""
+    transmission = np.zeros((ROWS, z.shape[1]))
+    set_parameters(transmission, scenario, population, z, process)
+    return transmission
 
-    Without a population there is no risk per head, so people do not respond.
-    """
-    behaviour, transmission = scenario.behaviour, np.zeros((ROWS, z.shape[1]))
-    transmission[STEP_SD] = process.sd * exp(process.sd_spread * z[Z_STEP_SD])
+
+def set_parameters(
+    transmission: Floats,
+    scenario: Scenario,
+    population: float | None,
+    z: ZScores,
+    process: RtProcess,
+) -> None:
+    """Without a population there is no risk per head, so people do not respond."""
+    behaviour = scenario.behaviour
+    transmission[STEP_SD] = log_normal(process.sd, process.sd_spread, z[Z_STEP_SD])
     transmission[MEAN_IMPORTS] = from_z(scenario.illness.weekly_imports, z[Z_IMPORTS])
     transmission[PERCEPTION_RATE] = 1 / behaviour.perception_days
     transmission[FORGETTING_RATE] = 1 / behaviour.forgetting_days
     transmission[OVERLAP] = behaviour.overlap
-    transmission[ALARM] = 1
+    transmission[ALARM], transmission[STRENGTH] = 1, 0
     if population and behaviour.responds:
         transmission[STRENGTH] = _strength_from_z(behaviour.strength, z[Z_STRENGTH])
         transmission[ALARM] = from_z(behaviour.alarm_per_100k, z[Z_ALARM]) * (population / 100_000)
-    return transmission
 
 
-def _strength_from_z(bounds: tuple[float, float], z: Floats) -> Floats:
+def _strength_from_z(bounds: tuple[float, float], z: ZScores) -> Floats:
     """As `from_z`, but the 5% below the range are uniform down to 0, as people may not respond."""
     strengths, is_weak = from_z(bounds, z), z < -_Z_AT_95_PERCENT
     if bounds[0] < bounds[1]:
@@ -172,7 +184,7 @@ def sample_effects(scenario: Scenario, in_force: int, size: int, seed: int) -> F
     return effects_from_z(scenario, in_force, z)
 
 
-def effects_from_z(scenario: Scenario, in_force: int, z: Floats) -> Floats:
+def effects_from_z(scenario: Scenario, in_force: int, z: ZScores) -> Floats:
     """The effects, as levels x members, from a z-score for each step from a level to the next."""
     are_net = _are_net(scenario)
     medians = stated_effects(scenario) if are_net else level_effects(scenario, 0)

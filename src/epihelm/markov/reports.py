@@ -6,13 +6,14 @@ mixture. The callers bring the standard normal draws, since particles and trajec
 own sources.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from epihelm.rng.special import exp, log
-from epihelm.runtime.arrays import Floats, Integers
+from epihelm.rng.special import exp, log, single, single_log
+from epihelm.runtime.arrays import Floats, Integers, Singles
+from epihelm.runtime.jit import jit_inline
 
 ANSCOMBE_SHIFT = 3 / 8
 """Added to a count before its variance is stabilised."""
@@ -41,7 +42,11 @@ class Mixture(NamedTuple):
 
 
 def sample_report(
-    expected: Floats, variance: Floats | float, dispersion: float, mixture: Mixture, normals: Floats
+    expected: Floats,
+    variance: Floats | Singles | float,
+    dispersion: float,
+    mixture: Mixture,
+    normals: Floats | Singles,
 ) -> Floats:
     """Counts around `expected`, given an ordinary week's `variance` and two rows of normals."""
     _, scale, extra_sd, _, _ = np.array(mixture).T
@@ -52,7 +57,10 @@ def sample_report(
 
 
 def sample_ascertainment_step(
-    variance: Floats | float, extra_variance: Floats | float, mixture: Mixture, normals: Floats
+    variance: Floats | Singles | float,
+    extra_variance: Floats | Singles | float,
+    mixture: Mixture,
+    normals: Floats | Singles,
 ) -> Floats:
     """Steps in log ascertainment. The kind of week scales `variance`, and not `extra_variance`."""
     _, _, _, scale, extra_sd = np.array(mixture).T
@@ -71,13 +79,20 @@ def variance_stabilise(counts: Floats | np.float64, dispersion: float) -> Floats
     return log(1 + scaled + np.sqrt(scaled * (scaled + 2)))
 
 
+@jit_inline
+def single_stabilised(count: np.float32, dispersion: np.float32) -> Any:
+    """`variance_stabilise`, for a kernel in single precision."""
+    scaled = (count + single(ANSCOMBE_SHIFT)) * (single(2) / dispersion)
+    return single_log(single(1) + scaled + np.sqrt(scaled * (scaled + single(2))))
+
+
 def inverse_variance_stabilise(values: Floats, dispersion: float) -> Floats:
     ratio = exp(np.maximum(values, 0))
     counts: Floats = np.maximum(dispersion / 4 * (ratio - 1) ** 2 / ratio - ANSCOMBE_SHIFT, 0)
     return counts
 
 
-def _components(mixture: Mixture, normals: Floats) -> Integers:
+def _components(mixture: Mixture, normals: Floats | Singles) -> Integers:
     """A component for each normal draw, by the components' weights."""
     cumulative_weights = np.cumsum([component.weight for component in mixture[:-1]])
     components = np.zeros(normals.shape, np.int64)

@@ -10,24 +10,27 @@ from epihelm.markov.step import (
     Block,
     ModelConstants,
     empty_block,
-    set_progression,
     step,
     update_totals,
 )
 from epihelm.markov.strata import Strata, single_stratum
-from epihelm.markov.transmission import ROWS as TRANSMISSION_ROWS
 from epihelm.markov.transmission import (
+    CHANGING_ROWS,
+    TRANSMISSION,
     RtProcess,
-    TransmissionBlock,
     begin_day,
-    empty_transmission_block,
     end_day,
+    load_transmission,
 )
-from epihelm.runtime.arrays import Floats, Integers, Keys
-from epihelm.runtime.jit import jit_entry, jit_inline, jit_internal
+from epihelm.markov.transmission import ROWS as TRANSMISSION_ROWS
+from epihelm.rng.binomial import prepare
+from epihelm.rng.normal import load_keys
+from epihelm.runtime.arrays import Floats, Integers, Keys, keep_freed_memory
+from epihelm.runtime.jit import jit_entry, jit_internal
+from epihelm.runtime.lanes import LANES, Lanes, fill, lanes_type, load, scratch, store
 from epihelm.signals import WEEK
 
-_MAX_BLOCK_LANES, _VECTOR_LANES = 512, 8
+_BED_TOTALS = lanes_type(bed_days=float, overflow=float, reported_overflow=float)
 _NO_TESTING_OVERRIDE = np.empty((0, 2))
 _DEFAULT_PROCESS = RtProcess()
 
@@ -57,9 +60,7 @@ class Trajectories(NamedTuple):
     bed_days: Floats  # severe cases, summed over the days
     overflow: Floats  # bed-days above capacity
     reported_overflow: Floats  # bed-days above capacity, counting only reported severe cases
-    contacts_forgone: (
-        Floats  # the share of contacts that people gave up voluntarily, summed over days
-    )
+    contacts_forgone: Floats  # the share that people gave up voluntarily, summed over the days
     infections: Floats
 
 
@@ -84,15 +85,15 @@ def advance(
         strata: By default, the region is a single stratum.
         by_place: Names to record for each place. Their rows follow those of `quantities`.
     """
+    keep_freed_memory()
     strata = strata or single_stratum(constants.capacity)
     _require_shapes(batch, len(strata.place))
     if testing is not None and testing.shape != (days, 2):
         raise ValueError(f"testing must have two probabilities for each of {days} days")
 
     n_members, n_places = len(batch.keys), int(strata.place[-1]) + 1
-    counts = np.zeros((len(quantities) + n_places * len(by_place), days + 1, n_members))
+    counts = np.empty((len(quantities) + n_places * len(by_place), days + 1, n_members))
     trajectories = Trajectories(counts, *np.zeros((5, n_members)))
-    lanes = min(_MAX_BLOCK_LANES, n_members + _VECTOR_LANES - n_members % _VECTOR_LANES)
     _advance(
         batch,
         constants,
@@ -101,8 +102,9 @@ def advance(
         day,
         _NO_TESTING_OVERRIDE if testing is None else testing,
         _recorded_terms(quantities, by_place, n_places),
-        empty_block(len(strata.place), len(strata.beds), lanes),
-        empty_transmission_block(lanes),
+        empty_block(len(strata.place), len(strata.beds)),
+        scratch(TRANSMISSION),
+        scratch(_BED_TOTALS),
         trajectories,
     )
     return trajectories
@@ -151,101 +153,115 @@ def _advance(
     testing: Floats,
     terms: Integers,
     block: Block,
-    transmission: TransmissionBlock,
+    transmissions: Lanes,
+    bed_totals: Lanes,
     trajectories: Trajectories,
 ) -> None:
     """Run each block of members through all the days before loading the next block."""
-    lanes = len(block.scratch)
-    for start in range(0, len(batch.keys), lanes):
-        stop = min(start + lanes, len(batch.keys))
-        keys = batch.keys[start:stop]
-        _load(batch, block, start, stop)
-        _copy_rows(batch.transmission, transmission.rows, start, stop)
-        update_totals(block, strata, stop - start)
-        set_progression(block, stop - start, strata.severity[-1])
-        _record(block, strata.place, terms, trajectories.counts, 0, start, stop)
+    region, streams, transmission = block.region[0], block.streams[0], transmissions[0]
+    population, beds = constants.population, bed_totals[0]
+    for start in range(0, len(batch.keys), LANES):
+        for row in range(compartments.PARAMETERS):
+            load(batch.parameters[row], start, block.probabilities[row].exact)
+            prepare(block.probabilities[row])
+        _load(batch.state, batch.numbers, start, block.strata, region)
+        load_keys(batch.keys, start, streams)
+        if len(batch.transmission):
+            load_transmission(batch.transmission, start, transmission, region, population)
+        for totals in (beds.bed_days, beds.overflow, beds.reported_overflow):
+            fill(totals, 0.0)
+        update_totals(block.strata, block.hospitals, strata.hospital)
+        _record(block.strata, strata.place, terms, trajectories.counts, 0, start)
         for elapsed in range(1, trajectories.counts.shape[1]):
             if len(testing):
-                block.probabilities[compartments.MILD_TESTED].fill(testing[elapsed - 1, 0])
-                block.probabilities[compartments.SEVERE_TESTED].fill(testing[elapsed - 1, 1])
+                for column in range(2):
+                    probability = block.probabilities[compartments.MILD_TESTED + column]
+                    fill(probability.exact, testing[elapsed - 1, column])
+                    prepare(probability)
             week, weekday = divmod(day % WEEK + elapsed - 1, WEEK)
             if week < len(batch.exposure) and (elapsed == 1 or weekday == 0):
-                _copy_rows(batch.exposure[week], block.exposure, start, stop)
-            reproduction = batch.reproduction[min(elapsed, len(batch.reproduction)) - 1, start:stop]
+                for stratum in range(len(block.strata)):
+                    load(batch.exposure[week, stratum], start, block.strata[stratum].exposure)
+            load(
+                batch.reproduction[min(elapsed, len(batch.reproduction)) - 1],
+                start,
+                region.reproduction,
+            )
             if len(batch.transmission):
-                population = constants.population
                 begin_day(
-                    transmission, block, reproduction, keys, rt_process, population, day + elapsed
+                    transmission,
+                    region,
+                    block.strata,
+                    streams,
+                    rt_process,
+                    population,
+                    day + elapsed,
                 )
-                reproduction = transmission.reproduction[: stop - start]
-            step(block, reproduction, keys, constants, strata, day + elapsed)
+            step(block, constants, strata, day + elapsed, elapsed == 1)
             if len(batch.transmission):
-                end_day(transmission, block, trajectories.contacts_forgone[start:stop])
-            _record(block, strata.place, terms, trajectories.counts, elapsed, start, stop)
-            for hospital, beds in enumerate(strata.beds):
-                _add_bed_days(block, hospital, beds, trajectories, start, stop)
-        _store(block, batch.state, start, stop)
-        _copy(block.infections[: stop - start], trajectories.infections[start:stop])
-        for row in range(len(batch.transmission)):
-            _copy(transmission.rows[row, : stop - start], batch.transmission[row, start:stop])
+                end_day(transmission, region, block.hospitals)
+            _record(block.strata, strata.place, terms, trajectories.counts, elapsed, start)
+            for hospital in range(len(strata.beds)):
+                _add_bed_days(block.hospitals[hospital], strata.beds[hospital], region, beds)
+        _store(block.strata, batch.state, start)
+        store(region.infections, trajectories.infections, start)
+        store(beds.bed_days, trajectories.bed_days, start)
+        store(beds.overflow, trajectories.overflow, start)
+        store(beds.reported_overflow, trajectories.reported_overflow, start)
+        if len(batch.transmission):
+            store(transmission.contacts_forgone, trajectories.contacts_forgone, start)
+            for row in CHANGING_ROWS:
+                store(transmission.rows[row], batch.transmission[row], start)
 
 
 @jit_internal
-def _load(batch: Batch, block: Block, start: int, stop: int) -> None:
-    """Copy the members from `start` to `stop` into the block, and zero its cumulative flows."""
-    _copy_rows(batch.parameters, block.probabilities, start, stop)
-    _copy_rows(batch.numbers, block.stratum_reproduction, start, stop)
-    for row in range(compartments.COMPARTMENTS):
-        _copy_rows(batch.state[row], block.people[row], start, stop)
-    for row in range(compartments.COMPARTMENTS, compartments.BLOCK_ROWS):
-        block.people[row].fill(0.0)
-    block.infections.fill(0.0)
+def _load(state: Floats, numbers: Floats, start: int, strata: Lanes, region: Lanes) -> None:
+    """Copy the members from `start` on into the block, and set all else to have no effect."""
+    for lane in range(LANES):
+        region.infections[lane] = region.imports[lane] = region.vaccinated[lane] = 0.0
+        region.beds_factor[lane] = 1.0
+    for index in range(len(strata)):
+        stratum = strata[index]
+        for row in range(compartments.COMPARTMENTS):
+            load(state[row, index], start, stratum.people[row])
+        for row in range(compartments.COMPARTMENTS, compartments.BLOCK_ROWS):
+            fill(stratum.people[row], 0.0)
+        fill(stratum.exposure, 1.0)
+        fill(stratum.reproduction, 1.0)
+        if len(numbers):
+            load(numbers[index], start, stratum.reproduction)
 
 
 @jit_internal
-def _store(block: Block, state: Floats, start: int, stop: int) -> None:
-    """Copy the block's compartments back to the members from `start` to `stop`."""
-    for row in range(compartments.COMPARTMENTS):
-        for stratum in range(state.shape[1]):
-            _copy(block.people[row, stratum, : stop - start], state[row, stratum, start:stop])
+def _store(strata: Lanes, state: Floats, start: int) -> None:
+    for index in range(len(strata)):
+        for row in range(compartments.COMPARTMENTS):
+            store(strata[index].people[row], state[row, index], start)
 
 
 @jit_internal
 def _record(
-    block: Block, places: Integers, terms: Integers, counts: Floats, day: int, start: int, stop: int
+    strata: Lanes, places: Integers, terms: Integers, counts: Floats, day: int, start: int
 ) -> None:
-    """Add the block's compartments to one day of `counts`, as `_recorded_terms` lists them."""
+    """Sum the block's compartments into one day of `counts`, as `_recorded_terms` lists them."""
+    for row in range(len(counts)):
+        total = counts[row, day][start : start + LANES]
+        for lane in range(len(total)):
+            total[lane] = 0.0
     for term in range(len(terms)):
         row, compartment, is_by_place = terms[term, 0], terms[term, 1], terms[term, 2]
-        for stratum in range(block.people.shape[1]):
-            total = counts[row + is_by_place * places[stratum], day, start:stop]
-            people = block.people[compartment, stratum]
+        for stratum in range(len(strata)):
+            total = counts[row + is_by_place * places[stratum], day][start : start + LANES]
+            people = strata[stratum].people[compartment]
             for lane in range(len(total)):
                 total[lane] += people[lane]
 
 
 @jit_internal
-def _copy_rows(source: Floats, destination: Floats, start: int, stop: int) -> None:
-    for row in range(len(source)):
-        _copy(source[row, start:stop], destination[row])
-
-
-@jit_inline
-def _add_bed_days(
-    block: Block, hospital: int, beds: float, trajectories: Trajectories, start: int, stop: int
-) -> None:
+def _add_bed_days(hospital: Lanes, usual_beds: float, region: Lanes, totals: Lanes) -> None:
     """Add today's occupancy and overflow in one hospital to the members' totals."""
-    severe = block.severe[hospital]
-    bed_days, overflow = trajectories.bed_days[start:stop], trajectories.overflow[start:stop]
-    for lane in range(stop - start):
-        bed_days[lane] += severe[lane]
-        overflow[lane] += max(severe[lane] - beds * block.beds_factor[lane], 0.0)
-    severe, overflow = block.reported_severe[hospital], trajectories.reported_overflow[start:stop]
-    for lane in range(stop - start):
-        overflow[lane] += max(severe[lane] - beds * block.beds_factor[lane], 0.0)
-
-
-@jit_inline
-def _copy(source: Floats, destination: Floats) -> None:
-    for lane in range(len(source)):
-        destination[lane] = source[lane]
+    for lane in range(LANES):
+        beds = usual_beds * region.beds_factor[lane]
+        totals.bed_days[lane] += hospital.severe[lane]
+        totals.overflow[lane] += max(hospital.severe[lane] - beds, 0.0)
+        totals.reported_overflow[lane] += max(hospital.reported_severe[lane] - beds, 0.0)

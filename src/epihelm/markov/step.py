@@ -64,13 +64,15 @@ from epihelm.markov.strata import (
     ContactMatrix,
     Strata,
 )
-from epihelm.rng.binomial import BinomialScratch, binomial_scratch, fill_binomials
+from epihelm.rng.binomial import BINOMIALS, PROBABILITY, draw_binomials, prepare
+from epihelm.rng.normal import STREAMS, draw_bits
 from epihelm.rng.special import one_minus_exp_minus
-from epihelm.rng.streams import fill_random_bits, flow_counter
-from epihelm.runtime.arrays import Floats, Keys, RandomBits, aligned
-from epihelm.runtime.jit import jit_inline, jit_internal
+from epihelm.rng.streams import flow_counter
+from epihelm.runtime.arrays import Floats, Integers
+from epihelm.runtime.jit import jit_inline, jit_internal, jit_part
+from epihelm.runtime.lanes import LANES, Lanes, add, all_equal, fill, lanes_type, load, scratch
 
-# The rows of `Block.probabilities` that follow the parameters, and are derived from them and from
+# The rows of `probabilities` that follow the parameters, and are derived from them and from
 # the state. The two recoveries are conditional on not progressing and on not dying.
 (
     INFECTION,
@@ -118,150 +120,139 @@ class ModelConstants(NamedTuple):
     overflow_death_factor: float  # multiplies the probability of death while capacity is exceeded
 
 
+_STRATUM = lanes_type(
+    people=(float, BLOCK_ROWS),
+    reproduction=float,  # R0_i, or 1 if the region is not stratified
+    exposure=float,  # e_i
+    infectious=float,  # reported and unreported mild cases, at the start of the day
+)
+_HOSPITAL = lanes_type(severe=float, reported_severe=float)  # at the start of the day
+_REGION = lanes_type(
+    reproduction=float,  # today's, which multiplies each stratum's
+    imports=float,  # the force of infection from outside the region
+    beds_factor=float,  # the level's capacity, over the usual one
+    vaccinated=float,  # the daily probability that the level protects someone
+    infections=float,  # since the block was loaded
+    total=float,  # for any sum over strata or hospitals
+)
+
+
 class Block(NamedTuple):
-    """The state and working arrays of the trajectories that are stepped together, one in a lane."""
+    """The trajectories that are stepped together. All but the first three hold one record."""
 
-    people: Floats  # BLOCK_ROWS x strata x lanes
-    stratum_reproduction: Floats  # strata x lanes: R0_i, or 1 if the region is not stratified
-    exposure: Floats  # strata x lanes: e_i
-    imports: Floats  # for each lane: the force of infection from outside the region
-    beds_factor: Floats  # for each lane: its level's capacity, over the usual one
-    vaccinated: Floats  # for each lane: the daily probability that its level protects someone
-    infections: Floats  # for each lane, since the block was loaded
-    # Totals at the start of the day, which `update_totals` maintains.
-    infectious: Floats  # strata x lanes: reported and unreported mild cases
-    severe: Floats  # hospitals x lanes
-    reported_severe: Floats  # hospitals x lanes
-    # Working arrays, for the stratum that is being stepped.
-    probabilities: Floats  # _PROBABILITY_ROWS x lanes
-    random_bits: RandomBits
-    scratch: Floats  # one value for each lane
-    binomial_scratch: BinomialScratch
+    strata: Lanes
+    hospitals: Lanes
+    probabilities: Lanes  # one for each row, in the stratum that is being stepped
+    region: Lanes
+    streams: Lanes
+    binomials: Lanes
 
 
-def empty_block(n_strata: int, n_hospitals: int, lanes: int) -> Block:
-    """Allocate a block, with its reproduction numbers and exposures set to 1."""
-    stratified_rows = (BLOCK_ROWS + 3) * n_strata
-    rows = aligned(stratified_rows + 2 * n_hospitals + _PROBABILITY_ROWS + 5, lanes)
-    by_stratum, rest = rows[:stratified_rows].reshape(-1, n_strata, lanes), rows[stratified_rows:]
-    by_stratum[-3:-1], rest[-4], rest[-3:-1] = 1, 1, 0
+def empty_block(n_strata: int, n_hospitals: int) -> Block:
     return Block(
-        people=by_stratum[:-3],
-        stratum_reproduction=by_stratum[-3],
-        exposure=by_stratum[-2],
-        imports=rest[-2],
-        beds_factor=rest[-4],
-        vaccinated=rest[-3],
-        infections=rest[-5],
-        infectious=by_stratum[-1],
-        severe=rest[:n_hospitals],
-        reported_severe=rest[n_hospitals : 2 * n_hospitals],
-        probabilities=rest[2 * n_hospitals : -5],
-        random_bits=aligned(lanes, dtype=np.int32),
-        scratch=rest[-1],
-        binomial_scratch=binomial_scratch(lanes),
+        scratch(_STRATUM, n_strata),
+        scratch(_HOSPITAL, n_hospitals),
+        scratch(PROBABILITY, _PROBABILITY_ROWS),
+        *map(scratch, (_REGION, STREAMS, BINOMIALS)),
     )
 
 
-@jit_internal
-def step(
-    block: Block,
-    reproduction: Floats,
-    keys: Keys,
-    constants: ModelConstants,
-    strata: Strata,
-    day: int,
-) -> None:
-    """Advance the block by one day, in place.
-
-    `reproduction` has a value for each lane, which multiplies `block.stratum_reproduction`.
-
-    Before the first step, call `update_totals`, and `set_progression` with the last stratum's
-    severity. Each step leaves the block ready for the next.
-    """
-    lanes = len(keys)
-    for stratum in range(block.people.shape[1]):
-        _set_infection(block, reproduction, constants, strata.contact_matrix, stratum)
-        # Reuse the previous stratum's probabilities if its severity is the same. The first stratum
-        # follows the last, so a single stratum never recomputes them.
-        if strata.severity[stratum] != strata.severity[stratum - 1]:
-            set_progression(block, lanes, strata.severity[stratum])
-        _set_death(block, lanes, constants, strata, stratum)
-        immunity_changes = _set_immunity(block, lanes, strata, stratum, day)
+@jit_part
+def step(block: Block, constants: ModelConstants, strata: Strata, day: int, is_first: bool) -> None:
+    """Advance the block by one day, in place. Call `update_totals` before the first step."""
+    region, probabilities = block.region[0], block.probabilities
+    # A single stratum keeps the probabilities that do not depend on its state.
+    is_new = is_first or len(block.strata) > 1
+    for index in range(len(block.strata)):
+        _set_infection(
+            probabilities, region, block.strata, index, strata.contact_matrix, constants.population
+        )
+        if is_first or strata.severity[index] != strata.severity[index - 1]:
+            _set_progression(probabilities, strata.severity[index])
+        if is_new or constants.overflow_death_factor != 1:
+            hospital, factor = strata.hospital[index], constants.overflow_death_factor
+            beds, fatality = strata.beds[hospital], strata.fatality[index]
+            _set_death(probabilities, region, block.hospitals[hospital], beds, fatality, factor)
+        immunity_changes = _set_immunity(
+            probabilities, region, strata.vaccination[index], strata.waning, day
+        )
         n_flows = len(FLOW_TABLE) if immunity_changes else PAPER_FLOW_COUNT
-        _draw_flows(block, keys, day, stratum, n_flows)
-    update_totals(block, strata, lanes)
+        _draw_flows(block, index, n_flows, day)
+    update_totals(block.strata, block.hospitals, strata.hospital)
 
 
 @jit_internal
 def _set_infection(
-    block: Block,
-    reproduction: Floats,
-    constants: ModelConstants,
-    contact_matrix: ContactMatrix,
+    probabilities: Lanes,
+    region: Lanes,
+    strata: Lanes,
     stratum: int,
+    contact_matrix: ContactMatrix,
+    population: float,
 ) -> None:
     """Set the probability of infection, 1 - exp(-λ_i)."""
-    probabilities, r0 = block.probabilities, block.stratum_reproduction[stratum]
-    weighted_infectious = block.scratch  # Σ_j w_ij · min(R0_i, R0_j) · M_j
+    own, infection = strata[stratum], probabilities[INFECTION]
+    fill(region.total, 0.0)  # Σ_j w_ij · min(R0_i, R0_j) · M_j
     for entry in range(contact_matrix.starts[stratum], contact_matrix.starts[stratum + 1]):
-        other, weight = contact_matrix.others[entry], contact_matrix.weights[entry]
-        other_r0, infectious = block.stratum_reproduction[other], block.infectious[other]
-        is_first = entry == contact_matrix.starts[stratum]
-        for lane in range(len(reproduction)):
-            partial_sum = 0.0 if is_first else weighted_infectious[lane]
-            term = weight * min(r0[lane], other_r0[lane]) * infectious[lane]
-            weighted_infectious[lane] = partial_sum + term
-    per_person = 1.0 / constants.population
-    exposure, imports = block.exposure[stratum], block.imports
-    for lane in range(len(reproduction)):
-        removal_rate = probabilities[MILD_TO_SEVERE, lane] + probabilities[MILD_TO_RECOVERED, lane]
-        transmission_rate = reproduction[lane] * removal_rate
-        force_of_infection = (
-            transmission_rate * weighted_infectious[lane] * per_person * exposure[lane]
-        ) + imports[lane]
-        probabilities[INFECTION, lane] = one_minus_exp_minus(force_of_infection)
+        other, weight = strata[contact_matrix.others[entry]], contact_matrix.weights[entry]
+        for lane in range(LANES):
+            r0 = min(own.reproduction[lane], other.reproduction[lane])
+            region.total[lane] += weight * r0 * other.infectious[lane]
+    to_severe, to_recovered = probabilities[MILD_TO_SEVERE], probabilities[MILD_TO_RECOVERED]
+    per_person = 1.0 / population
+    for lane in range(LANES):
+        removal_rate = to_severe.exact[lane] + to_recovered.exact[lane]
+        transmission_rate = region.reproduction[lane] * removal_rate
+        force = transmission_rate * region.total[lane] * per_person * own.exposure[lane]
+        infection.exact[lane] = force + region.imports[lane]
+    for lane in range(LANES):
+        infection.exact[lane] = one_minus_exp_minus(infection.exact[lane])
+    prepare(infection)
 
 
 @jit_internal
-def set_progression(block: Block, lanes: int, severity: float) -> None:
+def _set_progression(probabilities: Lanes, severity: float) -> None:
     """Set the probabilities that a mild case becomes severe or recovers, at a relative severity."""
-    probabilities = block.probabilities
-    for lane in range(lanes):
+    to_severe, to_recovered = probabilities[MILD_TO_SEVERE], probabilities[MILD_TO_RECOVERED]
+    for lane in range(LANES):
         progression, recovery = _rescale_competing_risks(
-            probabilities[MILD_TO_SEVERE, lane], probabilities[MILD_TO_RECOVERED, lane], severity
+            to_severe.exact[lane], to_recovered.exact[lane], severity
         )
-        probabilities[PROGRESSION, lane] = progression
-        probabilities[MILD_RECOVERY, lane] = _conditional_probability(recovery, progression)
+        probabilities[PROGRESSION].exact[lane] = progression
+        probabilities[MILD_RECOVERY].exact[lane] = _conditional_probability(recovery, progression)
+    for row in (PROGRESSION, MILD_RECOVERY):
+        prepare(probabilities[row])
 
 
 @jit_internal
 def _set_death(
-    block: Block, lanes: int, constants: ModelConstants, strata: Strata, stratum: int
+    probabilities: Lanes,
+    region: Lanes,
+    hospital: Lanes,
+    beds: float,
+    fatality: float,
+    overflow_death_factor: float,
 ) -> None:
     """Set the probabilities that a severe case dies or recovers, given the hospital's occupancy."""
-    probabilities = block.probabilities
-    hospital, fatality = strata.hospital[stratum], strata.fatality[stratum]
-    severe, beds = block.severe[hospital], strata.beds[hospital]
-    for lane in range(lanes):
+    to_dead, to_recovered = probabilities[SEVERE_TO_DEAD], probabilities[SEVERE_TO_RECOVERED]
+    for lane in range(LANES):
         death, recovery = _rescale_competing_risks(
-            probabilities[SEVERE_TO_DEAD, lane], probabilities[SEVERE_TO_RECOVERED, lane], fatality
+            to_dead.exact[lane], to_recovered.exact[lane], fatality
         )
-        overflow_factor = (
-            constants.overflow_death_factor
-            if severe[lane] > beds * block.beds_factor[lane]
-            else 1.0
-        )
-        death = min(overflow_factor * death, 1.0 - recovery)
-        probabilities[DEATH, lane] = death
-        probabilities[SEVERE_RECOVERY, lane] = _conditional_probability(recovery, death)
+        is_over_capacity = hospital.severe[lane] > beds * region.beds_factor[lane]
+        death = min((overflow_death_factor if is_over_capacity else 1.0) * death, 1.0 - recovery)
+        probabilities[DEATH].exact[lane] = death
+        probabilities[SEVERE_RECOVERY].exact[lane] = _conditional_probability(recovery, death)
+    for row in (DEATH, SEVERE_RECOVERY):
+        prepare(probabilities[row])
 
 
-@jit_inline
-def _set_immunity(block: Block, lanes: int, strata: Strata, stratum: int, day: int) -> bool:
+@jit_internal
+def _set_immunity(
+    probabilities: Lanes, region: Lanes, campaign: Floats, waning: float, day: int
+) -> bool:
     """Set the probabilities of vaccination and waning, or return False if both are 0 today."""
-    campaign, vaccination = strata.vaccination[stratum], 0.0
-    start, end = campaign[CAMPAIGN_START], campaign[CAMPAIGN_END]
+    start, end, vaccination = campaign[CAMPAIGN_START], campaign[CAMPAIGN_END], 0.0
     if start < day and day - 1 < end:
         # The campaign protects the same share of the stratum each day, so the probability rises as
         # fewer people are left unprotected.
@@ -269,11 +260,13 @@ def _set_immunity(block: Block, lanes: int, strata: Strata, stratum: int, day: i
         protected_today = campaign[DAILY_PROTECTED] * (end_today - start_today)
         unprotected = 1.0 - campaign[DAILY_PROTECTED] * (start_today - start)
         vaccination = min(protected_today / unprotected, 1.0)
-    if not (vaccination or strata.waning) and _is_empty(block.vaccinated[:lanes]):
+    if not (vaccination or waning) and all_equal(region.vaccinated, 0.0):
         return False
-    for lane in range(lanes):
-        block.probabilities[VACCINATION, lane] = min(vaccination + block.vaccinated[lane], 1.0)
-    block.probabilities[WANING].fill(strata.waning)
+    for lane in range(LANES):
+        probabilities[VACCINATION].exact[lane] = min(vaccination + region.vaccinated[lane], 1.0)
+        probabilities[WANING].exact[lane] = waning
+    for row in (VACCINATION, WANING):
+        prepare(probabilities[row])
     return True
 
 
@@ -293,55 +286,44 @@ def _conditional_probability(second_exit: float, first_exit: float) -> float:
     return min(second_exit / max(1.0 - first_exit, 1e-300), 1.0)
 
 
-@jit_internal
-def _draw_flows(block: Block, keys: Keys, day: int, stratum: int, n_flows: int) -> None:
-    """Draw the first `n_flows` of `FLOW_TABLE` in turn, and move those people."""
-    lanes, moved = len(keys), block.scratch
+@jit_part
+def _draw_flows(block: Block, number: int, n_flows: int, day: int) -> None:
+    """Draw the first `n_flows` of `FLOW_TABLE` in turn in one stratum, and move those people."""
+    stratum, region = block.strata[number], block.region[0]
+    streams, binomials = block.streams[0], block.binomials[0]
     for flow in range(n_flows):
         source_row, probability_row = FLOW_TABLE[flow, 0], FLOW_TABLE[flow, 2]
-        source = block.people[source_row, stratum, :lanes]
-        if _is_empty(source):
+        source, probability = stratum.people[source_row], block.probabilities[probability_row]
+        if all_equal(source, 0.0) or all_equal(probability.exact, 0.0):
             continue
-        destination = block.people[FLOW_TABLE[flow, 1], stratum]
-        probability = block.probabilities[probability_row]
-        fill_random_bits(keys, flow_counter(day, stratum, flow), block.random_bits)
-        fill_binomials(source, probability, block.random_bits, moved, block.binomial_scratch)
-        for lane in range(lanes):
-            source[lane] -= moved[lane]
-            destination[lane] += moved[lane]
+        if all_equal(probability.exact, 1.0):
+            load(source, 0, binomials.draws)
+        else:
+            draw_bits(streams, flow_counter(day, number, flow))
+            draw_binomials(source, probability, streams, binomials)
+        destination = stratum.people[FLOW_TABLE[flow, 1]]
+        for lane in range(LANES):
+            moved = binomials.draws[lane]
+            source[lane] -= moved
+            destination[lane] += moved
         if probability_row == INFECTION:
-            for lane in range(lanes):
-                block.infections[lane] += moved[lane]
-        is_admission = probability_row == PROGRESSION
-        if is_admission or source_row == RECOVERED_REPORTED:
-            cumulative = block.people[ADMITTED if is_admission else WANED, stratum]
-            for lane in range(lanes):
-                cumulative[lane] += moved[lane]
-
-
-@jit_inline
-def _is_empty(people: Floats) -> bool:
-    for lane in range(len(people)):  # noqa: SIM110, as Numba compiles no generators here
-        if people[lane]:
-            return False
-    return True
+            add(binomials.draws, region.infections)
+        elif probability_row == PROGRESSION:
+            add(binomials.draws, stratum.people[ADMITTED])
+        elif source_row == RECOVERED_REPORTED:
+            add(binomials.draws, stratum.people[WANED])
 
 
 @jit_internal
-def update_totals(block: Block, strata: Strata, lanes: int) -> None:
+def update_totals(strata: Lanes, hospitals: Lanes, hospital_of_stratum: Integers) -> None:
     """Recount the infectious people in each stratum and the severe cases in each hospital."""
-    for hospital in range(len(strata.beds)):
-        severe, reported_severe = block.severe[hospital], block.reported_severe[hospital]
-        for lane in range(lanes):
-            severe[lane] = reported_severe[lane] = 0.0
-    for stratum in range(block.people.shape[1]):
-        people, hospital = block.people, strata.hospital[stratum]
-        infectious = block.infectious[stratum]
-        unreported, reported = people[MILD_UNREPORTED, stratum], people[MILD_REPORTED, stratum]
-        for lane in range(lanes):
-            infectious[lane] = unreported[lane] + reported[lane]
-        severe, reported_severe = block.severe[hospital], block.reported_severe[hospital]
-        unreported, reported = people[SEVERE_UNREPORTED, stratum], people[SEVERE_REPORTED, stratum]
-        for lane in range(lanes):
-            severe[lane] += unreported[lane] + reported[lane]
-            reported_severe[lane] += reported[lane]
+    for hospital in hospitals:
+        for lane in range(LANES):
+            hospital.severe[lane] = hospital.reported_severe[lane] = 0.0
+    for index in range(len(strata)):
+        stratum, hospital = strata[index], hospitals[hospital_of_stratum[index]]
+        people = stratum.people
+        for lane in range(LANES):
+            stratum.infectious[lane] = people[MILD_UNREPORTED, lane] + people[MILD_REPORTED, lane]
+            hospital.severe[lane] += people[SEVERE_UNREPORTED, lane] + people[SEVERE_REPORTED, lane]
+            hospital.reported_severe[lane] += people[SEVERE_REPORTED, lane]

@@ -18,12 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.markov.compartments import LATENT, SUSCEPTIBLE
-from epihelm.markov.step import Block
-from epihelm.rng.normal import NoiseStream
-from epihelm.rng.special import exp_minus, fill_standard_normals, log, scalar_log
-from epihelm.rng.streams import fill_random_bits, flow_counter, uniform
-from epihelm.runtime.arrays import Floats, Keys, Singles, aligned
-from epihelm.runtime.jit import jit_entry, jit_internal
+from epihelm.rng.normal import NoiseStream, draw_bits, set_normals
+from epihelm.rng.special import exp_minus, log, scalar_log, single, single_log
+from epihelm.rng.streams import flow_counter, uniform
+from epihelm.runtime.arrays import Floats
+from epihelm.runtime.jit import jit_entry, jit_internal, jit_part
+from epihelm.runtime.lanes import LANES, Lanes, add, all_equal, fill, lanes_type, load
 from epihelm.signals import WEEK
 
 # The rows of a `transmission` array, which has a column for each member.
@@ -44,6 +44,9 @@ from epihelm.signals import WEEK
     EXTRA_BEDS,  # the share by which the level that acts raises capacity
     VACCINATED,  # the share of the susceptible that it protects in a day
 ) = range(ROWS := 15)
+
+# The rows that a simulation changes.
+CHANGING_ROWS = (DRIFT, LAST_STEP, PERCEIVED, IMPORTS)
 
 _STEP_FLOW, _JUMP_FLOW, _IMPORTS_FLOW = map(
     int, (NoiseStream.RT, NoiseStream.RT_JUMP, NoiseStream.IMPORTS)
@@ -82,20 +85,14 @@ class RtProcess(NamedTuple):
     """Upper bound on Rt after a step."""
 
 
-class TransmissionBlock(NamedTuple):
-    """The transmission of the trajectories in a `Block`, one in a lane."""
-
-    rows: Floats  # ROWS x lanes
-    contacts_kept: Floats  # the share of contacts that today's care leaves
-    reproduction: Floats  # today's R0, for the daily step
-    log_rt: Floats
-    variance: Floats
-    normals: Singles
-
-
-def empty_transmission_block(lanes: int) -> TransmissionBlock:
-    rows = aligned(ROWS + 4, lanes)
-    return TransmissionBlock(rows[:ROWS], *rows[ROWS:], aligned(lanes, dtype=np.float32))  # type: ignore[call-arg]
+TRANSMISSION = lanes_type(
+    rows=(float, ROWS),
+    drift_factor=float,  # exp(drift)
+    contacts_kept=float,  # the share of contacts that today's care leaves
+    contacts_forgone=float,  # the rest, summed over the days
+    log_rt=float,
+    variance=float,
+)
 
 
 def order_cuts(effects: Floats) -> Floats:
@@ -106,64 +103,73 @@ def order_cuts(effects: Floats) -> Floats:
 
 def log_care(transmission: Floats) -> Floats:
     """The log of the share that people keep of the contacts that the order leaves, by member."""
-    cuts = np.empty(transmission.shape[1])
-    _fill_cuts_beyond_order(np.ascontiguousarray(transmission), cuts)
+    cuts = np.zeros(transmission.shape[1])
+    if transmission[STRENGTH].any():
+        _fill_cuts_beyond_order(np.ascontiguousarray(transmission), cuts)
     return -cuts
 
 
 def log_factor(transmission: Floats) -> Floats:
     """Log R0 today, less that of the level in force."""
+    if not transmission[STRENGTH].any():
+        return np.array(transmission[DRIFT])
     logs: Floats = transmission[DRIFT] + log_care(transmission)
     return logs
 
 
 @jit_internal
+def load_transmission(
+    rows: Floats, start: int, transmission: Lanes, region: Lanes, population: float
+) -> None:
+    """Copy the members from `start` on, and set what the daily step takes from them."""
+    for row in range(ROWS):
+        load(rows[row], start, transmission.rows[row])
+    for lane in range(LANES):
+        region.beds_factor[lane] = 1.0 + transmission.rows[EXTRA_BEDS, lane]
+        region.vaccinated[lane] = transmission.rows[VACCINATED, lane]
+    fill(transmission.contacts_kept, 1.0)
+    fill(transmission.contacts_forgone, 0.0)
+    _apply_weekly_rows(transmission, region, population)
+
+
+@jit_internal
 def begin_day(
-    transmission: TransmissionBlock,
-    block: Block,
-    level_r0: Floats,
-    keys: Keys,
+    transmission: Lanes,
+    region: Lanes,
+    strata: Lanes,
+    streams: Lanes,
     process: RtProcess,
     population: float,
     day: int,
 ) -> None:
-    """Set the day's `transmission.reproduction` and what `block` takes from its rows."""
-    lanes, rows = len(keys), transmission.rows
-    contacts_kept, reproduction = transmission.contacts_kept, transmission.reproduction
-    _fill_cuts_beyond_order(rows, contacts_kept[:lanes])
-    for lane in range(lanes):
-        contacts_kept[lane] = exp_minus(contacts_kept[lane])
+    """Turn `region.reproduction` from the level's R0 into the day's."""
+    if not all_equal(transmission.rows[STRENGTH], 0.0):
+        _fill_cuts_beyond_order(transmission.rows, transmission.contacts_kept)
+        for lane in range(LANES):
+            transmission.contacts_kept[lane] = exp_minus(transmission.contacts_kept[lane])
+            transmission.contacts_forgone[lane] += 1.0 - transmission.contacts_kept[lane]
     if (day - 1) % WEEK == 0:
-        _set_log_rt(transmission, block, level_r0, population)
-        _step_drift(transmission, block, keys, process, day)
-        _draw_imports(rows, block, keys, day)
-    drift, imports, per_person_day = rows[DRIFT], rows[IMPORTS], 1.0 / (WEEK * population)
-    for lane in range(lanes):
-        reproduction[lane] = level_r0[lane] * contacts_kept[lane] * exp_minus(-drift[lane])
-    for lane in range(lanes):
-        block.imports[lane] = imports[lane] * per_person_day
-    for lane in range(lanes):
-        block.beds_factor[lane] = 1.0 + rows[EXTRA_BEDS, lane]
-    for lane in range(lanes):
-        block.vaccinated[lane] = rows[VACCINATED, lane]
+        _set_log_rt(transmission, region, strata, population)
+        _step_drift(transmission, region, strata, streams, process, day)
+        _draw_imports(transmission, streams, day)
+        _apply_weekly_rows(transmission, region, population)
+    for lane in range(LANES):
+        region.reproduction[lane] *= (
+            transmission.contacts_kept[lane] * transmission.drift_factor[lane]
+        )
 
 
 @jit_internal
-def end_day(transmission: TransmissionBlock, block: Block, contacts_forgone: Floats) -> None:
-    """Let people see the day's patients, and add the day's care to `contacts_forgone`."""
-    lanes, rows = len(contacts_forgone), transmission.rows
-    patients, perceived = block.scratch, rows[PERCEIVED]
-    patients.fill(0.0)
-    for hospital in range(len(block.severe)):
-        severe = block.severe[hospital]
-        for lane in range(lanes):
-            patients[lane] += severe[lane]
-    rising, falling = rows[PERCEPTION_RATE], rows[FORGETTING_RATE]
-    for lane in range(lanes):
-        gap = patients[lane] - perceived[lane]
-        perceived[lane] += rising[lane] * max(gap, 0.0) + falling[lane] * min(gap, 0.0)
-    for lane in range(lanes):
-        contacts_forgone[lane] += 1.0 - transmission.contacts_kept[lane]
+def end_day(transmission: Lanes, region: Lanes, hospitals: Lanes) -> None:
+    """Let people see the day's patients."""
+    fill(region.total, 0.0)
+    for hospital in hospitals:
+        add(hospital.severe, region.total)
+    rows = transmission.rows
+    for lane in range(LANES):
+        gap = region.total[lane] - rows[PERCEIVED, lane]
+        rising, falling = rows[PERCEPTION_RATE, lane], rows[FORGETTING_RATE, lane]
+        rows[PERCEIVED, lane] += rising * max(gap, 0.0) + falling * min(gap, 0.0)
 
 
 @jit_entry
@@ -175,65 +181,73 @@ def _fill_cuts_beyond_order(rows: Floats, cuts: Floats) -> None:
     orders, overlap = rows[ORDER], rows[OVERLAP]
     for lane in range(len(cuts)):
         order, care = orders[lane], cuts[lane]
-        cuts[lane] = np.sqrt((order + care) ** 2 - 2.0 * overlap[lane] * order * care) - order
+        cuts[lane] = (
+            np.sqrt((order + care) * (order + care) - 2.0 * overlap[lane] * order * care) - order
+        )
 
 
 @jit_internal
-def _set_log_rt(
-    transmission: TransmissionBlock, block: Block, level_r0: Floats, population: float
-) -> None:
-    lanes, log_rt, drift = len(level_r0), transmission.log_rt, transmission.rows[DRIFT]
-    log_rt.fill(0.0)
-    for stratum in range(block.people.shape[1]):
-        susceptible, r0 = block.people[SUSCEPTIBLE, stratum], block.stratum_reproduction[stratum]
-        for lane in range(lanes):
-            log_rt[lane] += r0[lane] * susceptible[lane]
-    for lane in range(lanes):
-        rt = log_rt[lane] / population * level_r0[lane] * transmission.contacts_kept[lane]
-        log_rt[lane] = scalar_log(max(rt, 1e-12)) + drift[lane]
+def _apply_weekly_rows(transmission: Lanes, region: Lanes, population: float) -> None:
+    per_person_day = 1.0 / (WEEK * population)
+    for lane in range(LANES):
+        transmission.drift_factor[lane] = exp_minus(-transmission.rows[DRIFT, lane])
+        region.imports[lane] = transmission.rows[IMPORTS, lane] * per_person_day
 
 
-@jit_internal
+@jit_part
+def _set_log_rt(transmission: Lanes, region: Lanes, strata: Lanes, population: float) -> None:
+    fill(region.total, 0.0)
+    for stratum in strata:
+        for lane in range(LANES):
+            region.total[lane] += stratum.reproduction[lane] * stratum.people[SUSCEPTIBLE, lane]
+    per_person = 1.0 / population
+    for lane in range(LANES):
+        r0 = region.reproduction[lane] * transmission.contacts_kept[lane]
+        log_rt = scalar_log(max(region.total[lane] * per_person * r0, 1e-12))
+        transmission.log_rt[lane] = log_rt + transmission.rows[DRIFT, lane]
+
+
+@jit_part
 def _step_drift(
-    transmission: TransmissionBlock, block: Block, keys: Keys, process: RtProcess, day: int
+    transmission: Lanes, region: Lanes, strata: Lanes, streams: Lanes, process: RtProcess, day: int
 ) -> None:
-    lanes, rows, log_rt = len(keys), transmission.rows, transmission.log_rt
-    latent, variance, bits = block.scratch, transmission.variance, block.random_bits[: len(keys)]
-    latent.fill(0.0)
-    for stratum in range(block.people.shape[1]):
-        people = block.people[LATENT, stratum]
-        for lane in range(lanes):
-            latent[lane] += people[lane]
-    step_sd = rows[STEP_SD]
-    for lane in range(lanes):
+    rows, log_rt, variance = transmission.rows, transmission.log_rt, transmission.variance
+    latent = region.total
+    fill(latent, 0.0)
+    for stratum in strata:
+        add(stratum.people[LATENT], latent)
+    draw_bits(streams, flow_counter(day, 0, _JUMP_FLOW))
+    for lane in range(LANES):
         outbreak = latent[lane] / (latent[lane] + process.outbreak_latent)
-        variance[lane] = (1.0 + outbreak * (process.sd_factor - 1.0)) ** 2 * (
-            step_sd[lane] ** 2
-            + process.sd_when_few**2 / (1.0 + latent[lane] / process.few_latent)
+        few = process.few_latent / (process.few_latent + latent[lane])
+        u = uniform(streams.bits[lane])
+        factor = 1.0 + outbreak * (process.sd_factor - 1.0)
+        factor *= process.jump_scale if u < process.jump_prob else 1.0
+        factor *= 2.0 if u < process.jump_prob * process.double_jump_prob else 1.0
+        variance[lane] = factor**2 * (
+            rows[STEP_SD, lane] ** 2
+            + process.sd_when_few**2 * few
             + (outbreak * process.sd_per_growth * max(log_rt[lane], 0.0)) ** 2
         )
-    fill_random_bits(keys, flow_counter(day, 0, _JUMP_FLOW), bits)
-    for lane in range(lanes):
-        u = uniform(bits[lane])
-        variance[lane] *= process.jump_scale**2 if u < process.jump_prob else 1.0
-        variance[lane] *= 4.0 if u < process.jump_prob * process.double_jump_prob else 1.0
 
-    fill_random_bits(keys, flow_counter(day, 0, _STEP_FLOW), bits)
-    fill_standard_normals(bits, transmission.normals)
-    drift, step, long_run = rows[DRIFT], rows[LAST_STEP], rows[LONG_RUN]
-    for lane in range(lanes):
-        noise = np.sqrt(variance[lane]) * transmission.normals[lane]
-        step[lane] = process.increment_ar * step[lane] + noise
+    draw_bits(streams, flow_counter(day, 0, _STEP_FLOW))
+    set_normals(streams)
     log_max_rt = scalar_log(process.max_rt)
-    for lane in range(lanes):
-        change = process.reversion * (long_run[lane] - drift[lane]) + step[lane]
-        drift[lane] += min(change, log_max_rt - log_rt[lane])
+    for lane in range(LANES):
+        noise = np.sqrt(variance[lane]) * streams.normals[lane]
+        rows[LAST_STEP, lane] = process.increment_ar * rows[LAST_STEP, lane] + noise
+        change = (
+            process.reversion * (rows[LONG_RUN, lane] - rows[DRIFT, lane]) + rows[LAST_STEP, lane]
+        )
+        rows[DRIFT, lane] += min(change, log_max_rt - log_rt[lane])
 
 
-@jit_internal
-def _draw_imports(rows: Floats, block: Block, keys: Keys, day: int) -> None:
+@jit_part
+def _draw_imports(transmission: Lanes, streams: Lanes, day: int) -> None:
     """The week's expected imports are exponentially distributed, as they come in clusters."""
-    fill_random_bits(keys, flow_counter(day, 0, _IMPORTS_FLOW), block.random_bits)
-    imports, mean = rows[IMPORTS], rows[MEAN_IMPORTS]
-    for lane in range(len(keys)):
-        imports[lane] = -mean[lane] * scalar_log(uniform(block.random_bits[lane]))
+    draw_bits(streams, flow_counter(day, 0, _IMPORTS_FLOW))
+    rows = transmission.rows
+    for lane in range(LANES):
+        rows[IMPORTS, lane] = -rows[MEAN_IMPORTS, lane] * single_log(
+            single(uniform(streams.bits[lane]))
+        )

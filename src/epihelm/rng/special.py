@@ -13,14 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from epihelm.runtime.arrays import Floats, RandomBits, Singles
-from epihelm.runtime.jit import jit_entry, jit_inline, jit_internal, multiply_add
+from epihelm.runtime.arrays import Floats, Singles
+from epihelm.runtime.jit import jit_entry, jit_inline, multiply_add
 
 single = np.float32
 
 _LOG_2 = math.log(2)
 _EXPM1_SERIES = tuple(1 / math.factorial(power) for power in range(1, 11))
-_ATANH_SERIES = tuple(1 / power for power in range(1, 23, 2))
+_SINGLE_EXPM1_SERIES = tuple(map(single, _EXPM1_SERIES[:6]))
+_ATANH_SERIES = tuple(1 / power for power in range(1, 25, 2))
 _SHORT_ATANH_SERIES = _ATANH_SERIES[:8]
 _DOUBLE_ROOT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 
@@ -34,18 +35,36 @@ _LOG1P_FIT = tuple(
 )  # fmt: skip
 _ROOT_HALF_BITS = single(math.sqrt(0.5)).view(np.int32)
 
-# A minimax fit of Φ⁻¹(u) / (2u - 1) as a ratio of polynomials in -log(4u(1 - u)), out to u = 2⁻³³.
+# A minimax fit of Φ⁻¹(u) / (2u - 1), as a ratio of polynomials in the fourth root of 4u(1 - u), out
+# to u = 2⁻³³. Two square roots cost less than a logarithm.
 _QUANTILE_NUMERATOR = tuple(
-    map(single, (1.25331665, 0.46537412, 0.0941908725, 0.0126949573, 1.12269636e-3, 2.95638568e-5))
-)
+    map(
+        single,
+        (8.06437611, 7742.31904, 1102216.3, 34704521.1,
+         239120011.0, 194730830.0, 47696893.8, -5280349.77),
+    )
+)  # fmt: skip
 _QUANTILE_DENOMINATOR = tuple(
-    map(single, (1.0, 0.1095327, 0.0334040973, 2.63553205e-3, 1.79204803e-4, 9.84943821e-7))
-)
+    map(
+        single,
+        (1.0, 1150.30404, 192391.097, 7366922.33,
+         69517701.3, 139547763.0, 90421123.6, 101535082.0),
+    )
+)  # fmt: skip
 
 
-def exp(values: Floats | float) -> Floats:
+def exp(values: Floats | Singles | float) -> Floats:
     """The elementwise exponential, with arguments clipped to ±700."""
     return _elementwise(_fill_exp, values)
+
+
+def log_normal(median: float, log_sd: float, z: Floats | Singles, max_z: float = 80) -> Floats:
+    """The values of a log-normal distribution at these z-scores, to single precision."""
+    values = np.empty(z.shape)
+    max_z = min(max_z, 80 / max(abs(log_sd), 1))
+    flat = np.asarray(z, single).ravel()
+    _fill_log_normal(float(median), single(log_sd), flat, single(max_z), values.reshape(-1))
+    return values
 
 
 def log(values: Floats | float) -> Floats:
@@ -85,26 +104,41 @@ def scalar_log(x: float) -> float:
     return float(multiply_add(float(np.int32(exponent)), _LOG_2, series))
 
 
-@jit_internal
-def fill_standard_normals(random_bits: RandomBits, normals: Singles) -> None:
-    """Fill `normals` with Φ⁻¹(u), where u is the uniform number that each lane's bits encode."""
-    for lane in range(len(random_bits)):
-        # 2·min(u, 1 - u) is computed from the bits, so that neither tail loses precision.
-        tail_bits = np.int32(random_bits[lane] ^ np.int32(random_bits[lane] >> 31) ^ 0x7FFFFFFF)
-        tail_probability = multiply_add(single(tail_bits), 2.0**-31, 2.0**-32)
-        normals[lane] = -_single_log(tail_probability * (single(2) - tail_probability))
-    for lane in range(len(random_bits)):
-        w = normals[lane]
-        ratio = _polynomial(w, _QUANTILE_NUMERATOR) / _polynomial(w, _QUANTILE_DENOMINATOR)
-        normals[lane] = multiply_add(single(random_bits[lane]), 2.0**-31, 2.0**-32) * ratio
+@jit_inline
+def single_exp(x: np.float32) -> Any:
+    """exp(x) in single precision, for x within ±80."""
+    doublings = np.floor(multiply_add(x, 1 / _LOG_2, 0.5))
+    remainder = multiply_add(doublings, -_LOG_2, x)
+    power = np.int32((np.int32(doublings) + 127) << 23).view(single)
+    return multiply_add(power, remainder * _polynomial(remainder, _SINGLE_EXPM1_SERIES), power)
+
+
+@jit_inline
+def tail_root(bits: np.int32) -> Any:
+    """The fourth root of 4u(1 - u), for the uniform number u that the bits encode."""
+    # 2·min(u, 1 - u) is computed from the bits, so that neither tail loses precision.
+    tail_bits = np.int32(bits ^ np.int32(bits >> 31) ^ 0x7FFFFFFF)
+    tail_probability = multiply_add(single(tail_bits), 2.0**-31, 2.0**-32)
+    return np.sqrt(np.sqrt(tail_probability * (single(2) - tail_probability)))
+
+
+@jit_inline
+def normal_quantile(bits: np.int32, root: np.float32) -> Any:
+    """Φ⁻¹(u), given its `tail_root`."""
+    ratio = _polynomial(root, _QUANTILE_NUMERATOR) / _polynomial(root, _QUANTILE_DENOMINATOR)
+    return multiply_add(single(bits), 2.0**-31, 2.0**-32) * ratio
 
 
 @jit_inline
 def _polynomial(x: Any, coefficients: tuple[Any, ...]) -> Any:
-    """Horner's rule, with the constant term first in `coefficients`."""
-    total = coefficients[-1]
-    for power in range(len(coefficients) - 2, -1, -1):
-        total = multiply_add(total, x, coefficients[power])
+    """Horner's rule in x², on pairs of coefficients, so that fewer steps wait for one another.
+
+    The constant term comes first, and the number of coefficients must be even.
+    """
+    square, total = x * x, multiply_add(x, coefficients[-1], coefficients[-2])
+    for power in range(len(coefficients) - 4, -1, -2):
+        pair = multiply_add(x, coefficients[power + 1], coefficients[power])
+        total = multiply_add(total, square, pair)
     return total
 
 
@@ -119,7 +153,7 @@ def _split_exp_minus(x: float) -> tuple[float, float]:
 
 
 @jit_inline
-def _single_log(x: np.float32) -> Any:
+def single_log(x: np.float32) -> Any:
     """log(x), for x above 0, in single precision and with no division."""
     bits = single(x).view(np.int32)
     exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
@@ -127,7 +161,7 @@ def _single_log(x: np.float32) -> Any:
     return multiply_add(single(exponent), single(_LOG_2), excess * _polynomial(excess, _LOG1P_FIT))
 
 
-def _elementwise(fill: Any, values: Floats | float) -> Floats:
+def _elementwise(fill: Any, values: Floats | Singles | float) -> Floats:
     results = np.empty(np.shape(values))
     fill(np.asarray(values, float).ravel(), results.reshape(-1))
     return results
@@ -137,6 +171,14 @@ def _elementwise(fill: Any, values: Floats | float) -> Floats:
 def _fill_exp(values: Floats, results: Floats) -> None:
     for index in range(len(values)):
         results[index] = exp_minus(max(-values[index], -700.0))
+
+
+@jit_entry
+def _fill_log_normal(
+    median: float, log_sd: np.float32, z: Singles, max_z: np.float32, values: Floats
+) -> None:
+    for index in range(len(z)):
+        values[index] = median * single_exp(log_sd * min(max(z[index], -max_z), max_z))
 
 
 @jit_entry

@@ -5,15 +5,16 @@ member), and the counter identifies (day, stratum, flow). No state is carried fr
 next, so a member's draws do not depend on which other members are simulated, in what order, or
 under which policy.
 
-The hash is SplitMix64 (Steele, Lea and Flood, 2014), evaluated directly at the counter's position.
+Keys and counters are hashed by SplitMix64 (Steele, Lea and Flood, 2014). Three rounds of
+multiplying and shifting then join the two, for each draw.
 """
 
 from enum import IntEnum
 
 import numpy as np
 
-from epihelm.runtime.arrays import Integers, Keys, RandomBits
-from epihelm.runtime.jit import jit_entry, jit_inline, jit_internal
+from epihelm.runtime.arrays import Integers, Keys
+from epihelm.runtime.jit import jit_entry, jit_inline
 
 # SplitMix64's increment: 2⁶⁴ divided by the golden ratio.
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -64,15 +65,27 @@ def make_rng(seed: int, stream: StreamId, *substream: int) -> np.random.Generato
 
 @jit_inline
 def flow_counter(day: int, stratum: int, flow: int) -> np.uint64:
-    """The counter of one draw: 8 bits for the flow, 32 for the stratum, and 24 for the day."""
-    return np.uint64((day << 40) | (stratum << 8) | flow)
+    """The counter of one draw, hashed. It has 8 bits for the flow and 32 for the stratum."""
+    return splitmix64(np.uint64(0), np.uint64((day << 40) + (stratum << 8) + flow + 1))
 
 
-@jit_internal
-def fill_random_bits(keys: Keys, counter: np.uint64, random_bits: RandomBits) -> None:
-    """Fill `random_bits` with 32 bits for each key, at the given counter."""
-    for lane in range(len(keys)):
-        random_bits[lane] = np.int32(splitmix64(keys[lane], counter) >> np.uint64(32))
+@jit_inline
+def random_bits(key_low: np.uint32, key_high: np.uint32, counter: np.uint64) -> np.int32:
+    """32 random bits, from the two halves of a key and a hashed counter.
+
+    The arithmetic has 32 bits, because processors multiply eight such numbers in one instruction.
+    """
+    word = np.uint32(np.uint32(key_low ^ np.uint32(counter)) * np.uint32(0xED5AD4BB))
+    word = np.uint32(word ^ (word >> np.uint32(16)))
+    word = np.uint32(word + np.uint32(key_high ^ high_half(counter)))
+    word = np.uint32(word * np.uint32(0x7FEB352D))
+    word = np.uint32(np.uint32(word ^ (word >> np.uint32(15))) * np.uint32(0x846CA68B))
+    return np.int32(word ^ (word >> np.uint32(16)))
+
+
+@jit_inline
+def high_half(word: np.uint64) -> np.uint32:
+    return np.uint32(word >> np.uint64(32))
 
 
 @jit_inline

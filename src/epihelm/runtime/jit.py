@@ -7,16 +7,19 @@ So a kernel gives the same bits on every processor, at every vector width.
 import hashlib
 import inspect
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import event
 from numba.extending import intrinsic
 
-from epihelm.runtime.text import repair_undecodable
+from epihelm.runtime.numba_internals import (
+    keep_on_disk,
+    without_reference_counts,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,18 +27,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # of them invalidates every cached kernel.
 _SHARED_SOURCES = (
     "runtime/jit.py",
+    "runtime/lanes.py",
+    "runtime/numba_internals.py",
     "agents/*.py",
     "rng/*.py",
     "markov/compartments.py",
     "markov/step.py",
     "markov/strata.py",
     "markov/transmission.py",
+    "markov/reports.py",
+    "inference/smc/likelihood.py",
     "policy/rules.py",
 )
 
-# Without `_nrt=False`, each row view would count references with a locked instruction. The price
-# is that kernels cannot allocate, so their callers pass them scratch space.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", **without_reference_counts()}
+_INTERNAL_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def jit_entry(function: Function) -> Function:
@@ -45,19 +51,13 @@ def jit_entry(function: Function) -> Function:
     # `__qualname__`, so the digest of the shared sources is added to that.
     function.__qualname__ += f"_{_shared_digest()}"
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # Neither the package's folder nor the user's can be written to.
-        try:
-            compiled._cache = _BestEffortCache(function)
-        except UnicodeEncodeError:
-            _allow_undecodable_package_path()
-            compiled._cache = _BestEffortCache(function)
+    keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
 def jit_internal(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_INTERNAL_OPTIONS)(function))
 
 
 def jit_inline(function: Function) -> Function:
@@ -65,28 +65,9 @@ def jit_inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-class _BestEffortCache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache for which a damaged file or a failed write only means compiling again."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except MemoryError:
-            raise
-        except Exception:  # Unpickling a damaged file can raise nearly anything.
-            self._discard_index()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except Exception:
-            # The index is written first, and could now name the code of an older version.
-            self._discard_index()
-
-    def _discard_index(self) -> None:
-        with suppress(OSError, AttributeError):
-            Path(self._cache_file._index_path).unlink()
+def jit_part(function: Function) -> Function:
+    """Compile a part of one other function together with it, which saves optimising it twice."""
+    return cast(Function, numba.njit(inline="always", **_INTERNAL_OPTIONS)(function))
 
 
 class _CompilationListener(event.Listener):  # type: ignore[misc]
@@ -113,17 +94,6 @@ def announce_compilation(announce: Callable[[str], object]) -> AbstractContextMa
     return cast(
         AbstractContextManager[object],
         event.install_listener("numba:compile", _CompilationListener(announce)),
-    )
-
-
-def _allow_undecodable_package_path() -> None:
-    """Let Numba cache a package whose path the locale cannot decode.
-
-    Numba names the cache after the path encoded as UTF-8, which fails on undecoded bytes.
-    """
-    cache_subpath = caching._CacheLocator.get_suitable_cache_subpath
-    caching._CacheLocator.get_suitable_cache_subpath = staticmethod(
-        lambda source: cache_subpath(repair_undecodable(source))
     )
 
 

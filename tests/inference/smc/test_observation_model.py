@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from epihelm.inference.smc import kalman
 from epihelm.inference.smc.hyperparameters import (
     DEFAULT_HYPERPARAMETERS,
     Hyperparameters,
@@ -20,7 +21,7 @@ ONLY_ORDINARY_WEEKS = Hyperparameters(
 def test_large_counts_update_as_a_kalman_filter_on_their_logarithms_does():
     rng = np.random.default_rng(1)
     model = ObservationModel.from_prior("deaths", 0.3, 1, ONLY_ORDINARY_WEEKS, rng)
-    model.param_z[:], model.log_expected[:] = 0, np.log(1e8)
+    model.state[kalman.NOISE_Z :], model.state[kalman.LOG_EXPECTED] = 0, np.log(1e8)
     obs_var = model.ordinary_noise_sd() ** 2
     mean, variance = 0.0, 0.3**2
     for ratio in (1.2, 1.3, 1.45):
@@ -29,7 +30,7 @@ def test_large_counts_update_as_a_kalman_filter_on_their_logarithms_does():
         gain = variance / (variance + obs_var)
         mean, variance = mean + gain * (np.log(ratio) - mean), variance * (1 - gain)
         update = model.update(np.array([1e8]), ratio * 1e8, 0, rng)
-        ours = update.log_likelihoods, model.log_ascertainment_mean, model.log_ascertainment_var
+        ours = update.log_likelihoods, model.log_ascertainment_mean, model.state[kalman.VARIANCE]
         assert np.ravel(ours) == pytest.approx((log_likelihood, mean, variance), rel=1e-4)
 
 
@@ -53,5 +54,5 @@ def test_no_count_has_an_infinite_log_likelihood(modelled, count):
     rng = np.random.default_rng(1)
     model = ObservationModel.from_prior("cases", 0.05, 100, DEFAULT_HYPERPARAMETERS, rng)
     update = model.update(np.full(100, float(modelled)), count, 0, rng)
-    state = model.log_ascertainment_mean, model.log_ascertainment_var
+    state = model.log_ascertainment_mean, model.state[kalman.VARIANCE]
     assert np.isfinite([update.log_likelihoods, *state]).all()

@@ -15,9 +15,9 @@ def test_resampling_keeps_each_particle_as_often_as_its_weight_says():
 
 def test_weights_are_tempered_only_when_the_effective_sample_size_is_low():
     gentle, settings = np.linspace(-1, 0, 1000), SamplerSettings()
-    weights, power, _ = temper_to_min_ess(gentle, settings)
+    weights, power, *_ = temper_to_min_ess(gentle, settings)
     assert weights == pytest.approx(np.exp(gentle)) and power == 1
-    tempered, power, ess = temper_to_min_ess(1e6 * gentle, settings)
+    tempered, power, ess, _ = temper_to_min_ess(1e6 * gentle, settings)
     assert ess == pytest.approx(1) and tempered == pytest.approx(np.exp(1e6 * power * gentle))
     assert tempered.sum() ** 2 / (tempered**2).sum() >= 1000 * settings.min_ess_fraction
     assert (np.diff(tempered) >= 0).all()
@@ -25,7 +25,8 @@ def test_weights_are_tempered_only_when_the_effective_sample_size_is_low():
 
 def test_jitter_keeps_the_prior_and_has_the_stated_autocorrelation():
     size, rng = 100_000, np.random.default_rng(1)
-    before = rng.standard_normal(size)
-    after = jitter(before, SamplerSettings(jitter_ar=0.6), rng)
+    before = rng.standard_normal(size, np.float32)
+    after = before.copy()
+    jitter(after, SamplerSettings(jitter_ar=0.6), rng)
     assert after.var() == pytest.approx(1, abs=4 * np.sqrt(2 / size))
     assert np.corrcoef(before, after)[0, 1] == pytest.approx(0.6, abs=4 * 0.64 / np.sqrt(size))

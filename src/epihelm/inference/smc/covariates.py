@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.inference.region_data import LevelHistory, level_on
-from epihelm.markov.priors import effects_from_z, level_effects
+from epihelm.markov.priors import ZScores, effects_from_z, level_effects
 from epihelm.runtime.arrays import Floats, Mask
 from epihelm.scenario.resolved import level_number
 from epihelm.scenario.schema import Scenario
@@ -33,7 +33,7 @@ class DailyCovariates(NamedTuple):
         """The change over these days, at the levels' median effects."""
         return float(self.log_effects[-1] - self.log_effect_before)
 
-    def log_effect_change_at(self, effect_z: Floats) -> Floats:
+    def log_effect_change_at(self, effect_z: ZScores) -> Floats:
         """The change over these days, at each particle's own effects."""
         effects = effects_from_z(self.scenario, self.level_before, effect_z)
         change: Floats = np.log(effects[self.last_level])

@@ -33,8 +33,9 @@ from epihelm.markov.natural_history import (
 )
 from epihelm.markov.priors import median_shares
 from epihelm.markov.transmission import DRIFT
+from epihelm.rng.normal import standard_normals
 from epihelm.rng.special import exp, log
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Singles
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.schema import Illness, Scenario
 from epihelm.signals import SIGNALS, WEEK
@@ -66,7 +67,7 @@ class DailyRun(FilterRun):
     """A run by days. Step 0 is the day `first_day` of the counts, which may be negative."""
 
     first_day: int
-    noise_z: Floats  # each particle's own noise, as a z-score
+    noise_z: Singles  # each particle's own noise, as a z-score
     excess: Floats  # of each particle's recent log Rt over a fast one, or 0
     imported: Floats  # the last days' imported infections, the latest first
     missed: list[int] = field(default_factory=list)  # the days of the last reports, if all were
@@ -155,7 +156,7 @@ class DailyFilter:
 
     def _start(self, day: int) -> DailyRun:
         """The run begins with the infections behind that day's reports."""
-        noise_z, imported = self.rng.standard_normal(self.size), np.zeros(self.days_kept)
+        noise_z, imported = standard_normals(self.rng, self.size), np.zeros(self.days_kept)
         return DailyRun(
             self._prior(day), day - self.mean_delay, noise_z, np.zeros(self.size), imported
         )
@@ -174,7 +175,7 @@ class DailyFilter:
             self.covariates.after(date - dt.timedelta(1), 1), extra_sd, rng
         )
         run.imported = np.append(self._import(particles, day), run.imported[:-1])
-        run.noise_z = jitter(run.noise_z, self.shared.hyperparameters.sampler, rng)
+        jitter(run.noise_z, self.shared.hyperparameters.sampler, rng)
 
         delayed = particles.infections_weighted(np.convolve(self.delay, np.ones(period)))
         trend = self.events_each * delayed + _MIN_EXPECTED * period

@@ -13,7 +13,7 @@ from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.signals import SIGNALS, WEEK
 
-NOWCAST_ADVICE = "Use that figure when you compare the week with a trigger."
+NOWCAST_ADVICE = "Use that nowcast when you compare the week with a trigger."
 _RECENT_WEEKS = 4
 """The last weeks, on which warnings about single counts are given."""
 _OUTLIER_SDS = 3.5

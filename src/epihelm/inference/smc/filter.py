@@ -5,6 +5,7 @@ resamples. docs/model.md says where it departs from exact SMC.
 """
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
@@ -15,14 +16,15 @@ from epihelm.inference.smc.observation_model import ObservationModel, share_seve
 from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.process_model import Particles, WeeklyOutput
 from epihelm.inference.smc.regional_prior import RegionalPrior, propagate_past_week
-from epihelm.inference.smc.resampling import log_mean_exp, systematic_resample, temper_to_min_ess
+from epihelm.inference.smc.resampling import systematic_resample, temper_to_min_ess
 from epihelm.markov.transmission import DRIFT
-from epihelm.rng.special import exp
 from epihelm.runtime.arrays import Floats, Integers
-from epihelm.signals import SIGNALS, WEEK, Quantity, first_of_each_quantity
+from epihelm.signals import WEEK, Quantity, first_of_each_quantity
 
 DAILY_WEEKS_KEPT = 2
 """The last weeks that are kept day by day, for a forecast of a week that has begun or ended."""
+_MEDIAN_STRIDE = 8
+"""The weekly median of log R0 is taken over every so-many-th particle, which is precise enough."""
 
 
 class Innovation(NamedTuple):
@@ -56,9 +58,9 @@ class FilterRun:
 
     def resample(self, log_weights: Floats, date: dt.date, rng: np.random.Generator) -> Integers:
         """End a step, and return the indices of the particles that were kept."""
-        self.log_likelihood += log_mean_exp(log_weights)
         sampler = self.particles.shared.hyperparameters.sampler
-        weights, power, ess = temper_to_min_ess(log_weights, sampler)
+        weights, power, ess, log_mean_weight = temper_to_min_ess(log_weights, sampler)
+        self.log_likelihood += log_mean_weight
         self.weights.append(StepWeights(date, ess, power))
         ancestors = systematic_resample(weights, self.particles.size, rng)
         self.ancestor_indices.append(ancestors)
@@ -116,10 +118,11 @@ def particle_filter(
 
         log_weights = _log_weights(result, observations, week, simulated, rng)
         _record(result, observations, week, simulated, days.log_effects[-1])
-        result.particles.patient_scale = _patient_scale(result.observation_models)
 
         ancestors = result.resample(log_weights, observations.end_of(week), rng)
-        result.weekly_log_r0.append(float(np.median(result.particles.transmission[DRIFT])))
+        result.weekly_log_r0.append(
+            float(np.median(result.particles.transmission[DRIFT, ::_MEDIAN_STRIDE]))
+        )
         result.observation_models = {
             signal: model.take(ancestors) for signal, model in result.observation_models.items()
         }
@@ -152,12 +155,17 @@ def _log_weights(
     log_weights = np.zeros(result.particles.size)
     for signal, model in result.observation_models.items():
         count, covered, imputed = (values[week] for values in observations.signals[signal])
-        model.begin_week(simulated.daily[signal], rng)
+        model.begin_week(simulated.totals[signal], rng)
         if np.isnan(count):
             model.predict_only()
             continue
         false_positives = result.false_positives[week] * covered.mean() if signal == CASES else 0.0
-        modelled = simulated.daily[signal][covered > 0].sum(axis=0)
+        if (covered > 0).all():
+            modelled = simulated.totals[signal]
+        elif (covered > 0).sum() == 1:
+            modelled = simulated.daily[signal][covered.argmax()]
+        else:
+            modelled = simulated.daily[signal][covered > 0].sum(axis=0)
         nowcast = observations.nowcasts.get(signal)
         nowcast_sd = nowcast.log_sds[week] if nowcast else 0.0
         update = model.update(modelled, count, imputed, rng, false_positives, nowcast_sd)
@@ -170,12 +178,11 @@ def _log_weights(
     return log_weights
 
 
-def _patient_scale(models: dict[str, ObservationModel]) -> Floats:
-    """The ascertainment of the signal that says most of the number in hospital."""
-    first = first_of_each_quantity(models)
+def _patients_signal(signals: Iterable[str]) -> str:
+    """The signal whose ascertainment says most of the number in hospital."""
+    first = first_of_each_quantity(signals)
     by_relevance: tuple[Quantity, ...] = "severe", "admissions", "deaths", "reported_cases"
-    signal = next(first[quantity] for quantity in by_relevance if quantity in first)
-    return exp(models[signal].log_ascertainment_mean)
+    return next(first[quantity] for quantity in by_relevance if quantity in first)
 
 
 def _record(
@@ -188,14 +195,10 @@ def _record(
     """Keep each particle's expected reports, Rt and infections, for smoothing and forecasting."""
     particles, primary = result.particles, observations.primary_signal
     ascertainment = {
-        signal: exp(model.log_ascertainment_mean)
-        for signal, model in result.observation_models.items()
+        signal: model.ascertainment() for signal, model in result.observation_models.items()
     }
-    values = {
-        signal: ascertainment[signal]
-        * (daily[-1] if SIGNALS[signal].is_prevalence else daily.sum(axis=0))
-        for signal, daily in simulated.daily.items()
-    }
+    particles.patient_scale = ascertainment[_patients_signal(ascertainment)]
+    values = {signal: factor * simulated.weekly(signal) for signal, factor in ascertainment.items()}
     if CASES in values:
         values[CASES] += result.false_positives[week]
     values["reproduction_number"] = particles.reproduction_number(log_effect)

@@ -5,146 +5,121 @@ samples the component from its posterior, so that its ascertainment stays normal
 Kalman filter of Chen and Liu (2000).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from epihelm.inference.smc.hyperparameters import ObservationHyperparameters
 from epihelm.markov.reports import Mixture
-from epihelm.rng.special import exp_minus
-from epihelm.runtime.arrays import Floats, Integers
-from epihelm.runtime.jit import jit_entry, jit_inline, jit_internal
+from epihelm.rng.special import single, single_exp
+from epihelm.runtime.arrays import Singles
+from epihelm.runtime.jit import jit_inline, jit_internal, jit_part
+from epihelm.runtime.lanes import LANES, Lanes, lanes_type
 
+COMPONENTS = len(Mixture._fields)
+"""The number of kinds of week."""
 OUTLIER, LEVEL_SHIFT = map(Mixture._fields.index, ("outlier", "level_shift"))
-# The fields of a `MixtureComponent`, as columns.
-_WEIGHT, _NOISE_SCALE, _EXTRA_NOISE_SD, _DRIFT_SCALE, _EXTRA_DRIFT_SD = range(5)
-_MAX_EXPONENT = 300.0
+# The columns of `MixtureTable.components`.
+_WEIGHT, _NOISE_FACTOR, _EXTRA_NOISE_VAR, _DRIFT_FACTOR, _EXTRA_DRIFT_VAR = range(5)
+_MAX_EXPONENT = 60.0
 """A normal density's exponent is clipped here, far below the floor, to avoid slow subnormals."""
 
-
-class InnovationTerms(NamedTuple):
-    """What each particle's Kalman filter knows before it sees the kind of week."""
-
-    innovation: Floats  # the count less its expectation, on the variance-stabilised scale
-    jacobian: Floats  # of that scale with respect to log ascertainment
-    state_var: Floats  # of log ascertainment, without this week's drift
-    process_var: Floats  # of that drift, in an ordinary week
-    obs_var: Floats  # of the observation error, in an ordinary week
-    last_outlier: Floats  # last week's innovation if that week was an outlier, and otherwise 0
-
-
-class MixtureDraw(NamedTuple):
-    """Each particle's likelihood, and its sampled component."""
-
-    density: Floats  # of the innovation over all components, times √2π
-    component: Integers
-    state_var: Floats  # of log ascertainment, under that component
-    innovation_var: Floats  # under that component
-
-
-class _SpecialComponents(NamedTuple):
-    """What sets outliers and level shifts apart. As globals, they would be cached with the code."""
-
-    outlier: int
-    level_shift: int
-    level_shift_after_outlier: float
-    likelihood_floor: float
+MIXTURE = lanes_type(
+    # What each particle's Kalman filter knows before it sees the kind of week.
+    innovation=single,  # the count less its expectation, on the variance-stabilised scale
+    jacobian=single,  # of that scale with respect to log ascertainment
+    state_var=single,  # of log ascertainment, without this week's drift
+    process_var=single,  # of that drift, in an ordinary week
+    obs_var=single,  # of the observation error, in an ordinary week
+    last_outlier=single,  # last week's innovation if that week was an outlier, and otherwise 0
+    uniform=single,
+    # Under each component.
+    state_vars=(single, COMPONENTS),
+    precisions=(single, COMPONENTS),  # of the innovation
+    densities=(single, COMPONENTS),  # times the component's weight
+    # Over all of them, and under the one that is sampled.
+    density=single,
+    component=np.int32,
+    sampled_state_var=single,
+    sampled_precision=single,
+)
 
 
-def sample_mixture_component(
-    terms: InnovationTerms, hyperparameters: ObservationHyperparameters, rng: np.random.Generator
-) -> MixtureDraw:
-    size, mixture = len(terms.innovation), np.array(hyperparameters.mixture, float)
-    special = _SpecialComponents(
-        OUTLIER,
-        LEVEL_SHIFT,
-        hyperparameters.level_shift_after_outlier,
-        hyperparameters.likelihood_floor,
-    )
-    draw = MixtureDraw(np.zeros(size), np.zeros(size, np.int64), np.empty(size), np.empty(size))
-    _sample(terms, mixture, special, rng.random(size), np.empty((len(mixture), size)), draw)
-    # The floor and a raised weight both add mass, which a likelihood must not have.
-    total_weight = mixture[:, _WEIGHT].sum() + special.likelihood_floor * np.sqrt(np.pi / 2)
-    added = mixture[LEVEL_SHIFT, _WEIGHT] * (special.level_shift_after_outlier - 1)
-    draw.density[:] /= total_weight + added * (terms.last_outlier != 0)
-    return draw
+class MixtureTable(NamedTuple):
+    """The mixture as a kernel takes it. Its weights are divided by √2π and by their total."""
+
+    components: Singles  # a row for each
+    floor: np.float32
+    level_shift_after_outlier: np.float32  # a factor on that component's weight
+    share_after_outlier: np.float32  # which takes out the mass that the factor adds
 
 
-@jit_entry
-def _sample(
-    terms: InnovationTerms,
-    mixture: Floats,
-    special: _SpecialComponents,
-    uniforms: Floats,
-    densities: Floats,
-    draw: MixtureDraw,
-) -> None:
-    for component in range(len(mixture)):
-        _set_densities(terms, mixture, component, special, densities[component])
-        _add(densities[component], draw.density)
-    for particle in range(len(uniforms)):
-        remaining, component = uniforms[particle] * draw.density[particle], 0
-        for earlier in range(len(mixture) - 1):
-            remaining -= densities[earlier, particle]
-            component += remaining > 0
-        draw.component[particle] = component
-        draw.state_var[particle], draw.innovation_var[particle] = _variances(
-            terms, particle, mixture, component, special
-        )
+def mixture_table(hyperparameters: ObservationHyperparameters) -> MixtureTable:
+    components, floor = np.array(hyperparameters.mixture, float), hyperparameters.likelihood_floor
+    factor = hyperparameters.level_shift_after_outlier
+    total = components[:, _WEIGHT].sum() + floor * np.sqrt(np.pi / 2)
+    share = total / (total + components[LEVEL_SHIFT, _WEIGHT] * (factor - 1))
+    scale = 1 / (total * np.sqrt(2 * np.pi))
+    components[:, _WEIGHT] *= scale
+    components[:, _NOISE_FACTOR:] **= 2
+    return MixtureTable(components.astype(single), *map(single, (floor * scale, factor, share)))
 
 
 @jit_internal
-def _set_densities(
-    terms: InnovationTerms,
-    mixture: Floats,
-    component: int,
-    special: _SpecialComponents,
-    densities: Floats,
-) -> None:
-    """Set each particle's density under one component, times that component's weight."""
-    innovation, last_outlier = terms.innovation, terms.last_outlier
-    weight = mixture[component, _WEIGHT]
-    # The variances pass through `densities`, because two short loops vectorise and one does not.
-    for particle in range(len(innovation)):
-        densities[particle] = _variances(terms, particle, mixture, component, special)[1]
-    for particle in range(len(innovation)):
-        precision = 1.0 / densities[particle]
-        exponent = min(0.5 * innovation[particle] ** 2 * precision, _MAX_EXPONENT)
-        densities[particle] = weight * np.sqrt(precision) * exp_minus(exponent)
-    if component == special.level_shift:
+def sample_components(week: Lanes, table: MixtureTable) -> None:
+    """Set each particle's likelihood, and sample its kind of week."""
+    for component in range(COMPONENTS):
+        _set_densities(week, component, table.components[component])
+    for lane in range(LANES):
         # A second outlying week in a row is more likely a level shift than another outlier.
-        factor = special.level_shift_after_outlier
-        for particle in range(len(innovation)):
-            densities[particle] *= factor if last_outlier[particle] else 1.0
-    if component == special.outlier:
-        for particle in range(len(innovation)):
-            densities[particle] += special.likelihood_floor / (1.0 + innovation[particle] ** 2)
+        follows_outlier = week.last_outlier[lane] != single(0)
+        factor = table.level_shift_after_outlier if follows_outlier else single(1)
+        week.densities[LEVEL_SHIFT, lane] *= factor
+        week.densities[OUTLIER, lane] += table.floor / (single(1) + _squared(week.innovation[lane]))
+        total = single(0)
+        for component in range(COMPONENTS):
+            total += week.densities[component, lane]
+        week.uniform[lane] *= total
+        week.density[lane] = total * (table.share_after_outlier if follows_outlier else single(1))
+    for lane in range(LANES):
+        remaining, chosen = week.uniform[lane], np.int32(0)
+        state_var, precision = week.state_vars[0, lane], week.precisions[0, lane]
+        for component in range(1, COMPONENTS):
+            remaining -= week.densities[component - 1, lane]
+            own_var, own_precision = (
+                week.state_vars[component, lane],
+                week.precisions[component, lane],
+            )
+            is_reached = remaining > single(0)
+            chosen = np.int32(component) if is_reached else chosen
+            state_var = own_var if is_reached else state_var
+            precision = own_precision if is_reached else precision
+        week.component[lane] = chosen
+        week.sampled_state_var[lane], week.sampled_precision[lane] = state_var, precision
 
 
-@jit_inline
-def _variances(
-    terms: InnovationTerms,
-    particle: int,
-    mixture: Floats,
-    component: int,
-    special: _SpecialComponents,
-) -> tuple[float, float]:
-    """The variances of log ascertainment and of the innovation, under one component."""
-    process_var = (
-        terms.process_var[particle] * mixture[component, _DRIFT_SCALE] ** 2
-        + mixture[component, _EXTRA_DRIFT_SD] ** 2
-    )
-    obs_var = (
-        terms.obs_var[particle] * mixture[component, _NOISE_SCALE] ** 2
-        + mixture[component, _EXTRA_NOISE_SD] ** 2
-    )
+@jit_part
+def _set_densities(week: Lanes, component: int, row: Singles) -> None:
+    weight, noise_factor, extra_noise_var = row[_WEIGHT], row[_NOISE_FACTOR], row[_EXTRA_NOISE_VAR]
+    drift_factor, extra_drift_var = row[_DRIFT_FACTOR], row[_EXTRA_DRIFT_VAR]
     # A level shift that follows an outlier is expected to be about as large as the outlier was.
-    shift_var = (component == special.level_shift) * terms.last_outlier[particle] ** 2
-    state_var = terms.state_var[particle] + process_var + shift_var
-    return state_var, state_var * terms.jacobian[particle] ** 2 + obs_var
+    shift_factor = single(component == LEVEL_SHIFT)
+    for lane in range(LANES):
+        state_var = week.state_var[lane] + drift_factor * week.process_var[lane] + extra_drift_var
+        state_var += shift_factor * _squared(week.last_outlier[lane])
+        obs_var = noise_factor * week.obs_var[lane] + extra_noise_var
+        week.state_vars[component, lane] = state_var
+        week.precisions[component, lane] = single(1) / (
+            state_var * _squared(week.jacobian[lane]) + obs_var
+        )
+    for lane in range(LANES):
+        precision = week.precisions[component, lane]
+        exponent = min(
+            single(0.5) * _squared(week.innovation[lane]) * precision, single(_MAX_EXPONENT)
+        )
+        week.densities[component, lane] = weight * np.sqrt(precision) * single_exp(-exponent)
 
 
 @jit_inline
-def _add(values: Floats, totals: Floats) -> None:
-    for index in range(len(values)):
-        totals[index] += values[index]
+def _squared(value: np.float32) -> Any:
+    return value * value

@@ -24,6 +24,7 @@ from epihelm.markov.priors import (
     transmission_from_z,
 )
 from epihelm.markov.transmission import DRIFT, ORDER, PERCEIVED
+from epihelm.rng.normal import standard_normals
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.schema import Illness
 from epihelm.signals import SIGNALS, WEEK, first_of_each_quantity
@@ -101,14 +102,14 @@ def without_infections(
     shared: SharedParameters, severe_share: float, size: int, rng: np.random.Generator
 ) -> Particles:
     """Particles with their parameters drawn, and nobody in them yet."""
-    param_z, process = rng.standard_normal((PARAMETERS, size)), shared.hyperparameters.rt_process
+    param_z, process = standard_normals(rng, PARAMETERS, size), shared.hyperparameters.rt_process
     return Particles(
         shared=shared,
         state=np.zeros((compartments.COMPARTMENTS, 1, size)),
         transmission=transmission_from_z(shared.scenario, None, param_z, process),
         patient_scale=np.ones(size),
         severe_share=np.full(size, severe_share),
-        log_severity_step=np.zeros(size),
+        log_severity_step=np.zeros(size, np.float32),
         param_z=param_z,
         delay_queues={},
     )

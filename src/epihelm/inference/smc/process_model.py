@@ -12,24 +12,22 @@ from scipy.special import ndtr
 
 from epihelm.inference.smc.covariates import DailyCovariates
 from epihelm.inference.smc.hyperparameters import Hyperparameters
-from epihelm.inference.smc.resampling import jitter
+from epihelm.inference.smc.resampling import jitter, take
 from epihelm.markov import compartments
 from epihelm.markov.delays import generation_time_of_stages
 from epihelm.markov.natural_history import events_per_infection, transition_probabilities
 from epihelm.markov.priors import (
     TRANSMISSION_PARAMETERS,
     from_z,
-    transmission_from_z,
+    set_parameters,
 )
 from epihelm.markov.simulate import Batch, advance
 from epihelm.markov.step import ModelConstants
 from epihelm.markov.transmission import (
     ALARM,
     DRIFT,
-    LAST_STEP,
     LONG_RUN,
     ORDER,
-    PERCEIVED,
     PERCEPTION_RATE,
     STEP_SD,
     STRENGTH,
@@ -37,9 +35,10 @@ from epihelm.markov.transmission import (
     log_care,
     log_factor,
 )
-from epihelm.rng.normal import standard_normals
+from epihelm.rng.normal import standard_normals, step_autoregression
 from epihelm.rng.special import exp, log
-from epihelm.runtime.arrays import Floats, Integers, Mask
+from epihelm.runtime.arrays import Floats, Integers, Mask, Singles
+from epihelm.runtime.jit import jit_entry
 from epihelm.scenario.schema import Illness, Scenario
 from epihelm.signals import SIGNALS, WEEK
 
@@ -48,6 +47,9 @@ _HOSPITAL_DAYS, _CASE_DELAY, _DEATH_DELAY, _HOLIDAY_BACKLOG = range(
     TRANSMISSION_PARAMETERS, PARAMETERS := TRANSMISSION_PARAMETERS + 4
 )
 _ROW_OF_DELAY = {"case_report_days": _CASE_DELAY, "death_report_days": _DEATH_DELAY}
+_NO_QUEUES = np.empty((2, 0))
+_CHUNK = 512
+"""Particles whose reports are worked out together, so that they stay in the cache."""
 
 
 class SharedParameters(NamedTuple):
@@ -69,7 +71,12 @@ class WeeklyOutput(NamedTuple):
     """What each particle produced in a week."""
 
     daily: dict[str, Floats]  # days x particles, for each signal, after its reporting delay
+    totals: dict[str, Floats]  # the sums of those days
     infections: Floats
+
+    def weekly(self, signal: str) -> Floats:
+        """An incidence's total, or a prevalence on the last day."""
+        return self.daily[signal][-1] if SIGNALS[signal].is_prevalence else self.totals[signal]
 
 
 @dataclass
@@ -81,11 +88,11 @@ class Particles:
     transmission: Floats  # see `markov.transmission`. Its drift is all of log R0 at today's level.
     patient_scale: Floats  # the patients that people see, for each of the particle's
     severe_share: Floats
-    log_severity_step: Floats  # the last step in the log of that share
-    param_z: Floats  # each particle's own parameters, as z-scores
+    log_severity_step: Singles  # the last step in the log of that share
+    param_z: Singles  # each particle's own parameters, as z-scores
     # For each signal that has a delay: the events that are pending, and the holiday backlog.
     delay_queues: dict[str, Floats]
-    effect_z: Floats | None = None  # z-scores of the levels' effects, from the first change on
+    effect_z: Singles | None = None  # z-scores of the levels' effects, from the first change on
     responds: Mask | None = None  # whether its people do. It is drawn after filtering, if they may.
     recent_infections: Floats | None = None  # days x particles, the latest first, if they are read
 
@@ -95,12 +102,12 @@ class Particles:
 
     def take(self, particles: Integers) -> Self:
         arrays: dict[str, Any] = {
-            name: value.take(particles, axis=-1)
+            name: take(value, particles)
             for name, value in vars(self).items()
             if isinstance(value, np.ndarray)
         }
         delay_queues = {
-            signal: queues.take(particles, axis=-1) for signal, queues in self.delay_queues.items()
+            signal: take(queues, particles) for signal, queues in self.delay_queues.items()
         }
         return replace(self, delay_queues=delay_queues, **arrays)
 
@@ -171,16 +178,16 @@ class Particles:
 
     def set_transmission(self, with_response: bool = True) -> None:
         """Set the parameters of `transmission` from their z-scores. Rt does not change."""
-        shared, before = self.shared, self.transmission
+        shared, transmission = self.shared, self.transmission
         population = shared.population if self.responds is not None and with_response else None
         process = shared.hyperparameters.rt_process
-        after = transmission_from_z(shared.scenario, population, self.param_z, process)
-        after[ALARM] /= self.patient_scale
-        after[STRENGTH] *= self.responds is not None and self.responds
-        for row in (LAST_STEP, LONG_RUN, PERCEIVED, ORDER):
-            after[row] = before[row]
-        after[DRIFT] = log_factor(before) - log_care(after)
-        self.transmission = after
+        if transmission[STRENGTH].any():
+            transmission[DRIFT] = log_factor(transmission)
+        set_parameters(transmission, shared.scenario, population, self.param_z, process)
+        if population:
+            transmission[ALARM] /= self.patient_scale
+            transmission[STRENGTH] *= self.responds
+            transmission[DRIFT] -= log_care(transmission)
 
     def past_week(self, days: DailyCovariates, rng: np.random.Generator) -> WeeklyOutput:
         """Simulate past days, in which an unrecorded order may have moved Rt toward 1.
@@ -201,7 +208,7 @@ class Particles:
     def past_day(self, day: DailyCovariates, extra_sd: Floats, rng: np.random.Generator) -> Floats:
         """Simulate one day, under hyperparameters for a step of that length. Returns infections."""
         hyperparameters = self.shared.hyperparameters
-        self.param_z = jitter(self.param_z, hyperparameters.sampler, rng)
+        jitter(self.param_z, hyperparameters.sampler, rng)
         self.set_transmission(with_response=False)
         self.transmission[STEP_SD] = np.sqrt(self.transmission[STEP_SD] ** 2 + extra_sd**2)
         return self._propagate(day, rng, hyperparameters.rt_process).infections
@@ -267,7 +274,7 @@ class Particles:
         # The daily step holds its last row of R0, so one row serves days at one level.
         log_effects = days.log_effects if np.ptp(days.log_effects) else days.log_effects[:1]
         effects = exp(log_effects)[:, None] * np.ones(self.size)
-        keys = rng.integers(0, 2**64, self.size, np.uint64)
+        keys = rng.bit_generator.random_raw(self.size)
         batch = Batch(
             self.state,
             self.transition_probabilities(),
@@ -284,19 +291,26 @@ class Particles:
         counts = advance(batch, constants, 0, days.length, quantities, rt_process=rt_process).counts
         self.transmission[ORDER] = days.order_cuts[-1]
 
-        daily = {}
-        for signal, totals in zip(signals, counts[: len(signals)], strict=True):
-            daily[signal.name] = totals[1:] if signal.is_prevalence else _diff_in_place(totals)
-            if signal.ascertainment != 1:
-                daily[signal.name] *= signal.ascertainment
         if self.recent_infections is not None:
             infections, kept = -np.diff(counts[-1], axis=0), len(self.recent_infections)
             self.recent_infections = np.vstack([infections[::-1], self.recent_infections])[:kept]
-        if shared.report_delay is not None:
-            daily[shared.signals[0]] = self._delayed_reports(days.length, rng)
-        for name in self.delay_queues:
-            self._apply_delay(name, daily[name], days.holidays)
-        return WeeklyOutput(daily, susceptible_before - state[compartments.SUSCEPTIBLE])
+        daily, totals = {}, {}
+        for name, recorded in zip(shared.signals, counts, strict=False):
+            is_cumulative, factor = not SIGNALS[name].is_prevalence, SIGNALS[name].ascertainment
+            if shared.report_delay is not None and name == shared.signals[0]:
+                recorded[1:], is_cumulative, factor = (
+                    self._delayed_reports(days.length, rng),
+                    False,
+                    1.0,
+                )
+            queues = self.delay_queues.get(name, _NO_QUEUES)
+            mean_delay = self.reporting_delay(name) if queues.size else queues[0]
+            daily[name], totals[name] = recorded[1:], np.zeros(self.size)
+            _report(recorded, is_cumulative, factor, mean_delay, queues[0], totals[name])
+            if queues.size and (days.holidays.any() or queues[1].any()):
+                self._hold_back(daily[name], queues[1], days.holidays)
+                totals[name] = daily[name].sum(axis=0)
+        return WeeklyOutput(daily, totals, susceptible_before - state[compartments.SUSCEPTIBLE])
 
     def _delayed_reports(self, days: int, rng: np.random.Generator) -> Floats:
         """The first signal on each of the last days, under the scenario's own delay."""
@@ -313,45 +327,67 @@ class Particles:
         """Jitter the parameters, apply each particle's own effect of a level, and step severity."""
         hyperparameters = self.shared.hyperparameters
         process = hyperparameters.process
-        self.param_z = jitter(self.param_z, hyperparameters.sampler, rng)
+        jitter(self.param_z, hyperparameters.sampler, rng)
         self.set_transmission(with_response)
 
         if self.effect_z is not None:
-            self.effect_z = jitter(self.effect_z, hyperparameters.sampler, rng)
+            jitter(self.effect_z, hyperparameters.sampler, rng)
         if change := days.log_effect_change:
             if self.effect_z is None:
-                self.effect_z = rng.standard_normal((len(days.scenario.levels) - 1, self.size))
+                self.effect_z = standard_normals(rng, len(days.scenario.levels) - 1, self.size)
             # The days carry the median effect, so only the particle's departure is added.
             departure = days.log_effect_change_at(self.effect_z) - change
             departure += process.sd_per_level_change * change * standard_normals(rng, self.size)
             self.transmission[DRIFT] += departure
 
-        self.log_severity_step = process.severity_ar * self.log_severity_step
-        self.log_severity_step += process.severity_sd * standard_normals(rng, self.size)
+        step_autoregression(self.log_severity_step, process.severity_ar, process.severity_sd, rng)
         severe_share = self.severe_share * exp(self.log_severity_step)
         self.severe_share = np.minimum(severe_share, process.max_severe_share)
 
-    def _apply_delay(self, signal: str, daily: Floats, holidays: Mask) -> None:
-        """Turn each day's events into its reports, in place, by a geometric delay."""
+    def _hold_back(self, daily: Floats, backlog: Floats, holidays: Mask) -> None:
+        """Move part of each holiday's reports into the backlog, and release that, in place."""
         process = self.shared.hyperparameters.process
-        pending, backlog = self.delay_queues[signal]
-        reported_share = 1 / (1 + self.reporting_delay(signal))
-        has_backlog = holidays.any() or backlog.any()
         for day, is_holiday in zip(daily, holidays, strict=True):
-            pending += day
-            np.multiply(pending, reported_share, out=day)
-            pending -= day
-            if has_backlog:
-                held_back = -backlog / process.backlog_days
-                if is_holiday:
-                    uniform = ndtr(self.param_z[_HOLIDAY_BACKLOG])
-                    held_back = day * process.max_holiday_backlog * uniform
-                backlog += held_back
-                day -= held_back
+            held_back = -backlog / process.backlog_days
+            if is_holiday:
+                uniform = ndtr(self.param_z[_HOLIDAY_BACKLOG])
+                held_back = day * process.max_holiday_backlog * uniform
+            backlog += held_back
+            day -= held_back
 
 
-def _diff_in_place(totals: Floats) -> Floats:
-    """As `np.diff`, whose fresh memory would cost more than the subtraction."""
-    for day in range(len(totals) - 1, 0, -1):
-        totals[day] -= totals[day - 1]
-    return totals[1:]
+@jit_entry
+def _report(
+    recorded: Floats,
+    is_cumulative: bool,
+    factor: float,
+    mean_delay: Floats,
+    pending: Floats,
+    totals: Floats,
+) -> None:
+    """Turn the recorded (1 + days) x particles into each day's reports, in place, and sum those.
+
+    They pass through a geometric delay, unless `pending` is empty.
+    """
+    for start in range(0, len(totals), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        before, total, waiting, delay = (
+            recorded[0][part],
+            totals[part],
+            pending[part],
+            mean_delay[part],
+        )
+        for lane in range(len(delay)):
+            delay[lane] = 1.0 / (1.0 + delay[lane])  # the share that is reported each day
+        for day in range(1, len(recorded)):
+            events = recorded[day][part]
+            for lane in range(len(total)):
+                value = events[lane]
+                events[lane] = factor * (value - is_cumulative * before[lane])
+                before[lane] = value
+            for lane in range(len(waiting)):
+                queued = waiting[lane] + events[lane]
+                reported = queued * delay[lane]
+                events[lane], waiting[lane] = reported, queued - reported
+            for lane in range(len(total)):
+                total[lane] += events[lane]
