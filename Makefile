@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint check-install benchmark
+.PHONY: demo test lint site check-install benchmark
 
 demo: $(READY)
 	$(BIN)/epihelm demo --out results
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+site: $(READY)
+	$(BIN)/mkdocs build --quiet --strict
 
 check-install:
 	$(PYTHON) .ci/check_install.py

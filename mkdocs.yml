@@ -1,0 +1,43 @@
+site_name: epihelm
+use_directory_urls: false  # so that the pages also open from a folder
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from another site
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/site_pages.py]
+markdown_extensions: [pymdownx.superfences]
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            force_inspection: true  # the options' help is added to each docstring on import
+            docstring_options: {warnings: false}
+            docstring_section_style: list
+            show_root_heading: true
+            show_root_full_path: false
+            show_bases: false
+            show_source: false
+            separate_signature: true
+            filters: ["!^_", "!^model_"]
+nav:
+  - index.md
+  - Getting started: [tutorial.md, weekly.md, data.md, diseases.md, upgrading.md]
+  - Answers: [estimates.md, forecasts.md, plans.md, places.md, agents.md, trials.md]
+  - How far to trust it: [limits.md, validation.md, study.md, benchmarks.md]
+  - Methods: [filter.md, model.md, methods.md]
+  - Reference:
+      - commands.md
+      - python.md
+      - reference.md
+      - scenario.md
+      - scenario_keys.md
+      - long_jobs.md
+      - glossary.md
+      - contributing.md
