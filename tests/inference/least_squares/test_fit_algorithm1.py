@@ -10,7 +10,7 @@ from support import FAST_DISEASE, ensemble_of, keys_for, scenario_with, simulate
 from epihelm.inference.least_squares.diagnostics import least_squares_diagnostics
 from epihelm.inference.least_squares.fit_algorithm1 import fit_least_squares
 from epihelm.inference.least_squares.objective import Loss, relative_errors
-from epihelm.inference.least_squares.optimiser import SearchRange, minimise
+from epihelm.inference.least_squares.optimiser import LOSS_MEMBERS, SearchRange, minimise
 from epihelm.inference.least_squares.testing_rates_algorithm2 import estimate_testing
 from epihelm.inference.least_squares.training_data import TrainingData
 from epihelm.runtime.executor import Executor
@@ -52,13 +52,13 @@ def test_the_search_does_as_well_as_the_true_probabilities(training):
         disease=FAST_DISEASE,
         outbreak={"active": 40_000, "recovered": 500, "deaths": 40},
     )
-    start, keys = ensemble_of(truth, 32, day=1), keys_for(32)
+    start, keys = ensemble_of(truth, LOSS_MEMBERS, day=1), keys_for(LOSS_MEMBERS)
     loss = Loss(training, start, keys, estimate_testing(start, keys, training.new_cases, 0.07))
     starting_values = np.array([0.2, 0.017, 0.024, 0.012, 0.009])
-    _, minimum_loss = minimise(
+    (_, minimum_loss), *_ = minimise(
         loss, SearchRange.around(starting_values), starting_values, Executor()
     )
-    assert minimum_loss <= loss(np.array([list(FAST_DISEASE.values())]), 32)[0]
+    assert minimum_loss <= loss(np.array([list(FAST_DISEASE.values())]), LOSS_MEMBERS)[0]
 
 
 def test_relative_errors_match_a_worked_example():

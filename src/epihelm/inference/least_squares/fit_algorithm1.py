@@ -31,11 +31,12 @@ from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import ResolvedScenario
 
-# Another iteration is kept as an alternative fit if its loss is within this ratio of the best. That
+# Another minimum is kept as an alternative fit if its loss is within this ratio of the best. That
 # is about 20% more root-mean-square error, which is hard to see on a chart.
 _MAX_ALTERNATIVE_LOSS_RATIO = 1.5
-_MAX_ALTERNATIVE_FITS = 3
 _ALTERNATIVE_FIT_MEMBERS = 128
+# The iterations have converged when the loss changes by less than this share.
+_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class LeastSquaresFit:
     loss: float
     curves: dict[str, Floats]  # the ensemble mean of each quantity on each day of training
     at_edge: list[str]  # the transitions whose estimates are at a bound of the search
-    alternative_fits: list[Ensemble]  # from the other iterations that fitted nearly as well
+    alternative_fits: list[Ensemble]  # that fit nearly as well, and lead to other deaths
 
     def typical_errors(self) -> tuple[float, float]:
         """The root-mean-square relative errors in smoothed daily deaths and in active cases."""
@@ -59,7 +60,7 @@ class LeastSquaresFit:
         return float(np.sqrt(np.mean(deaths**2))), float(np.sqrt(np.mean(active**2)))
 
 
-class _Iteration(NamedTuple):
+class _Minimum(NamedTuple):
     loss: float
     transitions: Floats
     testing: TestingProbabilities
@@ -83,17 +84,20 @@ def fit_least_squares(
     transitions = start.parameters[: len(compartments.TRANSITIONS), 0]
     bounds = SearchRange.around(transitions)
 
-    iterations = []
+    minima, last_loss = [], np.inf
     for completed in range(scenario.fit.iterations):
         executor.report("Fitting", completed, scenario.fit.iterations)
         current = candidate_ensemble(start, transitions[None], len(keys))
         testing = estimate_testing(current, keys, training.new_cases, scenario.disease.severe_share)
-        transitions, loss = minimise(
-            Loss(training, start, keys, testing), bounds, transitions, executor
-        )
-        iterations.append(_Iteration(loss, transitions, testing))
+        found = minimise(Loss(training, start, keys, testing), bounds, transitions, executor)
+        minima += [_Minimum(loss, probabilities, testing) for probabilities, loss in found]
+        transitions, loss = found[0]
+        if abs(loss - last_loss) < _TOLERANCE * loss:
+            break
+        last_loss = loss
     executor.report("Fitting", scenario.fit.iterations, scenario.fit.iterations)
-    best, *runners_up = sorted(iterations, key=lambda iteration: iteration.loss)
+    best, *others = sorted(minima, key=lambda minimum: minimum.loss)
+    close = [one for one in others if one.loss <= _MAX_ALTERNATIVE_LOSS_RATIO * best.loss]
 
     ensemble, curves = _simulate_training_period(start, best, members, executor.seed)
     return LeastSquaresFit(
@@ -104,26 +108,31 @@ def fit_least_squares(
         loss=best.loss,
         curves=curves,
         at_edge=bounds.at_edge(best.transitions),
-        alternative_fits=[
-            _simulate_training_period(start, iteration, _ALTERNATIVE_FIT_MEMBERS, executor.seed)[0]
-            for iteration in runners_up[:_MAX_ALTERNATIVE_FITS]
-            if iteration.loss <= _MAX_ALTERNATIVE_LOSS_RATIO * best.loss
-        ],
+        alternative_fits=_extreme_fits(start, close, scenario.horizon, executor.seed),
     )
 
 
+def _extreme_fits(start: Ensemble, minima: list[_Minimum], days: int, seed: int) -> list[Ensemble]:
+    """The fits that expect the fewest and the most reported deaths after so many more days."""
+    keys = member_keys(seed, StreamId.LEAST_SQUARES, np.arange(_ALTERNATIVE_FIT_MEMBERS))
+    fits = [_simulate_training_period(start, one, len(keys), seed)[0] for one in minima]
+    deaths = [fit.advanced(keys, days, ["reported_deaths"])[1].counts[0, -1].mean() for fit in fits]
+    order = np.argsort(deaths, kind="stable").tolist()
+    return [fits[index] for index in dict.fromkeys(order[:1] + order[-1:])]
+
+
 def _simulate_training_period(
-    start: Ensemble, iteration: _Iteration, members: int, seed: int
+    start: Ensemble, minimum: _Minimum, members: int, seed: int
 ) -> tuple[Ensemble, dict[str, Floats]]:
     """The ensemble on the last day of training, and each quantity's daily mean up to then.
 
     The ensemble has the extrapolated testing probabilities, so it is ready to be simulated further.
     """
     keys = member_keys(seed, StreamId.TRAINING_PERIOD, np.arange(members))
-    daily_testing = iteration.testing.probabilities
-    ensemble = candidate_ensemble(start, iteration.transitions[None], members)
+    daily_testing = minimum.testing.probabilities
+    ensemble = candidate_ensemble(start, minimum.transitions[None], members)
     ensemble, trajectories = ensemble.advanced(
         keys, len(daily_testing), list(compartments.QUANTITIES), daily_testing
     )
     curves = dict(zip(compartments.QUANTITIES, trajectories.counts.mean(axis=-1), strict=True))
-    return with_testing(ensemble, iteration.testing.extrapolated()), curves
+    return with_testing(ensemble, minimum.testing.extrapolated()), curves

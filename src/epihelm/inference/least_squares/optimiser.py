@@ -3,7 +3,8 @@
 The search is over the logarithms of the transition probabilities. The loss has long, curved
 valleys, and jumps where severe cases cross capacity. Gradient methods stall on those, so the best
 points of the grid are refined by SciPy's differential evolution. Fast and slow recovery often lie
-in separate valleys, so each quadrant of the two recovery probabilities is first searched alone.
+in separate valleys, and some valleys are narrow. So each cell of the two recovery probabilities
+is first searched alone, on few members. The best cells' optima are then refined on more.
 """
 
 import itertools
@@ -19,8 +20,8 @@ from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor, batches
 from epihelm.runtime.rounding import round_significant
 
-# The members that the loss is averaged over, in the final search and on the grid.
-LOSS_MEMBERS = 32
+# The members that the loss is averaged over, in the final choice and on the grid.
+LOSS_MEMBERS = 1024
 _GRID_MEMBERS = 2
 
 # The bounds of the search, as multiples of the starting values.
@@ -33,6 +34,8 @@ _EVOLUTION_POPULATION = 32
 _TRAJECTORIES_PER_BATCH = 1024
 _SIGNIFICANT_DIGITS = 4
 _RECOVERIES = [compartments.MILD_TO_RECOVERED, compartments.SEVERE_TO_RECOVERED]
+_CELLS_PER_RECOVERY = (2, 6)
+_REFINED_CELLS = 3
 
 
 class _EvolutionSettings(NamedTuple):
@@ -42,7 +45,8 @@ class _EvolutionSettings(NamedTuple):
 
 
 _COARSE = _EvolutionSettings(members=8, generations=50, tolerance=0.01)
-_FINE = _EvolutionSettings(members=LOSS_MEMBERS, generations=150, tolerance=0.002)
+_FINE = _EvolutionSettings(members=32, generations=100, tolerance=0.005)
+_FINEST = _EvolutionSettings(members=256, generations=30, tolerance=0.001)
 
 
 @dataclass(frozen=True)
@@ -76,8 +80,11 @@ class SearchRange:
 
 def minimise(
     loss: Loss, bounds: SearchRange, previous: Floats, executor: Executor
-) -> tuple[Floats, float]:
-    """The best transition probabilities found from the grid and from `previous`, and their loss."""
+) -> list[tuple[Floats, float]]:
+    """Local minima from the grid and from `previous`, as transition probabilities and their loss.
+
+    The lowest is first.
+    """
     grid = bounds.grid()
     grid_losses = executor.map(
         lambda rows: loss(_to_probabilities(grid[rows]), _GRID_MEMBERS),
@@ -85,16 +92,24 @@ def minimise(
     )
     ranked = grid[np.argsort(np.concatenate(grid_losses), kind="stable")]
 
-    is_fast = (ranked > (bounds.lower + bounds.upper) / 2)[:, _RECOVERIES]
-    quadrants = [ranked[(is_fast == pair).all(axis=1)] for pair in np.unique(is_fast, axis=0)]
-    optima = executor.map(
-        lambda points: _evolve(loss, bounds, points, _COARSE, executor.seed), quadrants
-    )
+    position = ((ranked - bounds.lower) / (bounds.upper - bounds.lower))[:, _RECOVERIES]
+    cell = np.floor(position * _CELLS_PER_RECOVERY)
+    by_cell = [ranked[(cell == one).all(axis=1)] for one in np.unique(cell, axis=0)]
 
-    leader = min(optima, key=lambda optimum: optimum.fun)
-    finalists = np.vstack([np.log(previous), *(optimum.x for optimum in optima), leader.population])
-    best = _evolve(loss, bounds, finalists, _FINE, executor.seed)
-    return _to_probabilities(best.x[None])[0], float(best.fun)
+    def evolve_each(populations: list[Floats], settings: _EvolutionSettings) -> list[Any]:
+        optima = executor.map(
+            lambda points: _evolve(loss, bounds, points, settings, executor.seed), populations
+        )
+        return sorted(optima, key=lambda optimum: optimum.fun)
+
+    coarse = evolve_each(by_cell, _COARSE)[:_REFINED_CELLS]
+    fine = evolve_each([np.vstack([np.log(previous), one.population]) for one in coarse], _FINE)
+    fine_optima = [one.x for one in fine]
+    (finest,) = evolve_each([np.vstack([fine_optima, fine[0].population])], _FINEST)
+    finalists = _to_probabilities(np.vstack([fine_optima, finest.population]))
+    losses = loss(finalists, LOSS_MEMBERS)
+    kept = dict.fromkeys([int(losses.argmin()), *range(len(fine))])
+    return [(finalists[row], float(losses[row])) for row in kept]
 
 
 def _evolve(

@@ -81,7 +81,7 @@ def _disagreements(plan: Plan) -> Iterator[str]:
     if max(deaths) > _NOTABLE_DEATHS_RATIO * min(deaths) + 1:
         yield (
             f"Fits that follow the data about equally well expect anything from {min(deaths):,.0f} "
-            f"to {max(deaths):,.0f} reported deaths under this rule."
+            f"to {max(deaths):,.0f} more reported deaths under this rule."
         )
 
 
