@@ -95,12 +95,10 @@ def test_thresholds_do_not_move_with_the_seed_unless_they_are_clearly_dear(tmp_p
     rising = daily(new_cases=30 * np.exp(0.04 * np.arange(77))).assign(region="Woodland")
     options = {"scenario": QUICK, "in_force": "none", "life_cost": 3e7}
     rule = epihelm.plan(rising, **options, out=tmp_path / "rising").rule
-    again = [
-        epihelm.plan(rising, **options, seed=seed, previous=previous)
-        for seed, previous in ((2, None), (2, tmp_path / "rising"), (3, tmp_path / "rising"))
-    ]
-    same = [getattr(plan.rule, "tighten_at", None) == rule.tighten_at for plan in again]
-    assert same == [False, True, True] and again[1].since_previous.thresholds_kept
+    fresh = ((seed, epihelm.plan(rising, **options, seed=seed).rule) for seed in range(2, 8))
+    seed = next(seed for seed, one in fresh if getattr(one, "tighten_at", None) != rule.tighten_at)
+    again = epihelm.plan(rising, **options, seed=seed, previous=tmp_path / "rising")
+    assert again.rule.tighten_at == rule.tighten_at and again.since_previous.thresholds_kept
     never = epihelm.plan(rising, **options, previous=agreed("none", 10**5, full=10**5))
     assert never.since_previous.thresholds_kept is False and "triggers are new" in str(never)
 

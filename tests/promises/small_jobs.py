@@ -1,5 +1,6 @@
 """A quick run of each kind of result. Each takes `out`."""
 
+import json
 from functools import partial
 
 from effects import simulated_country
@@ -22,6 +23,10 @@ _OWN = epihelm.TriggerRule(indicator="cases", relax_at=20, tighten_at={"full": 1
 def _weekly_plan(out):
     options = {"population": 2_000_000, "scenario": _QUICK, "out": out}
     epihelm.plan(_STEADY[:-7].assign(new_deaths=2), **options)
+    # Whether that plan has triggers is a matter of chance.
+    record = json.loads((out / "plan.json").read_bytes())
+    record["recommendation"]["rule"] = _OWN.model_dump()
+    (out / "plan.json").write_text(json.dumps(record), "utf-8")
     return epihelm.plan(_STEADY, **options, previous=out)
 
 

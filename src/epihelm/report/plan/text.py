@@ -202,8 +202,10 @@ def later_levels(plan: Plan) -> str:
 def expected_changes(plan: Plan) -> str:
     """How many changes of level to expect, apart from one at the first review."""
     later = round(plan.recommended.changes - (plan.level != plan.scenario.region.in_force))
-    expected = f"about {pluralise(later, 'more change')}" if later else "no more changes"
-    return f"Expect {expected} of level by {day_label(plan, plan.scenario.horizon)}."
+    end = day_label(plan, plan.scenario.horizon)
+    if not later:
+        return f"More likely than not, the level then holds until {end}."
+    return f"Expect about {pluralise(later, 'more change')} of level by {end}."
 
 
 def main_indicator(plan: Plan, diagnostics: PlanDiagnostics) -> tuple[str, IndicatorValue]:
@@ -258,15 +260,15 @@ def trigger_disagreement(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     elif diagnostics.tie_break == "few infected":
         reason = "too few people seem to be infected to justify more"
     elif not is_stricter:
-        reason = "on all the data, a stricter level is not yet, or no longer, worth its cost"
+        reason = "the stricter level is expected to cost more than it saves"
     expected = ""
     if (later := diagnostics.indicator_at_next_review) is not None:
         figure = _indicator_text(plan, rule.indicator, later)
         expected = f" By {review_label(plan, 1)}, expect {figure}."
     return (
-        f"Today is an exception: take {level_phrase(plan.level)}, although the latest figure alone "
-        f"gives {level_phrase(diagnostics.level_by_triggers)}. The reason is that "
-        f"{reason}.{expected}"
+        f"Today is an exception. The latest figure alone gives "
+        f"{level_phrase(diagnostics.level_by_triggers)}, but the advice is "
+        f"{level_phrase(plan.level)}, because {reason}.{expected}"
     )
 
 
