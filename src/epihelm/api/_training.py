@@ -4,6 +4,7 @@ import contextlib
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
@@ -58,17 +59,19 @@ class Training:
     def added_to(
         self, snapshot: Snapshot, date: dt.date | None, last_day: dt.date | None
     ) -> Snapshot:
-        return replace(
-            snapshot, training=lambda: self._known_on(date, last_day, snapshot.readable())
-        )
+        return replace(snapshot, training=partial(self._known_on, date, last_day, snapshot))
 
     def _known_on(
-        self, date: dt.date | None, last_day: dt.date | None, read: Mapping[str, Series]
+        self, date: dt.date | None, last_day: dt.date | None, snapshot: Snapshot, min_weeks: int
     ) -> tuple[list[Panel], Scenario]:
-        """The panels as known on `date`, up to `last_day`. `read` has some regions' series."""
+        """The panels as known on `date`, up to `last_day`."""
+        read = snapshot.readable()
         others = {name: one for name, one in self.regions.items() if name not in read}
         series = dict(sorted({**_series(self.inputs.dataset, others, date), **read}.items()))
         last_day = last_day or max((one.last_date for one in series.values()), default=dt.date.max)
+        first_day = min((one.first_date for one in series.values()), default=last_day)
+        if not self.histories and (last_day - first_day).days // WEEK + 1 < min_weeks:
+            return [], self.scenario
         panels = weekly_panels(series, last_day, True, self.scenario.fit.incomplete_days)
         for history in self.histories if panels else ():
             panels += history.panels(date, panels[0].values.index[-1].date())

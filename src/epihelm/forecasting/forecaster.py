@@ -29,13 +29,14 @@ class Snapshot:
         size: The number of regions.
         read: Gives the data of the region with an index, or raises `InputError`.
         metapopulation: If the regions are the places of a larger one: its data, and how they meet.
-        training: Gives all the regions' weekly values and any histories, with the scenario.
+        training: Gives all the regions' weekly values and any histories, with the scenario. It
+            gives no values if they span fewer weeks than its argument.
     """
 
     size: int
     read: Callable[[int], RegionData]
     metapopulation: tuple[RegionData, Geography] | None = None
-    training: Callable[[], tuple[list[Panel], Scenario]] | None = None
+    training: Callable[[int], tuple[list[Panel], Scenario]] | None = None
 
     def readable(self) -> dict[str, Series]:
         """Each region's series by its name, without those that cannot be read."""

@@ -72,7 +72,7 @@ def completeness(series: Series, signal: str) -> pd.DataFrame:
     if latest.sum() > 0:
         own = own * (periods["count"][latest.index].sum() / latest.sum())
     ladder = _chain_ladder(own, step, _chain_ladder(pooled, step, None))
-    may_fall = any((table.diff(axis=1) < 0).any(axis=None) for table in (own, pooled))
+    may_fall = any(bool((np.diff(table.to_numpy()) < 0).any()) for table in (own, pooled))
     age = (ladder.dates.max() - ladder.dates).days.to_numpy()
     variances = (
         _SD_INFLATION**2 * ladder.variances
@@ -121,13 +121,11 @@ def _chain_ladder(triangle: pd.DataFrame, step: int, pooled: _Ladder | None) -> 
     recent = np.flatnonzero(vintages[-1] - dates <= MAX_LAG_DAYS)
     shares, variances = np.ones(len(recent)), np.zeros(len(recent))
     recent_dates = pd.DatetimeIndex(triangle.index[recent])
-    priors = pd.DataFrame(
-        {"share": pooled.shares, "variance": pooled.variances} if pooled else {},
-        pooled.dates if pooled else None,
-        ["share", "variance"],
-        float,
-    ).reindex(recent_dates)
-    for position, (row, prior) in enumerate(zip(recent, priors.to_numpy(), strict=True)):
+    priors = np.full((len(recent), 2), np.nan)
+    if pooled and len(pooled.dates):
+        found = pooled.dates.get_indexer(recent_dates)
+        priors[found >= 0] = np.column_stack([pooled.shares, pooled.variances])[found[found >= 0]]
+    for position, (row, prior) in enumerate(zip(recent, priors, strict=True)):
         # In each earlier vintage, the date that was as old as this one is now.
         wanted = dates[row] - ago
         rows = np.searchsorted(dates, wanted - step // 2).clip(max=len(dates) - 1)
@@ -161,7 +159,9 @@ def _share(
     if not len(final):
         return (1.0, 0.0) if np.isnan(prior_share) else (prior_share, prior_variance)
     # One backlog or mistake is no guide to the next count, though it is one to the spread.
-    typical = float(np.quantile(ratios, 0.5, weights=weights * final, method="inverted_cdf"))
+    order = np.argsort(ratios)
+    cumulative = np.cumsum((weights * final)[order])
+    typical = ratios[order[np.searchsorted(cumulative, cumulative[-1] / 2)]]
     left = max(1 - typical, 0)
     usual_range = 3 * np.sqrt((left + 1 / final) / final) + left + _MAX_PAST_SHARE - 1
     then = final * np.minimum(np.maximum(ratios, typical - usual_range), _MAX_PAST_SHARE)
@@ -169,11 +169,11 @@ def _share(
         prior_share, prior_variance = (recency * then).sum() / (recency * final).sum(), 0.0
         prior_events = _PRIOR_EVENTS
     else:
-        prior_events = _PRIOR_EVENTS + _PRIOR_VINTAGES * np.average(final, weights=weights)
+        prior_events = _PRIOR_EVENTS + _PRIOR_VINTAGES * (weights * final).sum() / weights.sum()
     share = ((weights * then).sum() + prior_events * prior_share) / (
         (weights * final).sum() + prior_events
     )
-    share = float(np.clip(share, _MIN_SHARE, 1))
+    share = min(max(float(share), _MIN_SHARE), 1.0)
     binomial = share * (1 - share)
     prior_variance += (_PRIOR_SD_PER_SHORTFALL * binomial) ** 2
     # A vintage of a few events says little of the variance.

@@ -91,17 +91,28 @@ def set_parameters(
     z: ZScores,
     process: RtProcess,
 ) -> None:
-    """Without a population there is no risk per head, so people do not respond."""
     behaviour = scenario.behaviour
     transmission[STEP_SD] = log_normal(process.sd, process.sd_spread, z[Z_STEP_SD])
     transmission[MEAN_IMPORTS] = from_z(scenario.illness.weekly_imports, z[Z_IMPORTS])
     transmission[PERCEPTION_RATE] = 1 / behaviour.perception_days
     transmission[FORGETTING_RATE] = 1 / behaviour.forgetting_days
     transmission[OVERLAP] = behaviour.overlap
+    set_response(transmission, scenario, population, z[Z_STRENGTH], z[Z_ALARM])
+
+
+def set_response(
+    transmission: Floats,
+    scenario: Scenario,
+    population: float | None,
+    strength_z: ZScores,
+    alarm_z: ZScores,
+) -> None:
+    """Without a population there is no risk per head, so people do not respond."""
+    behaviour = scenario.behaviour
     transmission[ALARM], transmission[STRENGTH] = 1, 0
     if population and behaviour.responds:
-        transmission[STRENGTH] = _strength_from_z(behaviour.strength, z[Z_STRENGTH])
-        transmission[ALARM] = from_z(behaviour.alarm_per_100k, z[Z_ALARM]) * (population / 100_000)
+        transmission[STRENGTH] = _strength_from_z(behaviour.strength, strength_z)
+        transmission[ALARM] = from_z(behaviour.alarm_per_100k, alarm_z) * (population / 100_000)
 
 
 def _strength_from_z(bounds: tuple[float, float], z: ZScores) -> Floats:

@@ -7,7 +7,10 @@ import pandas as pd
 
 from epihelm.data.clean.vintages import Extract
 from epihelm.data.options import NEW, TOTAL
+from epihelm.data.parse.dates import Dates
+from epihelm.data.regions.areas import AreaPath
 from epihelm.data.series import Triangles
+from epihelm.runtime.arrays import Floats, Integers
 
 # Older dates say little of today's reporting.
 _WINDOW = np.timedelta64(26 * 7, "D")
@@ -33,37 +36,56 @@ def _triangle(
     extracts: list[Extract], kind: str, until: dt.date | None, all_regions: bool
 ) -> pd.DataFrame:
     """Dates x vintages: the count, summed over its parts. NaN before a date's first report."""
-    rows = pd.concat([_rows(extract, until, all_regions) for extract in extracts])
-    if rows.empty:
+    labels: dict[AreaPath, int] = {}
+    by_extract = (_rows(extract, until, all_regions, labels) for extract in extracts)
+    parts, dates, as_of, values = map(np.concatenate, zip(*by_extract, strict=True))
+    if not len(values):
         return pd.DataFrame()
-    span, last = extracts[0].count.span, rows["as_of"].max()
+    span = extracts[0].count.span
+    last = as_of.max()
     if span:
-        last = pd.Timestamp(until or span.last)
-    rows = rows[rows["date"] > last - _WINDOW].sort_values("as_of", kind="stable")
-    rows["added"] = rows["value"] - rows.groupby(["part", "date"], observed=True)["value"].shift(
-        fill_value=0
+        last = np.datetime64(until) if until else span.last
+    recent = np.flatnonzero(dates > last - _WINDOW)
+    order = recent[np.lexsort((as_of[recent], dates[recent], parts[recent]))]
+    parts, dates, as_of, values = parts[order], dates[order], as_of[order], values[order]
+    is_revision = (parts[1:] == parts[:-1]) & (dates[1:] == dates[:-1])
+    values[1:] -= np.where(is_revision, values[:-1], 0)
+
+    (days, row), (vintages, column) = (
+        np.unique(axis, return_inverse=True) for axis in (dates, as_of)
     )
-    added = rows.groupby(["date", "as_of"])["added"].sum().unstack()
-    if span and len(added):  # A day without a report was a day without cases.
-        days = pd.date_range(added.index[0], last, unit="s")
-        added = added.reindex(index=days[:: span.step], columns=days).fillna(0)
-    known: pd.DataFrame = added.fillna(0).cumsum(axis=1).where(added.notna().cummax(axis=1))
+    added, is_reported = np.zeros((2, len(days), len(vintages)))
+    np.add.at(added, (row, column), values)
+    is_reported[row, column] = 1
+    if span and len(days):  # A day without a report was a day without cases.
+        every_day = pd.date_range(days[0], last, unit="s")
+        table = pd.DataFrame(added, days, vintages)
+        known = table.reindex(every_day[:: span.step], columns=every_day, fill_value=0).cumsum(
+            axis=1
+        )
+    else:
+        totals = np.where(is_reported.cumsum(axis=1) > 0, added.cumsum(axis=1), np.nan)
+        known = pd.DataFrame(totals, days, vintages)
     return known.diff() if kind == TOTAL else known
 
 
-def _rows(extract: Extract, until: dt.date | None, all_regions: bool) -> pd.DataFrame:
-    rows, values = extract.count.rows, extract.count.values.by_row()
+def _rows(
+    extract: Extract, until: dt.date | None, all_regions: bool, labels: dict[AreaPath, int]
+) -> tuple[Integers, Dates, Dates, Floats]:
+    """Each value with its part, date and vintage. `labels` numbers the parts of all extracts."""
+    rows, values = extract.count.rows, extract.count.values
     assert rows.as_of is not None
     parts = extract.sheet.areas.within(()) if all_regions else extract.parts
-    is_kept = np.isin(rows.parts, list(parts)) & np.isfinite(values) & (rows.dates <= rows.as_of)
+    kept = np.flatnonzero(np.isin(rows.parts, list(parts)))
+    dates, as_of, numbers = rows.dates[kept], rows.as_of[kept], values.take(kept).by_row()
+    is_known = np.isfinite(numbers) & (dates <= as_of)
     if until:
-        is_kept &= rows.as_of <= np.datetime64(until)
-    labels = pd.Series({part: "\t".join(path) for part, path in parts.items()}, dtype="category")
-    return pd.DataFrame(
-        {
-            "part": labels.reindex(rows.parts[is_kept]).array,
-            "date": rows.dates[is_kept].astype("datetime64[s]"),
-            "as_of": rows.as_of[is_kept].astype("datetime64[s]"),
-            "value": values[is_kept],
-        }
+        is_known &= as_of <= np.datetime64(until)
+    numbering = np.zeros(max(parts, default=0) + 1, np.int64)
+    numbering[list(parts)] = [labels.setdefault(path, len(labels)) for path in parts.values()]
+    return (
+        numbering[rows.parts[kept[is_known]]],
+        dates[is_known].astype("datetime64[s]"),
+        as_of[is_known].astype("datetime64[s]"),
+        numbers[is_known],
     )

@@ -91,13 +91,11 @@ def merge_extracts(
     first = extracts[0]
     rows = pd.concat(
         [
-            extract.count.rows_of_parts(extract.parts).assign(extract=index)
+            extract.count.rows_of_parts(extract.parts, until).assign(extract=index)
             for index, extract in enumerate(extracts)
         ],
         ignore_index=True,
     )
-    if until:
-        rows = rows[rows["date"] <= pd.Timestamp(until)]
     if first.count.rows.as_of is not None and len(rows):
         # What had not been reported yet cannot be taken from a later vintage.
         has_older = first.count.span is not None or _follows_other_counts(first)
@@ -105,8 +103,10 @@ def merge_extracts(
         rows = _latest_vintage(rows, until, notes) if len(rows) else rows
     if "days" in rows:
         rows = rows[rows["days"] == rows.groupby("date")["days"].transform("min")]
-    _note_unreadable(rows, extracts, notes)
-    rows = _deduplicate(_without_blank_parts(rows, first, notes), extracts, notes)
+    if rows["value"].hasnans:
+        _note_unreadable(rows, extracts, notes)
+        rows = _without_blank_parts(rows, first, notes)
+    rows = _deduplicate(rows, extracts, notes)
     dates, row = np.unique(rows["date"].to_numpy(), return_inverse=True)
     column, labels = pd.factorize(rows["part"])
     values = np.full((len(dates), len(labels)), aggregate.ABSENT)

@@ -1,5 +1,6 @@
 """A table's counts in one standard form, by part and date, and the parsing of their values."""
 
+import datetime as dt
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -81,9 +82,13 @@ class Count:
     def take(self, rows: Integers) -> "Count":
         return replace(self, rows=self.rows.take(rows), values=self.values.take(rows))
 
-    def rows_of_parts(self, parts: dict[int, AreaPath]) -> pd.DataFrame:
-        """The rows of these parts as a DataFrame. A part's labels are joined by tabs."""
+    def rows_of_parts(
+        self, parts: dict[int, AreaPath], until: dt.date | None = None
+    ) -> pd.DataFrame:
+        """The rows of these parts up to `until`. A part's labels are joined by tabs."""
         selected = np.flatnonzero(np.isin(self.rows.parts, list(parts)))
+        if until:
+            selected = selected[self.rows.dates[selected] <= np.datetime64(until)]
         rows, values = self.rows.take(selected), self.values.take(selected)
         labels = {part: "\t".join(path) for part, path in parts.items()}
         return pd.DataFrame(

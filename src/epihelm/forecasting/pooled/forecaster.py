@@ -66,7 +66,7 @@ class CombinedForecaster(Forecaster):
         predict_by_filter = FilterForecaster().prepare(snapshot, seed)
         trained = None
         if snapshot.training:
-            panels, scenario = snapshot.training()
+            panels, scenario = snapshot.training(MIN_WEEKS if self.is_optional else 0)
             trained = _train(panels, scenario, seed, self.is_optional)
         if trained is None and self.is_optional:
             return predict_by_filter

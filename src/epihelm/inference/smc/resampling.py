@@ -42,8 +42,12 @@ def _fill_ancestors(weights: Floats, scale: float, offset: float, ancestors: Int
 
 
 def choose_candidates(log_likelihoods: Floats, rng: np.random.Generator) -> Integers:
-    """For each column, one row in proportion to its likelihood, by the Gumbel-max trick."""
-    chosen: Integers = (log_likelihoods + rng.gumbel(size=log_likelihoods.shape)).argmax(axis=0)
+    """For each column, one row in proportion to its likelihood."""
+    cumulative = exp(log_likelihoods - log_likelihoods.max(axis=0))
+    for row in range(1, len(cumulative)):  # NumPy's cumsum is slow along this axis.
+        cumulative[row] += cumulative[row - 1]
+    points = rng.random(cumulative.shape[1]) * cumulative[-1]
+    chosen: Integers = (cumulative[:-1] <= points).sum(axis=0)
     return chosen
 
 

@@ -16,26 +16,23 @@ from epihelm.inference.smc.resampling import choose_candidates
 from epihelm.markov.natural_history import reproduction_from_growth
 from epihelm.markov.priors import (
     MIN_LEVEL_REPRODUCTION,
-    TRANSMISSION_PARAMETERS,
     Z_ALARM,
     Z_STRENGTH,
     from_z,
     level_effects,
-    transmission_from_z,
+    set_response,
 )
 from epihelm.markov.transmission import (
     ALARM,
     DRIFT,
     LONG_RUN,
-    ORDER,
-    PERCEIVED,
     STRENGTH,
     log_care,
     log_factor,
 )
 from epihelm.rng.normal import standard_normals
 from epihelm.rng.special import log
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Singles
 from epihelm.signals import WEEK
 
 
@@ -91,9 +88,8 @@ def sample_response(
     factors = from_z(behaviour.long_run_factor, rng.standard_normal(size))
     long_run = np.minimum(evidence.log_r0 + log(factors), evidence.highest_seen)
 
-    z = np.zeros((TRANSMISSION_PARAMETERS, settings.candidates * size))
-    z[[Z_STRENGTH, Z_ALARM]] = standard_normals(rng, 2, z.shape[1])
-    care = _care(particles, z).reshape(settings.candidates, size)
+    z = standard_normals(rng, 2, settings.candidates, size)
+    care = _care(particles, *z)
     # The evidence is the region's Rt. A particle's own error in it says nothing of people.
     log_rt = particles.log_rt()
     log_r0 = log_factor(particles.transmission) - (log_rt - np.median(log_rt))
@@ -102,9 +98,8 @@ def sample_response(
         * ((log_r0 + care - long_run) / settings.long_run_sd) ** 2
         / 2
     )
-    chosen = choose_candidates(log_likelihood, rng) * size + np.arange(size)
-    for row in (Z_STRENGTH, Z_ALARM):
-        particles.param_z[row] = z[row, chosen]
+    chosen = choose_candidates(log_likelihood, rng)
+    particles.param_z[[Z_STRENGTH, Z_ALARM]] = z[:, chosen, np.arange(size)]
 
     chance = chance_of_no_response(behaviour.doubt, evidence, care, settings)
     particles.responds = rng.random(size) >= chance
@@ -137,15 +132,15 @@ def _phased_in(weeks: int, settings: ResponseHyperparameters) -> float:
     return float(np.interp(weeks, [settings.from_week, settings.by_week], [0, 1]))
 
 
-def _care(particles: Particles, z: Floats) -> Floats:
-    """The log cut beyond the order's that each column of `z` gives, for the particles in turn."""
-    shared, repeats = particles.shared, z.shape[1] // particles.size
-    process = shared.hyperparameters.rt_process
-    transmission = transmission_from_z(shared.scenario, shared.population, z, process)
-    transmission[ALARM] /= np.tile(particles.patient_scale, repeats)
-    for row in (PERCEIVED, ORDER):
-        transmission[row] = np.tile(particles.transmission[row], repeats)
-    return -log_care(transmission)
+def _care(particles: Particles, strength_z: Singles, alarm_z: Singles) -> Floats:
+    """Candidates x particles: the log cut beyond the order's that these z-scores give."""
+    shared, transmission = particles.shared, particles.transmission.copy()
+    care = np.empty(strength_z.shape)
+    for row, scores in enumerate(zip(strength_z, alarm_z, strict=True)):
+        set_response(transmission, shared.scenario, shared.population, *scores)
+        transmission[ALARM] /= particles.patient_scale
+        care[row] = -log_care(transmission)
+    return care
 
 
 def _immune_before(particles: Particles, observations: Observations) -> float:
