@@ -164,3 +164,19 @@ def test_a_result_for_something_else_is_refused(first, change, message):
 def test_a_damaged_one_too(write, content):
     with pytest.raises(InputError, match="not as epihelm wrote it"):
         epihelm.plan(STEADY, scenario=QUICK, previous=write(content, "plan.json").parent)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("reference_date", "Our forecast,,,,,,,\nreference_date"),
+        (",value", ",Value"),
+        (",value", ",value "),
+        (",0.5,", ",0.5,about "),
+    ],
+)
+def test_a_table_that_was_rearranged_is_refused(first, tmp_path, old, new):
+    file = shutil.copytree(first, tmp_path / "edited") / "forecast.csv"
+    file.write_text(file.read_text("utf-8").replace(old, new, 1), "utf-8")
+    with pytest.raises(InputError, match="not as epihelm wrote it"):
+        epihelm.load(file.parent)

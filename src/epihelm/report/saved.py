@@ -42,6 +42,8 @@ _TABLES = {
 _PAGE = "report.html"
 _DATE_KEYS = ("until", "date", "reference_date", "provisional_from", "week_end")
 _DATE_COLUMNS = ("date", "week_of")
+_NUMBER_COLUMNS = ("observed", "lower", "median", "mean", "upper")
+_HEADER = re.compile(r"[a-z](.*\S)?")
 _FIGURE = re.compile(
     r'<h3>([^<]*)</h3>\s*<div class="chart"></div><script type="application/json">([^<]*)'
     r"</script>\s*<figcaption>([^<]*)"
@@ -245,7 +247,7 @@ def _table(path: Path, content: bytes) -> pd.DataFrame:
     try:
         # "NA" is Namibia, and "06" is California.
         table = pd.read_csv(io.StringIO(text), dtype=labels, keep_default_na=False, na_values=[""])
-        if len(table.columns) < 2:
+        if _is_rearranged(table):
             raise ValueError
         for column in table.columns:
             if column in _DATE_COLUMNS or column.endswith("_date"):
@@ -255,6 +257,15 @@ def _table(path: Path, content: bytes) -> pd.DataFrame:
     except ValueError:
         raise damaged(path) from None
     return table
+
+
+def _is_rearranged(table: pd.DataFrame) -> bool:
+    """Whether it has a spreadsheet's marks: other headers, or text among the numbers."""
+    if len(table.columns) < 2 or not all(map(_HEADER.fullmatch, table.columns)):
+        return True
+    # In a table of assumptions, a value may be a name.
+    numbers = (*_NUMBER_COLUMNS, "value") if "output_type" in table else _NUMBER_COLUMNS
+    return any(table[name].dtype == "str" for name in numbers if name in table)
 
 
 def _section_of(label: str, page: str) -> str:

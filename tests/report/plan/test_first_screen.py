@@ -32,7 +32,7 @@ def test_the_whole_counts_of_a_row_are_those_that_its_rates_hold(population):
 def test_relaxing_into_growth_must_save_more_than_a_margin(monkeypatch):
     """At some price of a life, relaxing and staying cost about the same."""
     monkeypatch.setattr(tie_breaks, "_MARGIN_TO_RELAX_INTO_GROWTH", 0)
-    price, too_high = 2e5, 5e6
+    price, too_high = 2e5, 1e8
     while too_high > 1.02 * price:
         middle = np.sqrt(price * too_high)
         relaxes = plan_with(in_force="partial", life_cost=middle).level == "none"
