@@ -81,6 +81,10 @@ def check(folder: Path, from_git: bool) -> None:
         require(_REGION in (record.get("region") or record["regions"]), "the name was mangled")
         page = (folder / "résultats à lire" / "report.html").read_text("utf-8")
         require(command != "plan" or "données du jour" in page, "the file's name was mangled")
+    influenza = str(ROOT / "examples" / "simulated_influenza.csv"), "--disease", "influenza"
+    for command in ("estimate", "plan"):
+        answer = printed(programs, folder, command, *influenza)
+        require("seasonal influenza" in answer, f"the preset was not used:\n{answer}")
     require("Compiling" not in printed(programs, folder, "demo"), "the demo compiled again")
 
 

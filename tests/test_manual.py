@@ -38,13 +38,37 @@ def clone(tmp_path, monkeypatch):
 
 
 def test_the_readmes_commands_run(clone):
-    assert [main(command) for command in commands("README.md")] == [0, 0, 0, 0]
+    """Those on downloaded data are run against a local server, in test_live_sources.py."""
+    on_examples = [one for one in commands("README.md") if one[1].startswith("examples/")]
+    assert [main(command) for command in on_examples] == [0]
     assert (clone / "results" / "report.html").is_file()
+
+
+def figure(section, row, column):
+    """The numbers in a cell of the first table under a heading of the validation page."""
+    lines = text("docs/validation.md").partition(f"\n## {section}\n")[2].splitlines()
+    headers, *rows = (re.split(r" ?\| ?", line)[1:-1] for line in lines if line.startswith("| "))
+    cells = next(cells for cells in rows if cells[0] == row)
+    return re.findall(r"\d+\.\d+", cells[headers.index(column)])
+
+
+def test_the_readmes_figures_are_those_of_the_validation_page():
+    hubs, over = "Against today's hubs", "Over the hub's ensemble"
+    seasons = "Influenza, 2023-24", "Influenza, 2024-25"
+    expected = [
+        *(figure(hubs, season, over)[0] for season in (*seasons, "COVID-19, 2024-25")),
+        *(figure("Against the Forecast Hub of 2020", row, over)[0] for row in ("Deaths", "Cases")),
+        *(figure("Seasons", season, "Expected over real")[0] for season in seasons),
+        *figure("Rt", "All", "Mean error over the history"),
+        *(figure("Trials", row, "Cost")[0] for row in ("`filter`", "`best-trigger`")),
+    ]
+    section = text("README.md").partition("## How it has held up")[2].partition("\n## ")[0]
+    assert re.findall(r"\d+\.\d+", section) == expected
 
 
 def test_the_python_examples_run(clone, capsys):
     exec(*blocks("README.md", "python"), {})
-    assert capsys.readouterr().out.splitlines()[-1].split()[0] in ("none", "partial", "full")
+    assert capsys.readouterr().out.splitlines()[-1].split()[0] in ("none", "precautions", "surge")
     exec(*blocks("docs/python.md", "python"), {})
     assert (clone / "forecast" / "forecast.csv").is_file()
 
@@ -70,6 +94,7 @@ def test_the_manuals_toml_files_are_valid(write):
     assert read_scenario(write(scenario)).costs.counted == "reported"
     assert read_rule(write(rule)).tighten_at["full"] == 150
     assert read_scenario(write(*blocks("docs/places.md", "toml"))).levels[1].groups == ("older",)
+    assert not read_scenario(write(*blocks("docs/upgrading.md", "toml"))).behaviour.responds
     assert read_agent_rule(write(*blocks("docs/agents.md", "toml"))).restrict_at == 150
 
 
