@@ -130,7 +130,8 @@ class _ReducedSearch:
         self.ensemble_under = ensemble_under
         self.scenario = scenario
         self.executor = Executor(executor.seed, workers=1)
-        ensemble, indicator = self._ensemble(scenario), full.best(scenario).indicator
+        self.ensemble = ensemble = self._ensemble(scenario)
+        indicator = full.best(scenario).indicator
         if isinstance(indicator, SignalIndicator):
             signals = [indicator.signal]
         else:
@@ -194,19 +195,19 @@ class _ReducedSearch:
         return self._costs(self.scenario.model_copy(update={"levels": levels}))
 
     def _costs_at_transmission(self, factor: float) -> Floats:
-        ensemble = self._ensemble(self.scenario)
+        ensemble = self.ensemble
         scaled = replace(ensemble, reproduction=ensemble.reproduction * factor)
         return self._costs(self.scenario, scaled)
 
     def _costs_at_response(self, factor: float) -> Floats:
-        return self._costs(self.scenario, self._ensemble(self.scenario).with_response(factor))
+        return self._costs(self.scenario, self.ensemble.with_response(factor))
 
     def _costs_at_long_run(self, factor: float) -> Floats:
-        return self._costs(self.scenario, self._ensemble(self.scenario).with_long_run(factor))
+        return self._costs(self.scenario, self.ensemble.with_long_run(factor))
 
     def _costs_at_severity(self, factor: float) -> Floats:
         """Costs if `factor` times as many mild cases become severe, after the same time."""
-        ensemble = self._ensemble(self.scenario)
+        ensemble = self.ensemble
         parameters = ensemble.parameters.copy()
         exit_probability = parameters[MILD_TO_SEVERE] + parameters[MILD_TO_RECOVERED]
         to_severe = np.minimum(factor * parameters[MILD_TO_SEVERE], _MAX_SHARE * exit_probability)
