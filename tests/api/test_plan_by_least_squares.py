@@ -105,7 +105,7 @@ def test_alternative_fits_are_warned_of_only_when_they_disagree(plan):
 
     assert warnings(plan.level, 1.1 * deaths) == ""
     assert "do not settle the advice" in warnings(other, deaths)
-    assert f"to {2 * deaths:,.0f} reported deaths" in warnings(plan.level, 2 * deaths)
+    assert f"to {2 * deaths:,.0f} more reported deaths" in warnings(plan.level, 2 * deaths)
 
 
 def test_a_misspelled_argument_is_a_type_error(counts_file):

@@ -84,10 +84,11 @@ def test_a_plan_steers_by_an_index_and_says_what_it_assumed(tmp_path):
     indicator = json.loads((tmp_path / "plan.json").read_bytes())["indicators"]["ed_percent"]
     assert indicator["count"] == pytest.approx(data["percent_ed_visits"].iloc[-1])
 
-    paths = epihelm.simulate(data, rule=rule, **options).trajectories
+    paths = epihelm.simulate(data, rule=rule, replicates=1000, **options).trajectories
     assert set(paths.query("day == 1")["level"]) == {"full"}
     admitted = paths.query("day == 7")["admissions"].median()
-    assert admitted == pytest.approx(2 * indicator["count"] * 50, rel=0.35)
+    growth = data["percent_ed_visits"].iloc[-1] / data["percent_ed_visits"].iloc[-2]
+    assert admitted == pytest.approx(2 * indicator["count"] * 50 * growth, rel=0.1)
     relaxed = rule.model_copy(update={"tighten_at": {"full": 3.5}})
     assert set(
         epihelm.simulate(data, rule=relaxed, **options).trajectories.query("day == 1")["level"]
