@@ -145,9 +145,8 @@ class Arguments:
             scenario = laid_over(scenario, self.fitted.scenario.model_dump(exclude_unset=True))
         values, flags = {}, {}
         for name, option in options_of(self.command).items():
-            if (key := option.key_in.get(self.command, option.key)) and self._given[
-                name
-            ] is not None:
+            key = option.key_in.get(self.command, option.key)
+            if key and self._given.get(name) is not None:
                 values[key], flags[key] = self[name], flag_of(name)
                 if name in _DAY_DISTRIBUTIONS:
                     values[key] = as_day_distribution(self[name])

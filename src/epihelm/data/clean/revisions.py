@@ -60,12 +60,12 @@ def _triangle(
     if span and len(days):  # A day without a report was a day without cases.
         every_day = pd.date_range(days[0], last, unit="s")
         table = pd.DataFrame(added, days, vintages)
-        known = table.reindex(every_day[:: span.step], columns=every_day, fill_value=0).cumsum(
-            axis=1
-        )
+        table = table.reindex(every_day[:: span.step], columns=every_day, fill_value=0)
+        known = table.cumsum(axis=1)
     else:
         totals = np.where(is_reported.cumsum(axis=1) > 0, added.cumsum(axis=1), np.nan)
         known = pd.DataFrame(totals, days, vintages)
+    known = known.rename_axis(index="date", columns="as_of")
     return known.diff() if kind == TOTAL else known
 
 
