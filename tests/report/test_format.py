@@ -14,4 +14,4 @@ def test_a_percentage_is_never_rounded_to_0_or_100():
 
 def test_a_count_of_one_takes_the_singular():
     summary = str(epihelm.simulate(population=1000, days=1, replicates=10))
-    assert "Over 1 day, the mean of 10 paths is" in summary and "1 bed," in summary
+    assert "Over 1 day, the mean of 10 paths is 1 death (" in summary and "1 bed," in summary

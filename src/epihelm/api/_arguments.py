@@ -88,7 +88,7 @@ class Arguments:
         )
 
     def regions_table(self) -> RegionsTable | None:
-        if self.fitted and self._given["regions"] is None:
+        if self.fitted and self._given.get("regions") is None:
             return self.fitted.dataset.regions_table
         decimal_mark = self.read_options().decimal_mark
         return None if self["regions"] is None else read_regions(self["regions"], decimal_mark)

@@ -95,8 +95,7 @@ def plan(
 
     Args:
         data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them; or a
-            `Fit`. Without it, the
-            plan is for the outbreak that the scenario describes.
+            `Fit`. Without it, the plan is for the outbreak that the scenario describes.
         out: A folder to write the report, the JSON and the tables into. Otherwise none is written.
 
     Returns:

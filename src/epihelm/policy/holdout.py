@@ -3,20 +3,10 @@
 import numpy as np
 
 from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.cost_summary import (
-    IncrementalCost,
-    PolicyEvaluation,
-    compare_evaluations,
-)
+from epihelm.policy.cost_summary import IncrementalCost, PolicyEvaluation, compare_evaluations
 from epihelm.policy.perturbation_algorithm4 import simulate_perturbed
-from epihelm.policy.rollout import (
-    Policy,
-    RulePolicy,
-    simulate_policy,
-)
-from epihelm.policy.rules import (
-    CompiledRule,
-)
+from epihelm.policy.rollout import Policy, RulePolicy, simulate_policy
+from epihelm.policy.rules import CompiledRule
 from epihelm.rng.streams import StreamId, member_keys
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor

@@ -195,8 +195,7 @@ class _ReducedSearch:
         return self._costs(self.scenario.model_copy(update={"levels": levels}))
 
     def _costs_at_transmission(self, factor: float) -> Floats:
-        ensemble = self.ensemble
-        scaled = replace(ensemble, reproduction=ensemble.reproduction * factor)
+        scaled = replace(self.ensemble, reproduction=self.ensemble.reproduction * factor)
         return self._costs(self.scenario, scaled)
 
     def _costs_at_response(self, factor: float) -> Floats:
@@ -207,13 +206,12 @@ class _ReducedSearch:
 
     def _costs_at_severity(self, factor: float) -> Floats:
         """Costs if `factor` times as many mild cases become severe, after the same time."""
-        ensemble = self.ensemble
-        parameters = ensemble.parameters.copy()
+        parameters = self.ensemble.parameters.copy()
         exit_probability = parameters[MILD_TO_SEVERE] + parameters[MILD_TO_RECOVERED]
         to_severe = np.minimum(factor * parameters[MILD_TO_SEVERE], _MAX_SHARE * exit_probability)
         parameters[MILD_TO_SEVERE] = to_severe
         parameters[MILD_TO_RECOVERED] = exit_probability - to_severe
-        return self._costs(self.scenario, replace(ensemble, parameters=parameters))
+        return self._costs(self.scenario, replace(self.ensemble, parameters=parameters))
 
     def _costs_at_capacity(self, beds: float) -> Floats:
         return self._costs(altered(self.scenario, "region", capacity=round(beds)))

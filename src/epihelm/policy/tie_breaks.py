@@ -13,17 +13,11 @@ import numpy as np
 from epihelm.inference.trend import probability_of_growth
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.cost_summary import (
-    IncrementalCost,
-)
+from epihelm.policy.cost_summary import IncrementalCost
 from epihelm.policy.costs import cost_shares
 from epihelm.policy.holdout import Holdout
-from epihelm.policy.rollout import (
-    RulePolicy,
-)
-from epihelm.policy.rules import (
-    CompiledRule,
-)
+from epihelm.policy.rollout import RulePolicy
+from epihelm.policy.rules import CompiledRule
 from epihelm.policy.search import SearchResult
 from epihelm.scenario.resolved import ResolvedScenario
 

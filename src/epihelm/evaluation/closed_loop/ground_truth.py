@@ -41,8 +41,7 @@ class TrueParameters:
         fading: Waning adherence: the share of a level's effect lost over 12 weeks of restriction.
         life_cost: The cost of one death.
         max_care: The share of their contacts that people give up voluntarily in a very deadly wave.
-            It
-            is 0 if they do not respond.
+            It is 0 if they do not respond.
         alarm_deaths: The deaths a week per 100,000 at which they give up half of that share.
     """
 

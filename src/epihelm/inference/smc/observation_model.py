@@ -183,10 +183,8 @@ class ObservationModel:
         return sample_report(expected, variance, dispersion, mixture, normals)
 
     def _sampling_var(self, imputed_fraction: float | Floats) -> float | Floats:
-        observation, is_prevalence = (
-            self.hyperparameters.observation,
-            SIGNALS[self.signal].is_prevalence,
-        )
+        observation = self.hyperparameters.observation
+        is_prevalence = SIGNALS[self.signal].is_prevalence
         poisson_var = 0.0 if is_prevalence else observation.poisson_fraction / self.noise.dispersion
         return poisson_var + (observation.imputation_sd * imputed_fraction) ** 2
 
