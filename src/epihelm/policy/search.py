@@ -5,6 +5,7 @@ The candidates are simulated once. The cheapest can then be found at any prices.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,8 @@ from epihelm.scenario.resolved import ResolvedScenario
 # The cheapest rule within policy.overflow_limit lies right at the limit, and tends to be one whose
 # probability of overflow was underestimated. So the limit is lowered by this many standard errors.
 _LIMIT_MARGIN_STANDARD_ERRORS = 2
+_SCREENING_SHARE, _MIN_SCREENING_MEMBERS = 0.2, 30
+_SHORTLIST = 10  # rules for each first level
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,26 @@ def search(
             rules = RuleTable.from_rules(list(dict.fromkeys([*rules.compiled_rules, *also])))
     totals = mean_totals(ensemble, keys, rules, scenario, executor)
     return SearchResult(rules, totals, ensemble.size)
+
+
+def screened_search(
+    ensemble: Ensemble, scenario: ResolvedScenario, executor: Executor, rules: RuleTable
+) -> SearchResult:
+    """As `search`, but a first few members pick a shortlist, and only that meets the others."""
+    split = round(_SCREENING_SHARE * ensemble.size)
+    # A few members cannot tell which rules keep to a limit on the chance of overflow.
+    if split < _MIN_SCREENING_MEMBERS or scenario.policy.overflow_limit is not None:
+        return search(ensemble, scenario, executor, rules)
+    keys, first, rest = search_keys(ensemble, executor), slice(0, split), slice(split, None)
+    on_first = mean_totals(ensemble.take(first), keys[first], rules, scenario, executor)
+    by_cost = total_cost(on_first, scenario).argsort(kind="stable")
+    is_kept = np.array([rule.is_fixed for rule in rules.compiled_rules])
+    for level in range(len(scenario.levels)):
+        is_kept[by_cost[rules.first_levels[by_cost] == level][:_SHORTLIST]] = True
+    shortlist = RuleTable.from_rules(list(compress(rules.compiled_rules, is_kept)))
+    on_rest = mean_totals(ensemble.take(rest), keys[rest], shortlist, scenario, executor)
+    totals = on_rest + (on_first[is_kept] - on_rest) * (split / ensemble.size)
+    return SearchResult(shortlist, totals, ensemble.size)
 
 
 def search_keys(ensemble: Ensemble, executor: Executor) -> Keys:

@@ -18,7 +18,7 @@ from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.priors import nominal_effects, prior_median, stated_effects
 from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals
 from epihelm.policy.indicators import SignalIndicator
-from epihelm.policy.search import SearchResult, search, search_keys
+from epihelm.policy.search import SearchResult, screened_search, search_keys
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.runtime.rounding import round_significant
@@ -139,7 +139,7 @@ class _ReducedSearch:
         keys = search_keys(ensemble, executor)
         self.rules = candidate_rules(ensemble, keys, scenario, signals, COARSE_GRID)
 
-        reduced = search(ensemble, scenario, self.executor, self.rules)
+        reduced = screened_search(ensemble, scenario, self.executor, self.rules)
         reduced_costs = reduced.cost_by_first_level(scenario)
         full_costs = full.cost_by_first_level(scenario)
         has_ratio = np.isfinite(reduced_costs + full_costs) & (reduced_costs > 0)
@@ -231,7 +231,8 @@ class _ReducedSearch:
 
     def _costs(self, scenario: ResolvedScenario, ensemble: Ensemble | None = None) -> Floats:
         """The corrected cost of the best rule that starts with each level."""
-        result = search(ensemble or self._ensemble(scenario), scenario, self.executor, self.rules)
+        members = ensemble or self._ensemble(scenario)
+        result = screened_search(members, scenario, self.executor, self.rules)
         costs: Floats = result.cost_by_first_level(scenario) * self.correction
         return costs
 
