@@ -7,7 +7,9 @@ READY := .venv/.ready
 demo: $(READY)
 	$(BIN)/epihelm demo --out results
 
+# Many tests start a new Python, which loads compiled modules faster.
 test: $(READY)
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)

@@ -1,7 +1,9 @@
 """The command line: thin commands over the public functions. Only this package prints."""
 
 # Anything slow to import waits until Ctrl-C can be answered.
+import atexit
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -13,6 +15,7 @@ from epihelm.errors import InputError
 _OUT_OF_MEMORY, _BAD_INPUT, _SIGNAL_BASE = 1, 2, 128
 # With less address space than this left, a library or a thread may fail to load or to start.
 _MIN_FREE_BYTES = 500e6
+_ALLOCATIONS_PER_COLLECTION = 20_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     received: list[int] = []
     try:
-        with _interrupted_by_signals(received):
+        with _interrupted_by_signals(received), _collecting_garbage_seldom():
             _run(arguments)
     except BrokenPipeError:
         # The reader, such as `head`, has had enough. Python would complain again as it exits.
@@ -70,6 +73,18 @@ def _interrupted_by_signals(received: list[int]) -> Iterator[None]:
                 with contextlib.suppress(ValueError):  # Only the main thread has signals.
                     restore.callback(signal.signal, number, signal.signal(number, interrupt))
         yield
+
+
+@contextlib.contextmanager
+def _collecting_garbage_seldom() -> Iterator[None]:
+    """The libraries hold many objects, and searching those for cycles would add a second."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _is_out_of_memory(error: BaseException) -> bool:

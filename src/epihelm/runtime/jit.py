@@ -40,8 +40,13 @@ _SHARED_SOURCES = (
     "policy/rules.py",
 )
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", **without_reference_counts()}
-_INTERNAL_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    **without_reference_counts(),
+}
+_INTERNAL_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def jit_entry(function: Function) -> Function:
