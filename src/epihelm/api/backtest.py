@@ -272,7 +272,7 @@ def _on_our_units(
 
 
 def _unscored_models(compared: pd.DataFrame, shared: pd.DataFrame) -> Iterator[str]:
-    if left_out := sorted(set(compared["model"]) - set(shared["model"])):
+    if left_out := sorted(set(compared["model"].unique()) - set(shared["model"].unique())):
         yield (
             f"{quoted_list(left_out, 4)} in --compare has no median for any of our regions, dates "
             "and targets, and is left out."

@@ -123,11 +123,12 @@ def forecast_from_origin(
             continue
         data, others = prediction.data, []
         ours = quantile_table(prediction, data.until)
+        targets = ours["target"].unique()
         for name, predict_benchmark in predictors.items():
             # A benchmark is scored on the forecasts that it can make.
             with contextlib.suppress(InputError):
                 table = quantile_table(predict_benchmark(index), data.until)
-                others.append(table[table["target"].isin(ours["target"])].assign(model=name))
+                others.append(table[table["target"].isin(targets)].assign(model=name))
         outcomes.append(
             PastForecast(
                 data.series.region, data.population is not None, ours, others, prediction.weights

@@ -83,7 +83,10 @@ def spreading(state: Floats) -> Floats:
 
 def count(state: Floats, quantity: str) -> Floats:
     """Sum one of `QUANTITIES` over the strata, for each member. A leading axis of days is kept."""
-    total: Floats = state[..., QUANTITIES[quantity], :, :].sum(axis=(-3, -2))
+    total = np.zeros((*state.shape[:-3], state.shape[-1]))
+    for row in QUANTITIES[quantity]:
+        people = state[..., row, :, :]
+        total += people.sum(axis=-2) if people.shape[-2] > 1 else people[..., 0, :]
     return total
 
 

@@ -117,7 +117,7 @@ def set_response(
 
 def _strength_from_z(bounds: tuple[float, float], z: ZScores) -> Floats:
     """As `from_z`, but the 5% below the range are uniform down to 0, as people may not respond."""
-    strengths, is_weak = from_z(bounds, z), z < -_Z_AT_95_PERCENT
+    strengths, is_weak = from_z(bounds, z), np.nonzero(z < -_Z_AT_95_PERCENT)
     if bounds[0] < bounds[1]:
         strengths[is_weak] = bounds[0] * ndtr(z[is_weak]) / ndtr(-_Z_AT_95_PERCENT)
     return strengths

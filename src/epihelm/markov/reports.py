@@ -95,7 +95,7 @@ def inverse_variance_stabilise(values: Floats, dispersion: float) -> Floats:
 def _components(mixture: Mixture, normals: Floats | Singles) -> Integers:
     """A component for each normal draw, by the components' weights."""
     cumulative_weights = np.cumsum([component.weight for component in mixture[:-1]])
-    components = np.zeros(normals.shape, np.int64)
+    components = np.zeros(normals.shape, np.int8)  # Bytes are added faster.
     for bound in ndtri(np.minimum(cumulative_weights, 1)):
         components += normals > bound
-    return components
+    return components.astype(np.int64)

@@ -19,9 +19,12 @@ The cost of one trajectory over the days t = 1, ..., T is
     g            costs.lockdown_growth, the restriction fatigue per week
     u(t)         the consecutive days of restriction before day t
     kappa        costs.care_share
-    care(t)      the contacts that people give up voluntarily, over those that the strictest level
-    cuts C_H          costs.hospital_day C_I          costs.infection C_A          costs.change,
-    charged when changed(t) is 1: on the first day of a new level w(t)         the discount factor
+    care(t)      the contacts that people give up voluntarily, over those that the strictest
+                 level cuts
+    C_H          costs.hospital_day
+    C_I          costs.infection
+    C_A          the price of a change, charged when changed(t) is 1: on a new level's first day
+    w(t)         the discount factor
     owed_deaths  the expected deaths after the horizon among those infected by then
 
 The last line is a terminal cost, charged if `scenario.charges_owed_deaths`. The paper has only the

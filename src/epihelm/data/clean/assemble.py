@@ -238,10 +238,8 @@ def _prevalence(by_kind: ValuesByKind, role: str, notes: list[Note]) -> "pd.Seri
 
 
 def _union(indexes: "list[pd.Index[pd.Timestamp]]") -> pd.DatetimeIndex:
-    empty = pd.DatetimeIndex([], dtype="datetime64[s]")
-    return pd.DatetimeIndex(
-        empty.append([index for index in indexes if len(index)]).unique().sort_values()
-    )
+    dates = [index.to_numpy("datetime64[s]") for index in indexes]
+    return pd.DatetimeIndex(np.unique(np.concatenate([np.empty(0, "datetime64[s]"), *dates])))
 
 
 def _population(extracts: list[Extract], until: dt.date | None) -> float | None:

@@ -194,6 +194,8 @@ def non_reporting_days(
 
 def merge_days(periods: pd.DataFrame, non_reporting: "pd.Index[pd.Timestamp]") -> pd.DataFrame:
     """Merge these dates into the report after them, unless any of them has a nonzero count."""
+    if non_reporting.empty:
+        return periods
     dropped = periods.index.isin(non_reporting) & periods["days"].notna().to_numpy()
     if not dropped.any() or periods["count"][dropped].any():
         return periods

@@ -54,10 +54,11 @@ def spread_over_days(periods: pd.DataFrame, dates: pd.DatetimeIndex) -> tuple[Fl
 
     Both are NaN for a date that no period covers.
     """
-    periods = periods.dropna()
-    ends, days = day_numbers(periods.index), day_numbers(dates)
-    lengths = np.append(periods["days"].to_numpy(), np.nan)
-    shares = np.append(periods["count"].to_numpy(), np.nan) / lengths
+    lengths, counts = periods["days"].to_numpy(), periods["count"].to_numpy()
+    is_known = ~np.isnan(lengths + counts)
+    ends, days = day_numbers(periods.index)[is_known], day_numbers(dates)
+    lengths = np.append(lengths[is_known], np.nan)
+    shares = np.append(counts[is_known], np.nan) / lengths
     period = np.searchsorted(ends, days)
     inside = np.append(ends, 0)[period] - days < lengths[period]
     return np.where(inside, shares[period], np.nan), np.where(inside, lengths[period], np.nan)
@@ -89,6 +90,8 @@ def remove_reporting_artefacts(periods: pd.DataFrame, role: str, notes: list[Not
     )
     # One large week may be a real surge, so it is left for the filter to judge.
     dropped = [index for index, _ in backlogs(periods) if periods["days"].iloc[index] < WEEK]
+    if not dropped:
+        return periods
     for date, count in periods["count"].iloc[dropped].items():
         text = f"These {format_number(count)} new {role} look like a backlog, and are left out."
         notes.append(dated(date, text, f"backlog of {role}"))

@@ -143,16 +143,21 @@ def _without_blank_parts(rows: pd.DataFrame, first: Extract, notes: list[Note]) 
 
 def _latest_vintage(rows: pd.DataFrame, until: dt.date | None, notes: list[Note]) -> pd.DataFrame:
     """Keep each value's latest vintage up to `until`, or the earliest if all are later."""
-    earliest = rows["as_of"].min()
-    if until and earliest > pd.Timestamp(until):
+    as_of = rows["as_of"].to_numpy()
+    earliest = as_of.min()
+    if until and earliest > np.datetime64(until):
         text = (
             f"No vintage is as old as {until}. The earliest is used, so it holds later revisions."
         )
         notes.append(Note(None, text, LATER_VINTAGE))
-    if until:
-        rows = rows[rows["as_of"] <= max(earliest, pd.Timestamp(until))]
-    notes.append(Note(None, f"The counts are as known on {rows['as_of'].max().date()}."))
-    return rows[rows["as_of"] == rows.groupby(["part", "date"])["as_of"].transform("max")]
+    known = np.flatnonzero(as_of <= (max(earliest, np.datetime64(until)) if until else as_of))
+    as_of = as_of[known]
+    notes.append(Note(None, f"The counts are as known on {pd.Timestamp(as_of.max()).date()}."))
+    parts, dates = (pd.factorize(rows[name])[0][known] for name in ("part", "date"))
+    cells = pd.factorize(parts * len(rows) + dates)[0]
+    latest = np.full(len(cells), earliest)
+    np.maximum.at(latest, cells, as_of)
+    return rows.take(known[as_of == latest[cells]])
 
 
 def _note_unreadable(rows: pd.DataFrame, extracts: list[Extract], notes: list[Note]) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from epihelm.data.clean.periods import period_table
 from epihelm.data.clean.repair import remove_reporting_artefacts, spread_over_days
 from epihelm.data.notes import Note, sort_notes
 from epihelm.data.series import Series
@@ -304,17 +305,14 @@ def _completeness_by_day(
 ) -> tuple[Floats, Floats]:
     """The share that is reported of each day's period, and its SD."""
     periods = series.incidence[signal].dropna()
-    states = completeness(series, signal).reindex(periods.index)
-    shares, sds = (
-        spread_over_days(
-            periods.assign(count=states[name] * periods["days"]).fillna(
-                {"count": final * periods["days"]}
-            ),
-            dates,
-        )[0]
-        for name, final in (("share", 1), ("sd", 0))
-    )
-    return np.nan_to_num(shares, nan=1), np.nan_to_num(sds)
+    states, days = completeness(series, signal).reindex(periods.index), periods["days"].to_numpy()
+
+    def by_day(name: str, when_final: float) -> Floats:
+        values = np.nan_to_num(states[name].to_numpy(), nan=when_final)
+        spread = spread_over_days(period_table(periods.index, days, values * days), dates)[0]
+        return np.nan_to_num(spread, nan=when_final)
+
+    return by_day("share", 1), by_day("sd", 0)
 
 
 def _weekly_nowcast(observed: ObservedSeries, shares: Floats, sds: Floats) -> WeeklyNowcast:

@@ -347,11 +347,12 @@ class Particles:
     def _hold_back(self, daily: Floats, backlog: Floats, holidays: Mask) -> None:
         """Move part of each holiday's reports into the backlog, and release that, in place."""
         process = self.shared.hyperparameters.process
+        uniform = ndtr(self.param_z[_HOLIDAY_BACKLOG]) if holidays.any() else 0
         for day, is_holiday in zip(daily, holidays, strict=True):
-            held_back = -backlog / process.backlog_days
             if is_holiday:
-                uniform = ndtr(self.param_z[_HOLIDAY_BACKLOG])
                 held_back = day * process.max_holiday_backlog * uniform
+            else:
+                held_back = backlog / -process.backlog_days
             backlog += held_back
             day -= held_back
 

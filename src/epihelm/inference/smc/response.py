@@ -31,7 +31,7 @@ from epihelm.markov.transmission import (
     log_factor,
 )
 from epihelm.rng.normal import standard_normals
-from epihelm.rng.special import log
+from epihelm.rng.special import exp, log
 from epihelm.runtime.arrays import Floats, Singles
 from epihelm.signals import WEEK
 
@@ -121,7 +121,7 @@ def chance_of_no_response(
     """
     fall, sd = evidence.largest_fall, settings.fall_sd
     without = prior * np.exp(-((fall / sd) ** 2) / 2)
-    with_response = (1 - prior) * np.exp(-((np.maximum(care - fall, 0) / sd) ** 2) / 2).mean()
+    with_response = (1 - prior) * exp(np.maximum(care - fall, 0) ** 2 / (-2 * sd**2)).mean()
     posterior = without / (without + with_response) if without else 0.0
     is_an_outbreak = min(evidence.events / settings.outbreak_events, 1)
     return float(posterior) * _phased_in(evidence.weeks_without_order, settings) * is_an_outbreak
