@@ -86,11 +86,12 @@ def chain(peers: Peers) -> Iterator[Row]:
 
 
 def filtering(peers: Peers) -> Iterator[Row]:
-    """Ours is timed on its whole model, and its likelihood is taken on the peers' plain one."""
+    """Ours is timed on its whole model, and on the peers' plain one."""
     problem = Problem.simulated(_PARTICLES)
     seconds = timed(problem.log_likelihood, _FILTER_SEEDS)["seconds"]
+    yield Row("The filter", "epihelm", seconds, "on its whole model")
     plain = timed(lambda seed: problem.log_likelihood(seed, PLAIN), _FILTER_SEEDS)
-    found = {"epihelm": plain | {"seconds": seconds}}
+    found = {"epihelm, on the plain model": plain}
     for peer in ("pypomp", "particles"):
         found |= peers.on_problem(peer, "filter", problem.for_peers() | {"seeds": _FILTER_SEEDS})
     for name, one in found.items():
@@ -128,7 +129,11 @@ def main() -> None:
         for row in (ours, *others):
             ratio = row.seconds / ours.seconds
             print(f"{row.task}: {row.name}: {row.seconds:.3g} s, {ratio:,.1f} times, {row.outcome}")
-        ratios += [(row.task, row.name, row.seconds / ours.seconds) for row in others]
+        ratios += [
+            (row.task, row.name, row.seconds / ours.seconds)
+            for row in others
+            if not row.name.startswith("epihelm")
+        ]
     sizes = list(growth.measured())
     for point in sizes:
         print(point)

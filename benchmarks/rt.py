@@ -1,6 +1,6 @@
 """Daily Rt from `estimate` and from EpiEstim, on outbreaks whose Rt is known.
 
-    python benchmarks/rt.py [--seed N]
+    python benchmarks/rt.py [--seed N] [--year]    # --year times both, on 365 days
 
 It needs R's EpiEstim (Debian's r-cran-epiestim). Both get the true generation time. EpiEstim's
 estimates are moved back by the mean delay and half their window, and in real time its latest one
@@ -12,6 +12,7 @@ import itertools
 import os
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -84,20 +85,52 @@ def run_epiestim(outbreaks: list[Outbreak]) -> pd.DataFrame:
         return pd.read_csv(out)
 
 
+def by_day(fit: pd.DataFrame) -> np.ndarray:
+    return fit.set_index("day")[ENDS].reindex(range(fit["day"].max() + 31)).ffill().to_numpy()
+
+
+def moved_back(fit: pd.DataFrame, outbreak: Outbreak, window: int) -> np.ndarray:
+    return by_day(fit)[round(outbreak.report_delay[0] + (window - 1) / 2) :]
+
+
 def score_epiestim(outbreaks: list[Outbreak]) -> pd.DataFrame:
     rows = []
     for (number, window), fit in run_epiestim(outbreaks).groupby(["outbreak", "window"]):
         outbreak = outbreaks[number]
-        by_day = fit.set_index("day")[ENDS].reindex(range(len(outbreak.rt) + 30)).ffill().to_numpy()
-        shift = round(outbreak.report_delay[0] + (window - 1) / 2)
-        row = scores(outbreak, by_day[shift:], by_day.__getitem__)
+        row = scores(outbreak, moved_back(fit, outbreak, window), by_day(fit).__getitem__)
         rows.append({"outbreak": number, "window": window} | row)
     return pd.DataFrame(rows).set_index(["outbreak", "window"])
+
+
+def time_a_year(seed: int) -> None:
+    """Each one's time for a fit, without starting Python or R, and its error on those days."""
+    outbreaks = [
+        renewal_outbreaks.outbreak(shape, 6, cases, seed, days=365)
+        for shape in renewal_outbreaks.SHAPES
+        for cases in (100, 1000)
+    ]
+    days, rows = np.arange(25, 340), []
+    ours(outbreaks[0], 60)  # to load the kernels
+    for outbreak in outbreaks:
+        start = time.perf_counter()
+        error = np.abs(ours(outbreak)[days, 1] - outbreak.rt[days]).mean()
+        rows.append(("epihelm", time.perf_counter() - start, error))
+    for (number, window), fit in run_epiestim(outbreaks).groupby(["outbreak", "window"]):
+        outbreak = outbreaks[number]
+        error = np.abs(moved_back(fit, outbreak, window)[days, 1] - outbreak.rt[days]).mean()
+        rows.append((f"EpiEstim, {window} days", fit["seconds"].iloc[0], error))
+    table = pd.DataFrame(rows, columns=["method", "seconds", "error"])
+    print(table.groupby("method", sort=False).mean().round(3))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=7)
+    parser.add_argument("--year", action="store_true")
+    options = parser.parse_args()
+    if options.year:
+        time_a_year(options.seed)
+        return
     kinds = list(
         itertools.product(
             renewal_outbreaks.SHAPES,
@@ -105,7 +138,7 @@ def main() -> None:
             renewal_outbreaks.DAILY_CASES,
         )
     )
-    outbreaks = [renewal_outbreaks.outbreak(*kind, parser.parse_args().seed) for kind in kinds]
+    outbreaks = [renewal_outbreaks.outbreak(*kind, options.seed) for kind in kinds]
     theirs = score_epiestim(outbreaks)
     with ProcessPoolExecutor() as pool:
         own = pd.DataFrame(pool.map(score_ours, outbreaks))
