@@ -110,6 +110,14 @@ def test_later_rows_the_workers_and_the_choice_of_region_change_nothing():
     assert past.quantiles.equals(first) and warned(past, "later revised")
 
 
+def test_a_month_without_usable_counts_does_not_inflate_the_peak():
+    result = forecast(seasons(), until="2017-02-04", incomplete_days=28, population=20_000_000)
+    peak = result.regions["A"].course
+    assert "pooled" in result.forecasters
+    assert peak.height["lower"] < 910 < peak.height["upper"]
+    assert peak.height["median"] < 3 * 910
+
+
 def test_a_longer_horizon_keeps_the_first_weeks():
     longer = forecast(seasons(), horizon=7).quantiles
     assert sorted(set(longer["horizon"])) == list(range(1, 8))

@@ -68,6 +68,7 @@ class SeasonPaths(NamedTuple):
     week_ends: list[dt.date]
     weekly: Floats  # weeks x members
     past_weeks: int
+    unseen_weeks: int  # between the last usable count and today. They are 0, and not simulated.
     is_over_capacity: Mask  # days from today x members
 
     def following(self, forecast: Floats) -> Self:
@@ -80,7 +81,8 @@ class SeasonPaths(NamedTuple):
         for week, samples in zip(range(self.past_weeks, len(weekly)), forecast, strict=False):
             order = np.argsort(weekly[week], kind="stable")
             weekly[week, order] = np.quantile(np.sort(samples), levels)
-            factors = (weekly[week] + 1) / (self.weekly[week] + 1)
+            if week >= self.past_weeks + self.unseen_weeks:
+                factors = (weekly[week] + 1) / (self.weekly[week] + 1)
         weekly[self.past_weeks + len(forecast) :] *= factors
         return self._replace(weekly=weekly)
 
@@ -133,7 +135,7 @@ def season_paths(posterior: Posterior, data: RegionData, seed: int) -> SeasonPat
         1 + (scenario.levels[scenario.level_in_force].extra_beds or 0)
     )
     week_ends = weeks_ending(last_date, range(1 - len(past), len(weekly) + 1 - len(past)))
-    return SeasonPaths(signal, week_ends, weekly, len(past), patients > beds)
+    return SeasonPaths(signal, week_ends, weekly, len(past), unseen_weeks, patients > beds)
 
 
 def season_peak(season: SeasonPaths, today: dt.date) -> SeasonPeak:
