@@ -88,11 +88,14 @@ class SeasonPaths(NamedTuple):
 
 
 def project_course(
-    posterior: Posterior, data: RegionData, seed: int
+    posterior: Posterior, data: RegionData, seed: int, season: SeasonPaths | None = None
 ) -> SeasonPeak | FinalSize | None:
-    """The peak or the final size. None for other diseases, or without a population."""
-    if season := season_paths(posterior, data, seed):
-        return season_peak(season, data.until)
+    """The peak or the final size. None for other diseases, or without a population.
+
+    The peak is that of `season` if it is given, and otherwise of the posterior's own paths.
+    """
+    if season := season or season_paths(posterior, data, seed):
+        return _season_peak(season, data.until)
     if not posterior.population or not data.scenario.community.is_small:
         return None
     signal = next(iter(_counted(posterior, data)), "admissions")
@@ -138,7 +141,7 @@ def season_paths(posterior: Posterior, data: RegionData, seed: int) -> SeasonPat
     return SeasonPaths(signal, week_ends, weekly, len(past), unseen_weeks, patients > beds)
 
 
-def season_peak(season: SeasonPaths, today: dt.date) -> SeasonPeak:
+def _season_peak(season: SeasonPaths, today: dt.date) -> SeasonPeak:
     peaks, is_over = season.weekly.argmax(axis=0), season.is_over_capacity
     first_days = is_over.argmax(axis=0)[is_over.any(axis=0)]
     return SeasonPeak(

@@ -13,7 +13,6 @@ from epihelm.forecasting.course import (
     SeasonPeak,
     project_course,
     season_paths,
-    season_peak,
 )
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.targets import (
@@ -95,9 +94,7 @@ def forecast_region(
         filter_diagnostics=pd.DataFrame(posterior.filtered.weights),
         data_notes=data.data_notes(),
         title=title,
-        course=season_peak(season, data.until)
-        if season
-        else project_course(posterior, data, prediction.seed),
+        course=project_course(posterior, data, prediction.seed, season),
         forecasters=prediction.weights,
         probability_of_growth=summary.probability_of_growth,
     )

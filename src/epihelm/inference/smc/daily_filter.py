@@ -22,7 +22,7 @@ from epihelm.inference.smc.prior import (
     start_growing,
     without_infections,
 )
-from epihelm.inference.smc.process_model import Particles, SharedParameters
+from epihelm.inference.smc.process_model import Particles, SharedParameters, daily_factor
 from epihelm.inference.smc.resampling import jitter
 from epihelm.markov import delays
 from epihelm.markov.natural_history import (
@@ -38,7 +38,6 @@ from epihelm.rng.special import exp, log
 from epihelm.runtime.arrays import Floats, Singles
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.schema import Illness, Scenario
-from epihelm.signals import SIGNALS, WEEK
 
 _GROWTH_WINDOWS = (4, 7, 14, 21)
 """Each particle's first growth rate is drawn around that of this many first days."""
@@ -269,5 +268,4 @@ def events_each(
     """What one infection adds to a signal's daily values, in all."""
     if signal == delays.ACTIVE:
         return reported * illness.mild_days
-    days = WEEK if SIGNALS[signal].is_prevalence else 1
-    return days * events_per_infection(signal, illness, reported, severe, fatal)
+    return daily_factor(signal) * events_per_infection(signal, illness, reported, severe, fatal)

@@ -9,7 +9,12 @@ import numpy as np
 from epihelm.inference.smc.covariates import Covariates
 from epihelm.inference.smc.hyperparameters import Hyperparameters, InitialPrior
 from epihelm.inference.smc.observations import Observations
-from epihelm.inference.smc.process_model import PARAMETERS, Particles, SharedParameters
+from epihelm.inference.smc.process_model import (
+    PARAMETERS,
+    Particles,
+    SharedParameters,
+    daily_factor,
+)
 from epihelm.markov import compartments
 from epihelm.markov.delays import generation_time, generation_time_of_stages, report_delay
 from epihelm.markov.natural_history import (
@@ -65,6 +70,7 @@ def sample_prior(
     first_count, growth = _first_count_and_growth(_known_counts(observations, primary), prior)
     growth_rates = growth + prior.growth_sd * rng.standard_normal(size)
     growth_rates = np.maximum(growth_rates, min_growth_rate(illness))
+    # What one infection a day would give, from which the size is found.
     state, quantities = exponential_growth_state(particles.transition_probabilities(), growth_rates)
     daily = {
         name: quantities[SIGNALS[name].quantity] * SIGNALS[name].ascertainment for name in signals
@@ -73,7 +79,7 @@ def sample_prior(
         earlier = growth_curve(growth_rates, len(shared.report_delay))
         daily[primary] = np.einsum("d,dp->p", shared.report_delay, earlier)
         daily[primary] *= particles.events_per_infection(primary)
-        daily[primary] *= WEEK if SIGNALS[primary].is_prevalence else 1
+        daily[primary] *= daily_factor(primary)
     delayed = [name for name in signals if SIGNALS[name].delay_key]
     for name in delayed:
         daily[name] *= delay_attenuation(growth_rates, particles.reporting_delay(name))

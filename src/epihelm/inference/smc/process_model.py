@@ -318,7 +318,7 @@ class Particles:
         assert delay is not None
         delayed = [self.infections_weighted(np.pad(delay, (ago, 0))) for ago in range(days)][::-1]
         events_each = self.events_per_infection(signal)
-        events_each *= WEEK if SIGNALS[signal].is_prevalence else 1
+        events_each *= daily_factor(signal)
         return rng.poisson(np.array(delayed) * events_each).astype(float)
 
     def _step_parameters(
@@ -355,6 +355,11 @@ class Particles:
                 held_back = backlog / -process.backlog_days
             backlog += held_back
             day -= held_back
+
+
+def daily_factor(signal: str) -> int:
+    """From `events_per_infection` to a sum of daily values, as it has a prevalence in weeks."""
+    return WEEK if SIGNALS[signal].is_prevalence else 1
 
 
 @jit_entry
