@@ -1,4 +1,4 @@
-"""The warnings that go with a fit: its diagnostics, and what it assumed. The weightiest first."""
+"""The warnings that go with a fit: its diagnostics and assumptions, the most important first."""
 
 from collections.abc import Iterator
 

@@ -54,7 +54,7 @@ class CombinedForecaster(Forecaster):
 
     Attributes:
         filter_weight: None for the weight that suits the amount of history.
-        is_optional: Whether to leave the filter alone where the history is short.
+        is_optional: Whether to fall back on the filter where the history is short.
     """
 
     name = "combination"

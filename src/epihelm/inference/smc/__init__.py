@@ -1,1 +1,1 @@
-"""The default fit: sequential Monte Carlo on weekly counts. docs/model.md gives the equations."""
+"""The default fit: a particle filter, by weeks or by days. docs/model.md gives the equations."""

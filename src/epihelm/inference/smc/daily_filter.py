@@ -42,7 +42,7 @@ from epihelm.scenario.schema import Illness, Scenario
 _GROWTH_WINDOWS = (4, 7, 14, 21)
 """Each particle's first growth rate is drawn around that of this many first days."""
 _GROWTH_WINDOW_CV = 0.2
-"""The coefficient of variation of half such a window's count, beyond Poisson noise."""
+"""The coefficient of variation of the counts that set the first growth rate, beyond Poisson's."""
 _MAX_EXCESS = 1.5
 """A larger excess of log Rt makes its steps no larger."""
 _MIN_EXPECTED = 0.003
@@ -69,7 +69,9 @@ class DailyRun(FilterRun):
     noise_z: Singles  # each particle's own noise, as a z-score
     excess: Floats  # of each particle's recent log Rt over a fast one, or 0
     imported: Floats  # the last days' imported infections, the latest first
-    missed: list[int] = field(default_factory=list)  # the days of the last reports, if all were
+    missed: list[int] = field(
+        default_factory=list
+    )  # the days of the latest missed reports in a row
     are_above: bool = False  # whether those lay above what was expected
 
     def note_error(

@@ -24,7 +24,7 @@ from epihelm.signals import WEEK, Quantity, first_of_each_quantity
 DAILY_WEEKS_KEPT = 2
 """The last weeks that are kept day by day, for a forecast of a week that has begun or ended."""
 _MEDIAN_STRIDE = 8
-"""The weekly median of log R0 is taken over every so-many-th particle, which is precise enough."""
+"""The weekly median of log R0 is taken over one particle in this many, which is precise enough."""
 
 
 class Innovation(NamedTuple):

@@ -192,7 +192,7 @@ class ImmunityPrior:
     """Infections and immunity, which are drawn after filtering."""
 
     min_still_immune: float = 0.5
-    """The share still immune, of those infected before the fitted weeks, is uniform from this."""
+    """Of those infected before the fitted weeks, a share uniform from this to 1 is immune."""
     max_earlier_infected: float = 0.8
     """Upper bound on the share of people infected before the fitted weeks."""
     max_infected: float = 0.9
