@@ -22,7 +22,7 @@ from epihelm.inference.smc.prior import (
     start_growing,
     without_infections,
 )
-from epihelm.inference.smc.process_model import Particles, SharedParameters
+from epihelm.inference.smc.process_model import Particles, SharedParameters, daily_factor
 from epihelm.inference.smc.resampling import jitter
 from epihelm.markov import delays
 from epihelm.markov.natural_history import (
@@ -38,12 +38,11 @@ from epihelm.rng.special import exp, log
 from epihelm.runtime.arrays import Floats, Singles
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.schema import Illness, Scenario
-from epihelm.signals import SIGNALS, WEEK
 
 _GROWTH_WINDOWS = (4, 7, 14, 21)
 """Each particle's first growth rate is drawn around that of this many first days."""
 _GROWTH_WINDOW_CV = 0.2
-"""The coefficient of variation of half such a window's count, beyond Poisson noise."""
+"""The coefficient of variation of the counts that set the first growth rate, beyond Poisson's."""
 _MAX_EXCESS = 1.5
 """A larger excess of log Rt makes its steps no larger."""
 _MIN_EXPECTED = 0.003
@@ -70,7 +69,9 @@ class DailyRun(FilterRun):
     noise_z: Singles  # each particle's own noise, as a z-score
     excess: Floats  # of each particle's recent log Rt over a fast one, or 0
     imported: Floats  # the last days' imported infections, the latest first
-    missed: list[int] = field(default_factory=list)  # the days of the last reports, if all were
+    missed: list[int] = field(
+        default_factory=list
+    )  # the days of the latest missed reports in a row
     are_above: bool = False  # whether those lay above what was expected
 
     def note_error(
@@ -269,5 +270,4 @@ def events_each(
     """What one infection adds to a signal's daily values, in all."""
     if signal == delays.ACTIVE:
         return reported * illness.mild_days
-    days = WEEK if SIGNALS[signal].is_prevalence else 1
-    return days * events_per_infection(signal, illness, reported, severe, fatal)
+    return daily_factor(signal) * events_per_infection(signal, illness, reported, severe, fatal)
