@@ -137,6 +137,16 @@ def test_a_seasons_peak_is_foreseen_and_then_known_to_have_passed():
     )
 
 
+@pytest.mark.parametrize(("signal", "factor"), [("hospitalized", 1), ("ed_percent", 0.01)])
+def test_a_peak_is_known_to_have_passed_without_a_count_of_events(signal, factor):
+    weeks = pd.date_range("2029-09-01", periods=30, freq="7D")
+    wave = (20 + 400 * np.exp(-(((np.arange(30) - 19) / 4.5) ** 2) / 2)).round()
+    table = pd.DataFrame({"date": weeks, signal: factor * wave})
+    peak = outlook(table, few_particles(1000), disease="influenza", population=4_000_000).course
+    assert peak.week["median"] == weeks[19].date() and peak.chance_passed > 0.9
+    assert peak.height["lower"] < 420 < peak.height["upper"]
+
+
 def test_larger_past_seasons_raise_the_peak():
     is_past = INFLUENZA["week_ending"] < "2030-08-01"
     admissions = INFLUENZA["influenza_admissions"]

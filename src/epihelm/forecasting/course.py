@@ -1,5 +1,6 @@
 """The rest of a season or of a small outbreak, if today's level holds."""
 
+from epihelm.markov.natural_history import events_per_infection
 import datetime as dt
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -68,7 +69,7 @@ class SeasonPaths(NamedTuple):
     week_ends: list[dt.date]
     weekly: Floats  # weeks x members
     past_weeks: int
-    unseen_weeks: int  # between the last usable count and today. They are 0, and not simulated.
+    unseen_weeks: int  # between the last usable count and today, which are interpolated
     is_over_capacity: Mask  # days from today x members
 
     def following(self, forecast: Floats) -> Self:
@@ -81,8 +82,7 @@ class SeasonPaths(NamedTuple):
         for week, samples in zip(range(self.past_weeks, len(weekly)), forecast, strict=False):
             order = np.argsort(weekly[week], kind="stable")
             weekly[week, order] = np.quantile(np.sort(samples), levels)
-            if week >= self.past_weeks + self.unseen_weeks:
-                factors = (weekly[week] + 1) / (self.weekly[week] + 1)
+            factors = (weekly[week] + 1) / (self.weekly[week] + 1)
         weekly[self.past_weeks + len(forecast) :] *= factors
         return self._replace(weekly=weekly)
 
@@ -96,9 +96,9 @@ def project_course(
     """
     if season := season or season_paths(posterior, data, seed):
         return _season_peak(season, data.until)
-    if not posterior.population or not data.scenario.community.is_small:
+    signal = next(iter(_counted(posterior, data)), None)
+    if not (signal and posterior.population and data.scenario.community.is_small):
         return None
-    signal = next(iter(_counted(posterior, data)), "admissions")
     ensemble, totals, _ = _simulate(posterior, data, signal, _OUTBREAK_WEEKS, seed)
     so_far = posterior.events_so_far if signal == posterior.observations.primary_signal else 0.0
     final = so_far + totals[-1] - totals[0]
@@ -120,9 +120,10 @@ def season_paths(posterior: Posterior, data: RegionData, seed: int) -> SeasonPat
     # The weeks are the data's own, which need not end today.
     last_date = posterior.observations.last_date
     unseen_weeks, days_begun = divmod((today - last_date).days, WEEK)
-    past = np.nan_to_num(weekly_history(data.series, signal, last_date))
+    seen = signal if counted else posterior.observations.primary_signal
+    past = np.nan_to_num(weekly_history(data.series, seen, last_date))
     past = past[-max((last_date - calendar.start).days // WEEK, 1) :]
-    past_draws = np.tile(past[:, None], _MEMBERS)
+    past_draws = np.outer(past, np.ones(_MEMBERS) if counted else _admissions_per_unit(posterior))
     if nowcast := posterior.observations.nowcasts.get(signal):
         shares, log_sds = (values[-len(past) :, None] for values in nowcast)
         errors = make_rng(seed, StreamId.NOWCAST).standard_normal(_MEMBERS)
@@ -132,7 +133,8 @@ def season_paths(posterior: Posterior, data: RegionData, seed: int) -> SeasonPat
     scatter = make_rng(seed, StreamId.FORECAST_OBSERVATIONS).lognormal(0, noise, (weeks, _MEMBERS))
     ends = np.maximum(WEEK * np.arange(weeks + 1) - days_begun, 0)
     future = np.diff(totals[ends], axis=0) * (WEEK / np.diff(ends))[:, None] * scatter
-    weekly = np.vstack([past_draws, np.zeros((unseen_weeks, _MEMBERS)), future])
+    unseen = np.linspace(past_draws[-1], future[0], unseen_weeks + 2)[1:-1]
+    weekly = np.vstack([past_draws, unseen, future])
     scenario = resolve(data.scenario, data.metadata)
     beds = scenario.region.capacity * (
         1 + (scenario.levels[scenario.level_in_force].extra_beds or 0)
@@ -148,12 +150,22 @@ def _season_peak(season: SeasonPaths, today: dt.date) -> SeasonPeak:
         signal=season.signal,
         week={end: season.week_ends[int(week)] for end, week in _interval(peaks).items()},
         height=_interval(season.weekly.max(axis=0)),
-        chance_passed=float((peaks < season.past_weeks).mean()),
+        chance_passed=float((peaks < season.past_weeks + season.unseen_weeks).mean()),
         chance_over_capacity=len(first_days) / _MEMBERS,
         date_over_capacity=today + dt.timedelta(int(np.median(first_days)))
         if len(first_days)
         else None,
     )
+
+
+def _admissions_per_unit(posterior: Posterior) -> Floats:
+    """For each member, the weekly admissions that go with one patient or one unit of an index."""
+    particles, unidentified, _ = posterior.sample_current(_MEMBERS)
+    signal = posterior.observations.primary_signal
+    if SIGNALS[signal].is_prevalence:
+        return WEEK / unidentified.hospital_days
+    events = events_per_infection(signal, particles.shared.illness, *unidentified.shares)
+    return unidentified.severe_share / events * posterior.observations.events_per_unit[signal]
 
 
 def _counted(posterior: Posterior, data: RegionData) -> list[str]:

@@ -44,7 +44,8 @@ def location_rows(
         signal = task.signal if task.signal in samples else _STAND_INS.get(task.signal, "")
         rows = _TaskRows(task, round_date, location, _sample_group(hub, task, location))
         if task.kind.startswith("peak"):
-            if season and season.signal == task.signal:
+            is_counted = task.signal in prediction.data.series.incidence
+            if season and season.signal == task.signal and is_counted:
                 yield from rows.peak(season)
         elif signal in samples:
             by_week = dict(zip(weeks, samples[signal], strict=True))
