@@ -1,1 +1,1 @@
-"""Scoring forecasts and policies: backtests, closed-loop simulation and the paper's study."""
+"""Scoring forecasts and policies: backtests, replays, closed-loop trials and the paper's study."""

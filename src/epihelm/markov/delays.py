@@ -31,12 +31,15 @@ def generation_time(illness: Illness) -> Floats:
 
 @lru_cache
 def generation_time_of_stages(illness: Illness) -> Floats:
-    """The result must not be changed."""
+    """The latent plus the infectious stage. The array is cached, so it must not be changed."""
     return _total(_geometric(illness.latent_days, 1), _geometric(illness.mild_days, 1))
 
 
 def report_delay(signal: str, illness: Illness) -> Floats:
-    """For a prevalence, the days on which a case is counted, as shares of all those days."""
+    """The probability of each delay, in days, from an infection to its count in `signal`.
+
+    A prevalence counts a case on many days, and each delay then has its share of all those days.
+    """
     stay = _geometric(prior_median(illness.hospital_days), 1)
     quantity = "reported_cases" if signal == ACTIVE else SIGNALS[signal].quantity
     if illness.report_delay:
@@ -72,7 +75,10 @@ def growth_rate(reproduction: Floats, generation: Floats) -> Floats:
 
 
 def stated_probabilities(distribution: tuple[float, ...], first_day: int) -> Floats:
-    """A gamma distribution is shared between the two nearest days, which keeps its mean."""
+    """Probabilities by day, from a list of them or from a gamma distribution's mean and SD.
+
+    Each time in the gamma distribution is shared between the two nearest days, to keep the mean.
+    """
     if len(distribution) > 2:
         stated: Floats = np.array(distribution) / sum(distribution)
         return stated

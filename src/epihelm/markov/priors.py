@@ -25,6 +25,7 @@ from epihelm.rng.special import log_normal
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats, Singles
 from epihelm.scenario.schema import Illness, Level, Scenario
+from epihelm.signals import PER_100K
 
 ZScores = Floats | Singles
 
@@ -107,12 +108,12 @@ def set_response(
     strength_z: ZScores,
     alarm_z: ZScores,
 ) -> None:
-    """Without a population there is no risk per head, so people do not respond."""
+    """Set the strength and the alarm level of people's response. With no population it is off."""
     behaviour = scenario.behaviour
     transmission[ALARM], transmission[STRENGTH] = 1, 0
     if population and behaviour.responds:
         transmission[STRENGTH] = _strength_from_z(behaviour.strength, strength_z)
-        transmission[ALARM] = from_z(behaviour.alarm_per_100k, alarm_z) * (population / 100_000)
+        transmission[ALARM] = from_z(behaviour.alarm_per_100k, alarm_z) * (population / PER_100K)
 
 
 def _strength_from_z(bounds: tuple[float, float], z: ZScores) -> Floats:
@@ -165,8 +166,8 @@ def _gross_cuts(scenario: Scenario, net_cuts: Floats) -> Floats:
     strength = prior_median(behaviour.strength)
     stage_days = [illness.latent_days, illness.mild_days, prior_median(illness.hospital_days)]
     rates = 1 / np.array([*stage_days, behaviour.forgetting_days])
-    # The response to a small cut of 1: the fall in the log of the latent, mild, severe and
-    # perceived.
+    # The linearised response to a log cut of 1. `falls` holds the falls in the logs of the latent,
+    # mild and severe cases, and of the perceived patients.
     falls, cuts = np.zeros(4), []
     for _ in range(max(_MEASURED_UNTIL_DAY - illness.response_days, _MEASURED_DAYS)):
         cuts.append(1 - strength / 2 * falls[-1])

@@ -1,7 +1,8 @@
 """The model of transmission, which the filter, forecasts, plans and simulations all run on.
 
-    log R0(t) = log R0[loosest level] + drift(t) - √(order² + care² + 2 (1 - overlap) · order ·
-    care) care = strength · log(1 + perceived(t) / alarm)
+    log R0(t) = log R0[loosest level] + drift(t) - cut(t)
+    cut(t)    = √(order² + care² + 2 (1 - overlap) · order · care)
+    care      = strength · log(1 + perceived(t) / alarm)
 
 `order` is the log cut of the level in force. `care` is the one that people make voluntarily, as in
 the behavioural feedback of Rahmandad, Xu and Ghaffarzadegan (2022), PLoS Comput Biol 18:e1010100.
@@ -161,7 +162,7 @@ def begin_day(
 
 @jit_internal
 def end_day(transmission: Lanes, region: Lanes, hospitals: Lanes) -> None:
-    """Let people see the day's patients."""
+    """Move the perceived number of patients toward the day's true number."""
     fill(region.total, 0.0)
     for hospital in hospitals:
         add(hospital.severe, region.total)

@@ -137,8 +137,7 @@ def standard_error(values: Floats, lineage: Integers | None = None) -> float:
     """Standard error of the mean; NaN for a single value.
 
     Members with one ancestor in the filter share its Monte Carlo error, so with `lineage` this is
-    the cluster-robust error. It is never less than for independent
-    values.
+    the cluster-robust error. It is never less than for independent values.
     """
     if len(values) < 2:
         return float("nan")

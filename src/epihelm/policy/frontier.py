@@ -24,9 +24,8 @@ class Frontier:
 
     life_costs: list[float]
     lockdown_costs: list[float]
-    rule_indices: (
-        Integers  # life costs x lockdown costs: the cheapest rule's index in `compiled_rules`
-    )
+    # Life costs x lockdown costs: the cheapest rule's index in `compiled_rules`.
+    rule_indices: Integers
     compiled_rules: tuple[CompiledRule, ...]
     totals: Floats  # rules x totals (see `costs`), as means over the held-out members
 

@@ -193,10 +193,8 @@ def _local_plan(
     signal = next(signal for signal in candidates if signal in available)
     rule = best_local_rule(members, signal, scenario, holdout.executor)
     evaluation = holdout.evaluate(RulePolicy(rule))
-    places, weekly = (
-        place_table(holdout.members, signal, evaluation.trajectories, scenario),
-        pd.DataFrame(),
-    )
+    places = place_table(holdout.members, signal, evaluation.trajectories, scenario)
+    weekly = pd.DataFrame()
     if fit.places:
         fitted, weekly = fit.places.table(fit.ensemble), fit.places.weekly
         labels = ["place", "population"]

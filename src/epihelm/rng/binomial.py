@@ -92,7 +92,7 @@ def draw_binomials(trials: Floats, probability: Lanes, streams: Lanes, binomials
 
 @jit_part
 def _least(variances: Singles) -> float:
-    """Numbers that are not negative are in the order of their bits, which compare faster."""
+    """The least variance. Non-negative floats sort as their bits do, and those compare faster."""
     least = single(variances[0]).view(np.int32)
     for lane in range(LANES):
         least = min(least, single(variances[lane]).view(np.int32))

@@ -47,7 +47,10 @@ def number_keys(start: int, streams: Lanes) -> None:
 
 @jit_internal
 def draw_bits(streams: Lanes, counter: np.uint64) -> None:
-    """The `tail_root` is taken here, as the processor can do it while it hashes the next lanes."""
+    """Draw each lane's random bits for this counter.
+
+    The `tail_root` is taken here, as the processor can do it while it hashes the next lanes.
+    """
     for lane in range(LANES):
         bits = random_bits(streams.key_low[lane], streams.key_high[lane], counter)
         streams.bits[lane], streams.root[lane] = bits, tail_root(bits)

@@ -108,10 +108,8 @@ def _run_together(
             )
             continue
         life_cost = episode.true_parameters.life_cost
-        inputs, by_level = (
-            ControllerInput(surveillance, chosen, episode.days_left, life_cost),
-            defaultdict(list),
-        )
+        inputs = ControllerInput(surveillance, chosen, episode.days_left, life_cost)
+        by_level = defaultdict(list)
         for name in names:
             try:
                 decision = controllers[name](inputs)
