@@ -58,7 +58,7 @@ def push(events: EventQueue, queue: int, entry: int) -> None:
         if page == _NO_PAGE:
             page = events.allocator[_FIRST_UNUSED]
             if page == len(events.previous_page):
-                raise MemoryError("the calendar is full")
+                raise MemoryError("the event queue is full")
             events.allocator[_FIRST_UNUSED] += 1
         else:
             events.allocator[_FREE_LIST_HEAD] = events.previous_page[page]

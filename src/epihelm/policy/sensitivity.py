@@ -15,7 +15,7 @@ import numpy as np
 from epihelm.inference.fit import EnsembleSampler
 from epihelm.markov.compartments import MILD_TO_RECOVERED, MILD_TO_SEVERE
 from epihelm.markov.ensemble import Ensemble
-from epihelm.markov.priors import nominal_effects, prior_median, stated_effects
+from epihelm.markov.priors import MAX_SHARE, nominal_effects, prior_median, stated_effects
 from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.search import SearchResult, screened_search, search_keys
@@ -27,8 +27,6 @@ from epihelm.scenario.resolved import ResolvedScenario, altered
 
 _FOURFOLD_FACTORS = (0.25, 0.5, 2, 4)
 _PRICE_BISECTIONS = 12
-# Upper limit on the shares of infections that are reported, or that become severe.
-_MAX_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -157,7 +155,7 @@ class _ReducedSearch:
         horizons = [min(max(round(days * factor), 1), MAX_DAYS) for factor in (1 / 3, 0.5, 1.5, 2)]
         reductions = [1 - (1 - reduction) ** power for power in (0.4, 0.7, 1.4, 2)]
         capacities = [round(beds * factor) for factor in _FOURFOLD_FACTORS]
-        shares = [min(share * factor, _MAX_SHARE) for factor in (0.5, 0.7, 1.4, 2)]
+        shares = [min(share * factor, MAX_SHARE) for factor in (0.5, 0.7, 1.4, 2)]
         levels = range(len(scenario.levels))
         on_behaviour = {
             "response": _Assumption(1, [0, 0.5, 1.5, 2], self._costs_at_response),
@@ -188,8 +186,9 @@ class _ReducedSearch:
         reproduction = (
             self.scenario.levels[0].reproduction_number * stated_effects(self.scenario) ** power
         )
+        # The stated effects already include that of isolation.
         levels = tuple(
-            level.model_copy(update={"reproduction_number": number})
+            level.model_copy(update={"reproduction_number": number, "isolation_days": None})
             for level, number in zip(self.scenario.levels, reproduction, strict=True)
         )
         return self._costs(self.scenario.model_copy(update={"levels": levels}))
@@ -208,7 +207,7 @@ class _ReducedSearch:
         """Costs if `factor` times as many mild cases become severe, after the same time."""
         parameters = self.ensemble.parameters.copy()
         exit_probability = parameters[MILD_TO_SEVERE] + parameters[MILD_TO_RECOVERED]
-        to_severe = np.minimum(factor * parameters[MILD_TO_SEVERE], _MAX_SHARE * exit_probability)
+        to_severe = np.minimum(factor * parameters[MILD_TO_SEVERE], MAX_SHARE * exit_probability)
         parameters[MILD_TO_SEVERE] = to_severe
         parameters[MILD_TO_RECOVERED] = exit_probability - to_severe
         return self._costs(self.scenario, replace(self.ensemble, parameters=parameters))
