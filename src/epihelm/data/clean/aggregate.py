@@ -17,7 +17,7 @@ from epihelm.data.parse.names import means_total, name_key
 from epihelm.data.regions.areas import BLANK, AreaPath
 from epihelm.data.regions.synonyms import state_synonyms
 from epihelm.data.schema.sheet import Sheet, Span
-from epihelm.data.schema.vocabulary import is_area_kind
+from epihelm.data.schema.vocabulary import is_area_kind, is_site
 from epihelm.errors import InputError, quoted_list
 
 # A part with no value for longer than this at the end of the data has stopped reporting.
@@ -171,6 +171,8 @@ def _without_nested_groups(paths: list[AreaPath], sheet: Sheet) -> list[AreaPath
                 "which would count people twice. Choose one with "
                 f"{flag_text('--where', header, min(labels))}."
             )
+        if is_site(header):
+            continue
         # A band of all ages also holds those whose age is unknown.
         labels = {label for label in labels if parse_age_band(label) == (0, np.inf)} or labels
         labels -= nested_bands(labels)

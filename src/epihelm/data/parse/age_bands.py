@@ -1,4 +1,4 @@
-"""Age bands, such as 0-17, 00_59, 65+ and under 5."""
+"""Age bands, such as 0-17, 00_59, 65+, under 5 and 6-11 months."""
 
 import math
 import re
@@ -6,19 +6,38 @@ from itertools import pairwise
 
 AgeBand = tuple[float, float]
 
+_UNITS_A_YEAR = {"day": 365, "week": 52, "month": 12, "year": 1}
+_UNIT = re.compile(
+    r"(?i)(?<=\d)[ _+-]*(?:(?P<day>days?)|(?P<week>weeks?|wks?)"
+    r"|(?P<month>months?|mths?|mos?|mois|monate?|mes(?:es|i)?)|(?P<year>years?|yrs?|y))\b"
+)
+
 
 def parse_age_band(label: str) -> AgeBand | None:
-    """The first and last year of age in a label, or None if it is not an age band."""
-    numbers = [int(digits) for digits in re.findall(r"\d{1,3}", label)]
-    if len(numbers) == 2 and numbers[0] < numbers[1]:
-        return numbers[0], numbers[1]
-    if len(numbers) != 1:
+    """The first and last year of age in a label, or None if it is not an age band.
+
+    A band ends a year after its last year begins, so that of "under 6 months" is -0.5.
+    """
+    numbers = list(re.finditer(r"\d+", label))
+    if len(numbers) not in (1, 2) or any(len(number[0]) > 3 for number in numbers):
         return None
+    units = [_units_a_year(label, number.end()) for number in numbers]
+    ages = [int(number[0]) / unit for number, unit in zip(numbers, units, strict=True)]
+    in_years = units[-1] == 1
+    last = ages[-1] if in_years else ages[-1] - 1
+    if len(ages) == 2:
+        return (ages[0], last) if ages[0] < ages[1] else None
     if re.search(r"(?i)\+|>|over|plus|older", label):
-        return numbers[0] + bool(re.search(r">(?!=)|^(?i:over)", label)), math.inf
+        return ages[0] + (in_years and bool(re.search(r">(?!=)|^(?i:over)", label))), math.inf
     if re.search(r"(?i)<|under", label):
-        return 0, numbers[0] - ("=" not in label)
+        return 0, last - (in_years and "=" not in label)
     return None
+
+
+def _units_a_year(label: str, position: int) -> int:
+    """How many of the first unit after this position make a year. Without a unit, it is years."""
+    unit = _UNIT.search(label, position)
+    return _UNITS_A_YEAR[unit.lastgroup] if unit and unit.lastgroup else 1
 
 
 def nested_bands(labels: set[str]) -> set[str]:

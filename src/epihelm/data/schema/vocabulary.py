@@ -20,9 +20,9 @@ _AREA_NAMES = (
 _AREA_RANKS = {name: rank for rank, names in enumerate(_AREA_NAMES) for name in names.split()}
 _AREA_QUALIFIERS = word_set("of res residence reporting patient home")
 _CODE = re.compile(r"fips|geoid|iso[23]?|abbreviation|abbrev|abbr|postal|code")
-_GROUP_WORDS = word_set(
-    "age ages agegroup ageband alter altersgruppe edad sex gender geschlecht sexo race "
-    "ethnicity ward zip facility site"
+_SITE_WORDS = word_set("ward zip facility site")
+_GROUP_WORDS = _SITE_WORDS | word_set(
+    "age ages agegroup ageband alter altersgruppe edad sex gender geschlecht sexo race ethnicity"
 )
 _DATE_WORDS = word_set("date day datum fecha data jour time timestamp datetime dt week period")
 _METADATA_ROLES = by_word(
@@ -80,6 +80,12 @@ def is_group(header: str) -> bool:
         bool(header_words & _GROUP_WORDS)
         and not header_words & {"mean", "median", "average", "%", "adjusted"}
     )
+
+
+def is_site(header: str) -> bool:
+    """Whether a column of groups holds sites, such as wards, whose numbers are not ages."""
+    header_words = set(words(header))
+    return bool(header_words & _SITE_WORDS) and not header_words & (_GROUP_WORDS - _SITE_WORDS)
 
 
 def is_date_header(header: str) -> bool:
