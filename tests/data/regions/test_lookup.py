@@ -110,3 +110,17 @@ def test_places_add_up_to_their_region_and_a_county_is_not_its_namesake_state(wr
 def test_an_invalid_regions_table_is_refused(write, text, message):
     with pytest.raises(InputError, match=message):
         read_regions(write(text)).metadata(RegionQuery("A"))
+
+
+@pytest.mark.parametrize(
+    ("rows", "population"),
+    [
+        (["North,,3000", "North,A,2000", "North,B,1000"], 3000),
+        (["North,,100", "North,A,2000", "North,B,1000"], 3100),
+        ([",,3500", "North,,3000", "North,A,2000", "North,B,1000", "South,,500"], 3500),
+        (["North,Total,3000", "North,A,2000", "North,B,1000", "South,C,500"], 3500),
+    ],
+)
+def test_an_areas_own_row_is_not_added_to_its_places(write, rows, population):
+    text = "\n".join(["country,state,county,population", *(f"Land,{row}" for row in rows)])
+    assert read_regions(write(text)).metadata(RegionQuery("Land")).population == population

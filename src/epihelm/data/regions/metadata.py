@@ -1,5 +1,6 @@
 """The regions table: each region's population, beds and GDP."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from epihelm.data.io.table import NoTableError, Table
 from epihelm.data.options import ReadOptions
 from epihelm.data.parse.names import means_total
 from epihelm.data.parse.numbers import is_blank
-from epihelm.data.regions.areas import AreaPath, Areas, area_columns, find_areas
+from epihelm.data.regions.areas import BLANK, AreaPath, Areas, area_columns, find_areas
 from epihelm.data.regions.lookup import RegionQuery, locate, not_found
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.detect import ColumnRoles
@@ -59,15 +60,31 @@ class RegionsTable:
     def _metadata_at(self, path: AreaPath) -> RegionMetadata:
         """An area's figures, from its row of totals if it has one, else summed over its parts."""
         parts = self.areas.within(path)
-        totals = [
-            part for part, labels in parts.items() if labels and all(map(means_total, labels))
-        ]
-        rows = [self.rows[self.part_of_row == part] for part in totals[:1] or parts]
-        return RegionMetadata(**{field: self._sum(field, rows) for field in self.values})
+        totals = {field: sum(self._terms(field, parts)) for field in self.values}
+        return RegionMetadata(
+            **{field: None if np.isnan(total) else total for field, total in totals.items()}
+        )
 
-    def _sum(self, field: str, rows_by_part: list[Integers]) -> float | None:
-        total = sum(self._value_of_part(field, rows) for rows in rows_by_part)
-        return None if np.isnan(total) else total
+    def _terms(self, field: str, parts: dict[int, AreaPath]) -> list[float]:
+        """The figures to add up for these parts of an area, so that nobody is counted twice."""
+
+        def figure(part: int) -> float:
+            return self._value_of_part(field, self.rows[self.part_of_row == part])
+
+        own, places = None, defaultdict[str, dict[int, AreaPath]](dict)
+        for part, labels in parts.items():
+            named = [label for label in labels if label != BLANK]
+            if len(parts) == 1 or (named and all(map(means_total, named))):
+                return [figure(part)]
+            if named:
+                places[labels[0]][part] = labels[1:]
+            else:
+                own = part
+        terms = [term for place in places.values() for term in self._terms(field, place)]
+        if own is None:
+            return terms
+        # A row that names no place is the whole area, unless it is too small and so is the rest.
+        return [figure(own)] if figure(own) >= 0.99 * np.nansum(terms) else [figure(own), *terms]
 
     def _value_of_part(self, field: str, rows: Integers) -> float:
         """One part's figure, on which all of its rows must agree. NaN if it is blank."""
