@@ -104,9 +104,24 @@ def test_a_dated_end_is_not_taken_for_the_start(write):
         ("week,level\n1,full\n4,none\n", "numbered weeks"),
         ("day,level\n400,full\n", "after the horizon"),
         ("start,end,level\n5,2,full\n", "does not end after it starts"),
+        ("start,end,level\n1,5,full\n2020-06-01,2020-06-09,full\n", "both dates and days"),
         ("day,level\n", "no rows"),
     ],
 )
 def test_an_ambiguous_schedule_is_refused(write, text, message):
     with pytest.raises(InputError, match=message):
         epihelm.simulate(schedule=write(text), **SMALL)
+
+
+@pytest.mark.parametrize(
+    ("full", "changes"),
+    [
+        ("10,20", {10: "full", 21: "partial", 31: ""}),
+        ("10,40", {10: "full", 41: ""}),
+        ("10,", {10: "full"}),
+        ("31,40", {31: "full", 41: ""}),
+    ],
+)
+def test_a_level_returns_after_a_shorter_one_within_its_days(write, full, changes):
+    schedule = read_schedules(write(f"start,end,level\n1,30,partial\n{full},full\n"))
+    assert schedule.for_region() == {1: "partial"} | changes

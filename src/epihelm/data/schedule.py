@@ -20,7 +20,7 @@ from epihelm.errors import InputError, quoted_list
 
 # When a level takes effect, as a day number or a date.
 Start = int | dt.date
-# Stands for the loosest level, which applies after a row's end unless another row follows.
+# Stands for the loosest level, which applies after a row's end unless another row covers that day.
 LOOSEST = ""
 
 _END_WORDS = {"end", "ends", "ended", "until", "to", "stop", "last", "lifted"}
@@ -68,12 +68,21 @@ class Schedules:
                 raise InputError(
                     f"{self.source}: line {line} gives {start} a second level. Keep one."
                 )
-        ended: list[Any] = [row for row in rows if row.end is not None]
-        for row in ended:
-            day_after = row.end + (1 if isinstance(row.end, int) else dt.timedelta(1))
-            if not any(row.start < other <= day_after for other in changes):
-                changes[day_after] = LOOSEST
-        return changes
+        if any(row.end is not None for row in rows) and len(set(map(type, changes))) > 1:
+            raise InputError(f"{self.source}: this has both dates and days. Give one or the other.")
+        return changes | _changes_at_ends(rows)
+
+
+def _changes_at_ends(rows: list[Any]) -> dict[Start, str]:
+    """When the latest row ends, an earlier one whose end is still to come takes over again."""
+    changes: dict[Start, str] = {}
+    for end in (row.end for row in rows if row.end is not None):
+        day_after = end + (1 if isinstance(end, int) else dt.timedelta(1))
+        begun = sorted((row for row in rows if row.start <= day_after), key=lambda row: row.start)
+        if begun[-1].end is not None and begun[-1].end <= end:
+            running = [row for row in begun if row.end is not None and row.end > end]
+            changes[day_after] = running[-1].level if running else LOOSEST
+    return changes
 
 
 def read_schedules(given: Input, date_format: str | None = None) -> Schedules:
