@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from epihelm.data import limits
-from epihelm.data.dataset import Dataset, short_name
+from epihelm.data.dataset import Dataset
 from epihelm.data.io.formats import FRAME_NAME, Input, as_list, read_tables
 from epihelm.data.io.table import NoTableError, Table
 from epihelm.data.options import ReadOptions, as_texts
@@ -67,7 +67,7 @@ class _Reader:
                 self._add(table)
             except NoTableError as reason:
                 reasons.append(reason)
-                self.skipped.append(short_name(str(reason).partition(": ")[0]))
+                self.skipped.append(reason.table_name)
         return reasons[0] if len(self.sheets) == sheets_before else None
 
     def require_named_columns(self, source: str) -> None:

@@ -1,5 +1,6 @@
 """Finding a region by name or code, and reading the regions table."""
 
+import pandas as pd
 import pytest
 from support import csv_of, noted, values
 
@@ -124,3 +125,26 @@ def test_an_invalid_regions_table_is_refused(write, text, message):
 def test_an_areas_own_row_is_not_added_to_its_places(write, rows, population):
     text = "\n".join(["country,state,county,population", *(f"Land,{row}" for row in rows)])
     assert read_regions(write(text)).metadata(RegionQuery("Land")).population == population
+
+
+def workbook(path, **sheets):
+    with pd.ExcelWriter(path) as writer:
+        for name, columns in sheets.items():
+            pd.DataFrame(columns).to_excel(writer, sheet_name=name, index=False)
+    return path
+
+
+def test_one_workbook_can_hold_the_counts_and_the_regions(tmp_path):
+    counts = {"date": ["2024-01-01"], "region": ["A"], "new_cases": [1], "population": [5000]}
+    regions = {"region": ["A"], "population": [5000], "beds": [20]}
+    both = workbook(tmp_path / "both [1].xlsx", Cases=counts, Regions=regions)
+    assert read_regions(both).metadata(RegionQuery("A")) == RegionMetadata(5000, 20)
+    assert values(epihelm.inspect(both, sheet="Cases"), "cases") == [1]
+    alone = workbook(tmp_path / "alone.xlsx", Cases=counts, Notes={"remark": ["None"]})
+    assert read_regions(alone).metadata(RegionQuery("A")) == RegionMetadata(5000)
+
+
+def test_every_sheet_that_was_tried_is_named(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", Notes={"remark": ["None"]}, Sizes={"size": [5000]})
+    with pytest.raises(InputError, match=r"\[Notes\]: a regions table.*tried: 'a.xlsx \[Sizes\]'"):
+        read_regions(path)

@@ -12,7 +12,7 @@ from epihelm.data.io import typed
 from epihelm.data.io.delimited import read_delimited
 from epihelm.data.io.sources import SourceFile, sources
 from epihelm.data.io.table import IsKnown, NoTableError, Table
-from epihelm.errors import InputError
+from epihelm.errors import InputError, quoted_list
 from epihelm.runtime.text import PathLike, decode
 
 Input = PathLike | pd.DataFrame
@@ -59,17 +59,29 @@ def first_table(
     is_known: IsKnown,
     interpret: Callable[[Table], Result],
     read_text: TextReader = read_delimited,
+    is_last_resort: Callable[[Table], bool] = lambda _: False,
 ) -> Result:
     """Return `interpret` of the first table for which it does not raise `NoTableError`."""
+
+    def in_order() -> Iterator[Table | NoTableError]:
+        last = []
+        for table in read_tables(given, is_known, read_text):
+            if isinstance(table, Table) and is_last_resort(table):
+                last.append(table)
+            else:
+                yield table
+        yield from last
+
     reasons = []
-    for table in read_tables(given, is_known, read_text):
+    for table in in_order():
         try:
             if isinstance(table, NoTableError):
                 raise table
             return interpret(table)
         except NoTableError as reason:
             reasons.append(reason)
-    raise InputError(str(reasons[0]))
+    others = quoted_list((reason.table_name for reason in reasons[1:]), 4)
+    raise InputError(f"{reasons[0]} Also tried: {others}." if others else str(reasons[0]))
 
 
 def _tables_in(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ IsKnown = Callable[[str], bool]
 
 class NoTableError(InputError):
     """A file or sheet lacks the table sought. It is skipped if another one has it."""
+
+    @property
+    def table_name(self) -> str:
+        """The name that starts the message, without its folder."""
+        return PurePath(str(self).partition(": ")[0]).name
 
 
 class Cells(NamedTuple):

@@ -14,6 +14,7 @@ from epihelm.data.regions.areas import BLANK, AreaPath, Areas, area_columns, fin
 from epihelm.data.regions.lookup import RegionQuery, locate, not_found
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.detect import ColumnRoles
+from epihelm.data.schema.meanings import count_columns
 from epihelm.data.schema.sheet import Values, read_values
 from epihelm.errors import InputError, quoted_list
 from epihelm.runtime.arrays import Integers
@@ -105,11 +106,18 @@ class RegionsTable:
 
 
 def read_regions(given: Input, decimal_mark: str | None = None) -> RegionsTable:
-    """Read the first regions table in a file or DataFrame."""
+    """Read the first regions table in a file or DataFrame. A table of counts is tried last."""
     options = ReadOptions(decimal_mark=decimal_mark)
     return first_table(
-        given, vocabulary.is_known, lambda table: _regions_table_from(ColumnRoles(table, options))
+        given,
+        vocabulary.is_known,
+        lambda table: _regions_table_from(ColumnRoles(table, options)),
+        is_last_resort=lambda table: _holds_counts(ColumnRoles(table, options)),
     )
+
+
+def _holds_counts(roles: ColumnRoles) -> bool:
+    return bool(roles.date_headers or (roles.date_columns and count_columns(roles)))
 
 
 def _regions_table_from(roles: ColumnRoles) -> RegionsTable:

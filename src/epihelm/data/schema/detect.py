@@ -81,8 +81,9 @@ class ColumnRoles:
 
     def is_called(self, name: str) -> bool:
         """Whether this is the name of the table's file or sheet."""
-        file, _, sheet = self.table.name.partition(" [")
-        names = (file, PurePath(file).name, PurePath(file).stem, sheet.removesuffix("]"))
+        in_workbook = re.fullmatch(r"(.*) \[(.*)\]", self.table.name)
+        file, sheet = in_workbook.groups() if in_workbook else (self.table.name, "")
+        names = (file, PurePath(file).name, PurePath(file).stem, sheet)
         return name_key(name) in {name_key(candidate) for candidate in names if candidate}
 
     def holds_numbers(self, column: int) -> bool:
