@@ -18,17 +18,9 @@ from epihelm.runtime.arrays import Floats, Integers
 _ORIGIN_WORDS = {"origin", "orig", "from", "home", "source", "residence", "res"}
 _DESTINATION_WORDS = {"destination", "dest", "to", "work", "workplace", "target"}
 _PEOPLE_WORDS = {
-    "people",
-    "persons",
-    "flow",
-    "flows",
-    "commuters",
-    "workers",
-    "trips",
-    "count",
-    "weight",
-}
-_PEOPLE_WORDS |= {"travellers", "travelers", "value", "n", "number"}
+    "people", "persons", "flow", "flows", "commuters", "workers", "trips", "count", "weight",
+    "travellers", "travelers", "value", "n", "number",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ Shorts = NDArray[np.int16]
 Indices = NDArray[np.int32]
 Mask = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
-RandomBits = NDArray[np.int32]
 
 _CACHE_LINE_BYTES = 64
 

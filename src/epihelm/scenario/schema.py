@@ -256,7 +256,7 @@ class Costs(Section):
     )
     """What reports write before an amount, such as "EUR". Nothing is converted."""
     strictest_per_person: Money | None = Field(default=None, examples=[0.5])
-    """That cost for each person, in place of GDP or 61."""
+    """A day at the strictest level for each person, in place of GDP or 61."""
     infection: Money = 0.0
     """The cost of one infection, for illness and lost work."""
     overflow_share: Number = Field(default=0.25, ge=0, le=100)

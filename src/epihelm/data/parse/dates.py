@@ -71,9 +71,10 @@ def parse_dates(
     """Return each text's date or NaT, and notes on how the texts were read.
 
     A week or a month is dated by its last day. `publisher_order` is this layout's usual date
-    format, which holds unless the dates rule it out. Only if the dates are `allow_week_start` can
-    one stand for the week that it starts, which `starts_weeks` says that it does. `source` names
-    the table in error messages.
+    format, which holds unless the dates rule it out. `allow_week_start` marks the dates as those of
+    a series of counts. Their spacing may then settle the order of day and month, and a date that
+    starts a week is moved to its end. `starts_weeks` says whether the dates do, if that is known.
+    `source` names the table in error messages.
     """
     notes: list[str] = []
     system = weeks.week_system(header, date_format or publisher_order)

@@ -86,7 +86,7 @@ def count_columns(roles: ColumnRoles) -> dict[int, Meaning]:
 
 
 def _is_stray(roles: ColumnRoles, column: int, meaning: Meaning) -> bool:
-    """Whether a column that is not a count of its own has no numbers, as a yes or a no has not."""
+    """Whether a column is named like an optional measure but holds text, such as yes or no."""
     is_optional = meaning.role in (*INDEX_ROLES, "local", "imported") or meaning.per_people
     return bool(is_optional) and not roles.holds_numbers(column)
 

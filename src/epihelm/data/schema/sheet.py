@@ -41,9 +41,7 @@ class Values(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """For each value: its part, its date, its line in the file, and its vintage and the days
-    that it covers, if the file gives those.
-    """
+    """Each value's part, date and line, with its vintage and days covered if the file has them."""
 
     parts: Integers
     dates: Dates
