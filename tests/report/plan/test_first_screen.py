@@ -1,5 +1,7 @@
 """What a reader with no manual must be able to take from the top of a plan."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import daily, few_particles, scenario_with
@@ -7,6 +9,7 @@ from support import daily, few_particles, scenario_with
 import epihelm
 from epihelm.policy import tie_breaks
 from epihelm.report.format import money
+from epihelm.report.plan.text import trigger_disagreement, why_not_cheaper
 from epihelm.report.rules import band_of, bands
 
 RISING = daily(new_cases=20 * np.exp(0.03 * np.arange(70)))
@@ -52,6 +55,54 @@ def test_a_level_that_the_triggers_would_not_give_is_explained_in_their_table():
     )
     assert "Today is an exception" in table and 'class="now"' not in table
     assert "Today is an exception" in str(plan)
+
+
+@pytest.fixture(scope="module")
+def staying():
+    """A plan that stays with partial restrictions, and that every other policy costs more than."""
+    plan = plan_with(in_force="partial")
+    dearer = replace(plan.fixed_levels["full"], extra_cost=1e6, chance_over_capacity=0.0)
+    starts = {"none": dearer, "full": dearer}
+    return replace(
+        plan,
+        rule=epihelm.TriggerRule(indicator="cases", relax_at=15, tighten_at={"full": 70}),
+        reviews=tuple(replace(review, level="partial") for review in plan.reviews),
+        fixed_levels=dict.fromkeys(plan.fixed_levels, dearer),
+        diagnostics=replace(plan.diagnostics, other_starts=starts, close_calls=tuple(starts)),
+    )
+
+
+@pytest.mark.parametrize(
+    ("level", "tie_break", "reason"),
+    [
+        ("none", None, "this plan did better in the search"),
+        ("none", "growing", "relaxing while the epidemic grows"),
+        ("full", "growing", "this plan did better in the search"),
+        ("full", "few infected", "too few people seem to be infected"),
+        ("full", "agreed", "the triggers that were agreed before"),
+    ],
+)
+def test_a_cheaper_start_comes_with_the_reason_against_it(staying, level, tie_break, reason):
+    assert why_not_cheaper(staying, staying.diagnostics) == ""
+    starts, saving = staying.diagnostics.other_starts, 0.02 * staying.recommended.expected_cost
+    starts = starts | {level: replace(starts[level], extra_cost=-saving)}
+    diagnostics = replace(staying.diagnostics, other_starts=starts, tie_break=tie_break)
+    plan = replace(staying, diagnostics=diagnostics)
+    sentence = f"restrictions comes out 2% cheaper, but is not advised because {reason}"
+    assert sentence in why_not_cheaper(plan, diagnostics)
+    # The summary's verdict already names a tie-break.
+    assert (sentence in str(plan)) == ("search" in reason)
+
+
+def test_a_cheaper_level_that_breaks_the_limit_on_overflow_is_explained_on_the_page():
+    plan = plan_with(in_force="none", life_cost=1, capacity=60, overflow_limit=0.5)
+    sentence = "cheaper, but is not advised because its chance of overflow is too high."
+    assert sentence in str(plan) and plan._files()["report.html"].count(sentence) == 2
+
+
+def test_a_tie_break_explains_only_the_exception_that_it_made(staying):
+    diagnostics = replace(staying.diagnostics, tie_break="growing", level_by_triggers="full")
+    assert "because the stricter level" in trigger_disagreement(staying, diagnostics)
 
 
 def test_flags_and_keys_are_kept_out_of_the_warnings_on_the_decision():

@@ -28,6 +28,13 @@ def test_the_recommendation_says_to_relax_stay_or_tighten(plan, level, advice):
     assert sentence == f"At the review on 11 April 2021, {advice}."
 
 
+def test_the_papers_page_gives_no_advice_that_is_withheld(plan):
+    given, withheld = (replace(plan, withheld=one)._files()["report.html"] for one in (False, True))
+    for advice in ("What that means", "<dt>The rule</dt>"):
+        assert advice in given and advice not in withheld
+    assert "Do not act on it" in withheld and "Do not act on it" not in given
+
+
 def test_later_levels_name_only_the_changes(plan):
     assert text.later_levels(with_levels(plan, "full", "full", "none", "none")) == (
         "Later reviews are expected to bring no restrictions on 9 May 2021. "

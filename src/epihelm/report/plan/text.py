@@ -69,6 +69,7 @@ def plan_lines(plan: Plan) -> list[str]:
         "How sure it is",
         [
             f"{confidence(plan, diagnostics)} {against_next_best(plan, diagnostics)}".strip(),
+            why_not_cheaper(plan, diagnostics, after_verdict=True),
             switching_overview(plan, diagnostics) or switching_line(diagnostics, scenario),
         ],
     )
@@ -252,15 +253,11 @@ def trigger_disagreement(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     if not isinstance(rule, TriggerRule) or diagnostics.level_by_triggers == plan.level:
         return ""
     is_stricter = names.index(plan.level) > names.index(diagnostics.level_by_triggers)
-    reason = (
+    reason = _tie_break_against(diagnostics.level_by_triggers, plan, diagnostics) or (
         "the counts lag behind infections, and acting now is expected to cost less than waiting"
+        if is_stricter
+        else "the stricter level is expected to cost more than it saves"
     )
-    if diagnostics.tie_break == "growing":
-        reason = "relaxing while the epidemic grows is not clearly cheaper"
-    elif diagnostics.tie_break == "few infected":
-        reason = "too few people seem to be infected to justify more"
-    elif not is_stricter:
-        reason = "the stricter level is expected to cost more than it saves"
     expected = ""
     if (later := diagnostics.indicator_at_next_review) is not None:
         figure = _indicator_text(plan, rule.indicator, later)
@@ -269,6 +266,46 @@ def trigger_disagreement(plan: Plan, diagnostics: PlanDiagnostics) -> str:
         f"Today is an exception. The latest figure alone gives "
         f"{level_phrase(diagnostics.level_by_triggers)}, but the advice is "
         f"{level_phrase(plan.level)}, because {reason}.{expected}"
+    )
+
+
+def _tie_break_against(level: str, plan: Plan, diagnostics: PlanDiagnostics) -> str:
+    """The reason for not taking this level today, if a tie-break went against it. Else empty."""
+    number, advised = map(plan.scenario.level_names.index, (level, plan.level))
+    if diagnostics.tie_break == "agreed" and number != advised:
+        return "the triggers that were agreed before settle a close call"
+    if diagnostics.tie_break == "growing" and number < plan.scenario.level_in_force:
+        return "relaxing while the epidemic grows needs a clearer saving"
+    if diagnostics.tie_break == "few infected" and number > advised:
+        return "too few people seem to be infected to justify more"
+    return ""
+
+
+def why_not_cheaper(plan: Plan, diagnostics: PlanDiagnostics, after_verdict: bool = False) -> str:
+    """Why a start or a fixed level that is cheaper on the holdout is not advised.
+
+    Empty if there is none, or if this follows `confidence` and that has given the reason.
+    """
+    rows = [("Starting with {}", *row) for row in diagnostics.other_starts.items()]
+    rows += [("Holding {} throughout", *row) for row in plan.fixed_levels.items()]
+    subject, level, cost = min(rows, key=lambda row: row[2].extra_cost)
+    if cost.extra_cost >= 0:
+        return ""
+    limit, since = plan.scenario.policy.overflow_limit, plan.since_previous
+    if limit is not None and cost.chance_over_capacity > max(
+        limit, plan.recommended.chance_over_capacity
+    ):
+        reason = "its chance of overflow is too high"
+    elif level == plan.level and since and since.thresholds_kept:
+        reason = "the agreed thresholds stay until another rule is clearly cheaper"
+    elif not (reason := _tie_break_against(level, plan, diagnostics)):
+        reason = "this plan did better in the search, which used other simulated epidemics"
+    elif after_verdict:
+        return ""
+    saving = percent(-cost.extra_cost / plan.recommended.expected_cost)
+    return (
+        f"{subject.format(level_phrase(level))} comes out {saving} cheaper, but is not advised "
+        f"because {reason}."
     )
 
 

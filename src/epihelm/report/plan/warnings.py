@@ -51,7 +51,7 @@ def _relaxing_into_growth(plan: Plan) -> Iterator[str]:
     is_growing = plan.reproduction_number["median"] > 1
     if relaxes and is_free_to_reverse and plan.diagnostics and is_growing:
         yield (
-            "This relaxes while the epidemic is likely to be growing. It counts on being able to "
+            "This relaxes while Rt is estimated to be above 1. It counts on being able to "
             "tighten again at any review, at once and at no cost."
         )
         yield InputAdvice(
