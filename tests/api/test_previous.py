@@ -84,6 +84,19 @@ def test_the_level_that_is_given_counts_for_more_than_the_one_advised(agreed):
     assert plan.since_previous.trigger_fired is False and "was followed" not in str(plan)
 
 
+def test_so_do_the_levels_that_a_fit_was_given(agreed):
+    levels = pd.DataFrame({"date": ["2021-04-01"], "level": ["partial"]})
+    fit = epihelm.fit(STEADY, scenario=QUICK, levels=levels)
+    plan = epihelm.plan(fit, previous=agreed("none", 10, partial=100, full=500))
+    assert plan.scenario.region.in_force == "partial" and "was followed" not in str(plan)
+
+
+def test_a_count_of_zero_is_not_below_a_threshold_of_zero(agreed):
+    ended = STEADY.assign(new_cases=[1, 0, 0, 1, 0, 0, 0] * 10 + [0] * 7)
+    found = epihelm.estimate(ended, scenario=QUICK, previous=agreed("partial", 0, partial=100))
+    assert "0 per 100,000 (cases), which has reached the threshold of 0." in str(found)
+
+
 def test_the_same_counts_fire_nothing_twice(agreed):
     folder = agreed("none", 10, partial=20)
     found = epihelm.estimate(STEADY, until=LAST_WEEK, scenario=QUICK, previous=folder)

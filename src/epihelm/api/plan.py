@@ -45,7 +45,8 @@ from epihelm.scenario.diseases import LAST_PANDEMIC_YEAR
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.rules import Rule
 
-_DWARFS_PAST_SEASONS = 2
+# Warn if the scenarios expect more than this many times the worst recent season.
+_NOTABLE_SEASON_RATIO = 2
 
 
 @documents_options
@@ -115,7 +116,7 @@ def plan(
         last_plan
         and last_plan.scenario.uses_filter
         and not assumed.region.in_force
-        and levels is None
+        and arguments["levels"] is None
     ):
         followed = last_plan.level
         assumed = with_values(assumed, {"region.in_force": followed})
@@ -171,7 +172,7 @@ def plan_from_fit(
     result = replace(result, withheld=is_late and not fit.scenario.describes_disease)
     warnings = plan_warnings(result, list(fit.warnings))
     signal, ratio = (data and over_worst_season(fit.ensemble, data, executor.seed)) or ("", 0.0)
-    if ratio > _DWARFS_PAST_SEASONS:
+    if ratio > _NOTABLE_SEASON_RATIO:
         warnings.insert(
             0,
             f"If nothing changes, the scenarios expect {ratio:.1f} times the {signal} of the worst "

@@ -98,7 +98,7 @@ def _trigger(since: SincePrevious) -> Iterator[str]:
             return
         crossed = ""
         if reading.threshold is not None:
-            verb = "has reached" if reading.per_100k >= reading.threshold > 0 else "is below"
+            verb = "has reached" if reading.per_100k >= reading.threshold else "is below"
             crossed = f", which {verb} the threshold of {plain_number(reading.threshold)}"
         yield (
             f"A trigger has fired: its rule calls for {level_phrase(reading.level)}. The figure is "
