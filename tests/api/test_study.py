@@ -23,3 +23,5 @@ def test_the_study_agrees_with_the_paper(tmp_path):
     assert michigan["review_dates"][0] == "2020-06-11"
     assert record["variants"]["Michigan, severe share 0.15"]["severe"] > michigan["severe"]
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<figure>") == 7 * 4
+    drawn = [one.plot("deaths", region="Texas").spec for one in (study, epihelm.load(tmp_path))]
+    assert drawn[0]["data"] == drawn[1]["data"]

@@ -133,6 +133,10 @@ class SavedResult(Result):
         if isinstance(labels := self.record.get("regions"), Mapping) and len(labels) > 1:
             label = chosen_region({label: label for label in labels}, region)
             page = _section_of(label, page)
+        elif self.kind == "study" and region is not None:
+            names = [*self.record.states, *self.record.variants]
+            heading = f"{chosen_region({name: name for name in names}, region)}</h2>"
+            page = next((part for part in page.split("<h2>") if part.startswith(heading)), "")
         figures = [
             Figure(unescape(title), unescape(caption).strip(), json.loads(spec))
             for title, spec, caption in _FIGURE.findall(page)
