@@ -53,7 +53,7 @@ _BY_NAME = {
     "rule": _Accepted((*_PATH.types, *_RULES), "a path or a rule, such as a TriggerRule"),
     "schedule": _Accepted((*_TABLE.types, Mapping), "a path, a DataFrame or a dict"),
 }
-# These have a default of their own, for which None cannot stand.
+# These are required or have a default of their own, so None is refused.
 _NEVER_NONE = ("seed", "timeout", "source", "path", "hub_model", "every", "worlds")
 _WITHOUT_DATA = ("plan", "simulate")
 

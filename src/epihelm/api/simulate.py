@@ -74,8 +74,7 @@ def simulate(
 
     Args:
         data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them; or a
-            `Fit`. Without it, the
-            outbreak that the scenario describes is simulated.
+            `Fit`. Without it, the outbreak that the scenario describes is simulated.
         out: A folder to write the report, the JSON and the tables into. Otherwise none is written.
 
     Returns:

@@ -180,10 +180,10 @@ def _region_figures(region: RegionEstimate) -> list[Figure]:
     caption = (
         "By date of infection, with a 90% interval. The counts hardly show the orange days yet."
     )
-    figures = [_hidden_figure(rt, "Reproduction number", "Rt", caption, 1.0)]
+    figures = [_latent_figure(rt, "Reproduction number", "Rt", caption, 1.0)]
     if len(rt) > 2 * _RECENT_DAYS:
         title = f"Reproduction number in the last {_RECENT_DAYS // WEEK} weeks"
-        figures.append(_hidden_figure(rt.tail(_RECENT_DAYS), title, "Rt", caption, 1.0))
+        figures.append(_latent_figure(rt.tail(_RECENT_DAYS), title, "Rt", caption, 1.0))
     counted = set(region.estimates["quantity"]) & set(SIGNALS)
     figures += [
         _count_figure(region, name) for name in dict.fromkeys([region.signal, *sorted(counted)])
@@ -191,14 +191,14 @@ def _region_figures(region: RegionEstimate) -> list[Figure]:
     growth = _quantity(region, "growth_rate").copy()
     growth[ENDS] *= 100
     caption = "At 5% a day, infections double in two weeks. At -5%, they halve."
-    figures.append(_hidden_figure(growth, "Growth rate", "Percent a day", caption, 0.0))
+    figures.append(_latent_figure(growth, "Growth rate", "Percent a day", caption, 0.0))
     if len(infections := _quantity(region, "infections")):
         caption = "Their scale is assumed: no count shows how many go unreported."
-        figures.append(_hidden_figure(infections, "Infections a day", "People", caption, None))
+        figures.append(_latent_figure(infections, "Infections a day", "People", caption, None))
     return figures
 
 
-def _hidden_figure(
+def _latent_figure(
     rows: pd.DataFrame, title: str, unit: str, caption: str, no_growth: float | None
 ) -> Figure:
     """A quantity by date of infection, with its provisional days drawn apart."""

@@ -21,7 +21,7 @@ from epihelm.scenario.schema import Scenario
 
 
 class FitSource(NamedTuple):
-    """What a fit was made from, so that a later call need read no file again."""
+    """What a fit was made from, so that a later call does not read its files again."""
 
     arguments: dict[str, Any]
     scenario: Scenario  # as it was given, without its preset

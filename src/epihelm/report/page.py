@@ -15,7 +15,7 @@ from epihelm.version import __version__
 def render_page(template: str, *, seed: int, **content: Any) -> str:
     """Fill in a file of templates/ with `content`. The page's footer states the seed.
 
-    Every template can also use the module `rules`, and the functions of `format` as filters.
+    Every template can also use the modules `rules` and `since_previous`, and the filters below.
     """
     return _environment().get_template(template).render(seed=seed, **content)
 
@@ -32,10 +32,10 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(
         rules=rules,
         since_previous=since_previous,
+        under_headings=under_headings,
         version=__version__,
         chart_library=chart_library(),
     )
-    environment.globals["under_headings"] = under_headings
     environment.tests["input_advice"] = lambda text: isinstance(text, InputAdvice)
     environment.filters.update(
         about=format.about,

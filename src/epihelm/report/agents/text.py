@@ -35,7 +35,7 @@ def headline(run: AgentReplicates) -> str:
     population, clusters = scenario.region.population, scenario.agents.clusters
     return (
         f"{'The cheapest rule found for ' if run.search else ''}{population:,} people in "
-        f"{clusters} {'cluster' if clusters == 1 else 'clusters'}, to day {scenario.agents.days}"
+        f"{pluralise(clusters, 'cluster')}, to day {scenario.agents.days}"
     )
 
 
@@ -120,7 +120,7 @@ def agent_warnings(run: AgentReplicates) -> Iterator[str]:
         )
     if (count := scenario.agents.replicates) < _MIN_REPLICATES:
         yield (
-            f"With {count} {'replicate' if count == 1 else 'replicates'}, the spread between "
+            f"With {pluralise(count, 'replicate')}, the spread between "
             "epidemics is not well known. Raise --replicates."
         )
     if not run.search:
