@@ -30,7 +30,9 @@ def seconds(source: Path, kernels: Path, arguments: str, data: Path) -> float:
         variables = {"PYTHONPATH": source, "NUMBA_CACHE_DIR": kernels, "EPIHELM_CACHE": scratch}
         command = [sys.executable, "-m", "epihelm", *arguments.split(), "--out", f"{scratch}/out"]
         start = time.perf_counter()
-        subprocess.run(command, cwd=data, env=os.environ | variables, check=True, capture_output=True)
+        subprocess.run(
+            command, cwd=data, env=os.environ | variables, check=True, capture_output=True
+        )
         return time.perf_counter() - start
 
 

@@ -31,6 +31,8 @@ from epihelm.data.reader import read_dataset
 from epihelm.inference.seasons import season_calendar
 from epihelm.markov import compartments
 from epihelm.markov.priors import stated_effects
+from epihelm.policy import sensitivity
+from epihelm.policy.search import screened_search
 from epihelm.scenario.diseases import DISEASES, Seasons
 from epihelm.scenario.file import read_scenario
 from epihelm.scenario.resolved import with_preset
@@ -270,3 +272,21 @@ def test_the_examples_take_their_population_from_a_table_of_regions(name):
 def test_real_outbreaks_end_inside_the_interval(file, options, final_size):
     total = outlook(SHARED_DATA / file, Scenario(), **options).course.total
     assert total["lower"] < final_size < total["upper"] and total["mean"] < 3 * final_size
+
+
+def test_a_level_that_isolates_is_varied_by_the_effect_that_is_stated(monkeypatch):
+    simulated = []
+
+    def search(ensemble, scenario, *others):
+        simulated.append(1 - stated_effects(scenario)[-1])
+        return screened_search(ensemble, scenario, *others)
+
+    monkeypatch.setattr(sensitivity, "screened_search", search)
+    quick = few_particles(
+        500, policy={"replicates": 20, "horizon": 28}, sensitivity={"members": 20}
+    )
+    plan = epihelm.plan(
+        daily(new_cases=[4] * 42), disease="ebola", population=10**5, scenario=quick
+    )
+    for variation in plan.diagnostics.assumptions["lockdown_effect"].variations:
+        assert np.isclose(simulated, variation.value).any()

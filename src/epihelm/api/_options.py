@@ -72,7 +72,8 @@ OPTIONS: Mapping[str, Option] = {
     "until": Option(
         str,
         ("fit", "plan", "simulate", "estimate", "forecast", "inspect", "effects", "replay"),
-        "The last day of data to use, as 2020-06-09. Otherwise the file's last.",
+        "The last day of data to use, as 2020-06-09. Otherwise the file's last. Data with vintages "
+        "are read as they stood on that day.",
         _DATA,
     ),
     "levels": Option(

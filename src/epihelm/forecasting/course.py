@@ -1,6 +1,5 @@
 """The rest of a season or of a small outbreak, if today's level holds."""
 
-from epihelm.markov.natural_history import events_per_infection
 import datetime as dt
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -13,6 +12,7 @@ from epihelm.inference.seasons import season_calendar
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL, Posterior
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.natural_history import events_per_infection
 from epihelm.rng.streams import StreamId, make_rng, member_keys
 from epihelm.runtime.arrays import Floats, Mask
 from epihelm.scenario.diseases import Seasons

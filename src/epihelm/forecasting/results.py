@@ -22,7 +22,11 @@ from epihelm.forecasting.targets import (
     last_full_week,
     weeks_ending,
 )
+from epihelm.inference.diagnostics import assumed_capacity
 from epihelm.inference.smc.diagnostics import filter_diagnostics
+from epihelm.scenario.resolved import resolve
+
+_NOTABLE_CHANCE_OF_OVERFLOW = 0.05
 
 
 @dataclass(frozen=True)
@@ -81,20 +85,26 @@ def forecast_region(
 ) -> RegionForecast:
     data, posterior = prediction.data, prediction.posterior()
     reference_date = last_full_week(data.series, data.until, data.scenario.fit.incomplete_days)
-    summary = posterior.summary()
+    summary, warnings = posterior.summary(), list(filter_diagnostics(posterior, data))
+    course = project_course(posterior, data, prediction.seed, season)
+    if (
+        isinstance(course, SeasonPeak)
+        and course.chance_over_capacity >= _NOTABLE_CHANCE_OF_OVERFLOW
+    ):
+        warnings += assumed_capacity(resolve(data.scenario, data.metadata))
     return RegionForecast(
         region=data.series.region,
         until=data.until,
         reference_date=reference_date,
         reproduction_number=summary.reproduction_number,
-        warnings=tuple(filter_diagnostics(posterior, data)),
+        warnings=tuple(warnings),
         parameters=summary.parameters,
         estimates=summary.estimates,
         quantiles=quantile_table(prediction, reference_date, horizons),
         filter_diagnostics=pd.DataFrame(posterior.filtered.weights),
         data_notes=data.data_notes(),
         title=title,
-        course=project_course(posterior, data, prediction.seed, season),
+        course=course,
         forecasters=prediction.weights,
         probability_of_growth=summary.probability_of_growth,
     )

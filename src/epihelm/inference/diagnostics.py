@@ -69,7 +69,16 @@ def _assumed_effects(scenario: ResolvedScenario) -> Iterator[str]:
             f'{1 - effect:.0%} at "{level.name}"'
             for level, effect in zip(scenario.levels[1:], stated_effects(scenario)[1:], strict=True)
         )
-        yield f"Each level's effect is assumed, not measured: transmission falls by about {cuts}."
+        campaigns = "".join(
+            f' At "{level.name}", {level.weekly_vaccination:.0%} of those still at risk are also '
+            "vaccinated each week."
+            for level in scenario.levels
+            if level.weekly_vaccination
+        )
+        yield (
+            f"Each level's effect is assumed, not measured: transmission falls by about {cuts}."
+            f"{campaigns}"
+        )
 
 
 def least_squares_warnings(
@@ -122,7 +131,7 @@ def prior_warnings(scenario: ResolvedScenario) -> list[str]:
             "The disease's rates are only the paper's starting values for a fit. Under them "
             f"{severe * dying:.0%} of infections end in death. Set [disease] in a scenario."
         )
-    return warnings + _assumed_per_head(scenario)
+    return [*warnings, *_assumed_per_head(scenario)]
 
 
 def _assumed_level(scenario: ResolvedScenario) -> Iterator[str]:
@@ -134,19 +143,21 @@ def _assumed_level(scenario: ResolvedScenario) -> Iterator[str]:
         yield InputAdvice("Give the level in force, with --in-force or --levels.")
 
 
-def _assumed_per_head(scenario: ResolvedScenario) -> list[str]:
-    warnings = []
+def assumed_capacity(scenario: ResolvedScenario) -> Iterator[str]:
     if scenario.source("region.capacity") == ASSUMED:
-        warnings.append(
+        yield InputAdvice(
             f"Capacity is assumed to be {pluralise(scenario.region.capacity, 'bed')}, 1 for every "
             f"{100_000 / scenario.region.beds_per_100k:,.0f} people. Give --capacity, or --regions "
             "with a table of beds."
         )
+
+
+def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
+    yield from assumed_capacity(scenario)
     if scenario.source("costs.lockdown") == ASSUMED:
         per_person = scenario.costs.lockdown / scenario.region.population
         by_gdp = "" if scenario.costs.strictest_per_person else ", or --regions with a table of GDP"
-        warnings.append(
+        yield InputAdvice(
             f"A day at the strictest level is assumed to cost {per_person:.3g} US dollars a "
             f"person. Give --lockdown-cost, in the currency of --life-cost{by_gdp}."
         )
-    return list(map(InputAdvice, warnings))

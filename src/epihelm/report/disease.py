@@ -31,7 +31,7 @@ def describe_disease(scenario: Scenario) -> str:
     return f"{opening} {scenario.disease_title}{clause}."
 
 
-def describe_course(course: SeasonPeak | FinalSize | None) -> str:
+def describe_course(course: SeasonPeak | FinalSize | None, in_plan: bool = False) -> str:
     """The peak or the final size, with 90% intervals. Empty if there is neither."""
     if course is None:
         return ""
@@ -41,7 +41,9 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
         return (
             f"The outbreak has {course.so_far:,.0f} {label} so far. If nothing changes, it ends "
             f"with about {about(total['median'])} ({about(total['lower'])} to "
-            f"{about(total['upper'])}). The chance that it is over is {chance(course.chance_over)}."
+            f"{about(total['upper'])}). That assumes that tracing slows it, and that few people "
+            "are at risk; the weekly forecast does not, and can be higher. The chance that it is "
+            f"over is {chance(course.chance_over)}."
         )
     week, height = course.week, course.height
     first, last = long_date(week["lower"]), long_date(week["upper"])
@@ -53,7 +55,12 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
         f"{chance(course.chance_over_capacity)}"
     )
     if course.date_over_capacity and course.chance_over_capacity >= _MIN_CHANCE_FOR_A_DATE:
-        return f"{text}, most likely around {long_date(course.date_over_capacity)}."
+        text += f", most likely around {long_date(course.date_over_capacity)}"
+    if in_plan:
+        text += (
+            ". These come from the plan's model of a season. The forecast command can differ, as "
+            "it also learns from past weeks and other regions: trust it more for the next month"
+        )
     return f"{text}."
 
 

@@ -74,11 +74,7 @@ class Estimate(Result):
             lines = [
                 f"Estimates for {len(regions):,} regions, the most likely to be growing first:"
             ]
-            lines += [
-                f"{region.title}: {region.category} ({chance(region.probability_of_growth)}); "
-                f"Rt {with_interval(region.reproduction_number)}"
-                for region in regions[:MAX_SUMMARY_ITEMS]
-            ]
+            lines += map(_one_line, regions[:MAX_SUMMARY_ITEMS])
             omitted = len(regions) - MAX_SUMMARY_ITEMS
             lines += [f"and {omitted:,} more in the report."] * (omitted > 0)
         lines.append(_basis(regions[0], self.scenario, names_signal=len(regions) == 1))
@@ -116,6 +112,15 @@ def _by_growth(estimate: Estimate) -> list[RegionEstimate]:
     return sorted(
         estimate.regions.values(),
         key=lambda region: (region.category == NOT_ESTIMATED, -region.probability_of_growth),
+    )
+
+
+def _one_line(region: RegionEstimate) -> str:
+    if region.category == NOT_ESTIMATED:
+        return f"{region.title}: {region.category}, for too few {signal_label(region.signal)}"
+    return (
+        f"{region.title}: {region.category} ({chance(region.probability_of_growth)}); "
+        f"Rt {with_interval(region.reproduction_number)}"
     )
 
 

@@ -40,6 +40,7 @@ _FAN_COLUMNS = {0.025: "2.5%", 0.25: "25%", 0.5: "50%", 0.75: "75%", 0.975: "97.
 _ESTIMATE_LINE = Line("median", "Estimate", charts.BLUE)
 _TRUTH_LINE = Line("truth", "Simulated truth", charts.GREEN, (2, 2))
 
+_WHICH_RT = "This Rt is from weekly totals. To publish one, use the estimate command."
 _MAX_REGIONS_DRAWN = 250
 
 
@@ -219,7 +220,7 @@ def _by_date(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
 def _single_region_lines(region: RegionForecast) -> list[str]:
     lines = [
         f"{region.title}, from data up to {long_date(region.until)}",
-        describe_growth(region.reproduction_number, region.probability_of_growth),
+        f"{describe_growth(region.reproduction_number, region.probability_of_growth)} {_WHICH_RT}",
         "If people and governments go on reacting as they have (with 95% intervals):",
     ]
     for title, weeks in forecast_table(region):
@@ -251,6 +252,7 @@ def _page(forecast: Forecast) -> str:
         figures=figures,
         assumptions=assumptions(forecast.scenario, has_data=True),
         forecast_table=forecast_table,
+        which_rt=_WHICH_RT,
     )
 
 

@@ -123,6 +123,16 @@ def test_a_case_without_an_onset_is_not_lost(read):
     assert values(by_report, "cases") == people.groupby("report_date").size().tolist()
 
 
+def test_a_chosen_date_of_onset_keeps_the_dates_of_report_as_vintages(read):
+    people = triangles()["line list"].reset_index(drop=True)
+    until = str(people["report_date"].quantile(0.6).date())
+    expected = values(read(people.to_csv(index=False), until=until), "cases")
+    people = people.rename(columns={"onset_date": "rash_date"})
+    people["fever_onset"] = people["rash_date"] - pd.Timedelta(days=3)
+    chosen = read(people.to_csv(index=False), until=until, columns={"date": "rash_date"})
+    assert values(chosen, "cases") == expected
+
+
 def test_the_later_of_two_versions_on_one_day_holds(read):
     text = "date,version,new_cases\n2024-03-01,2024-03-02 17:45,8\n2024-03-01,2024-03-02 06:10,5\n"
     assert values(read(text, until="2024-03-02"), "cases") == [8]

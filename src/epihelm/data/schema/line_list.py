@@ -1,6 +1,7 @@
 """Aggregating a line list, which has one row for each case, into daily counts."""
 
 import re
+from collections.abc import Iterator
 from pathlib import PurePath
 
 import numpy as np
@@ -96,26 +97,36 @@ def event_columns(roles: ColumnRoles) -> dict[str, int]:
 
 def report_column(roles: ColumnRoles, events: dict[str, int]) -> int:
     """The column that says when each case became known, if `onset_column` finds another."""
-    return events["cases"] if (chosen := roles.chosen("as_of")) is None else chosen
+    if (chosen := roles.chosen("as_of")) is not None:
+        return chosen
+    own = events["cases"]
+    if own in roles.unassigned or not any(word in roles.keys[own] for word in _ONSET_DATES):
+        return own
+    # The user chose a date of onset. A case with no date of report would be lost.
+    return next(_filled_dates(roles, _REPORT_DATES, own, min_share=1), own)
 
 
 def onset_column(roles: ColumnRoles, events: dict[str, int]) -> int | None:
     """The column that dates each case's own event, if another says when it was reported."""
     if "cases" not in events or roles.options.leaves_out("as_of"):
         return None
-    if roles.chosen("as_of") is not None:
+    if roles.chosen("as_of") is not None or report_column(roles, events) != events["cases"]:
         return events["cases"]
     key = roles.keys[events["cases"]]
     if events["cases"] not in roles.unassigned or not any(word in key for word in _REPORT_DATES):
         return None
-    candidates = (
-        column
-        for fragment in _ONSET_DATES
-        for column in roles.dated
-        if fragment in roles.keys[column] and column != events["cases"]
-        if 1 - roles.table.cells(column).where(is_blank).mean() >= _MIN_ONSET_SHARE
-    )
-    return next(candidates, None)
+    return next(_filled_dates(roles, _ONSET_DATES, events["cases"], _MIN_ONSET_SHARE), None)
+
+
+def _filled_dates(
+    roles: ColumnRoles, fragments: tuple[str, ...], other_than: int, min_share: float
+) -> Iterator[int]:
+    """The columns of dates with such a header, and with a value in enough of the rows."""
+    for fragment in fragments:
+        for column in roles.dated:
+            is_named = fragment in roles.keys[column] and column != other_than
+            if is_named and 1 - roles.table.cells(column).where(is_blank).mean() >= min_share:
+                yield column
 
 
 def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:

@@ -186,7 +186,12 @@ def submission_warnings(hub: Hub, submission: pd.DataFrame) -> Iterator[str]:
     if missing := sorted(required - set(submission["location"])):
         yield f"The hub requires {quoted_list(missing, 6)}, which the submission lacks."
     given = set(submission["target"]) if "target" in submission else {hub.tasks[0].target}
-    if lacking := [task.target for task in hub.tasks if task.target not in given]:
+    lacking = [task.target for task in hub.tasks if task.target not in given]
+    if any(task.kind == "peak size" and task.target in given for task in hub.tasks):
+        for target in {task.target for task in hub.tasks if task.kind == "peak week"} - given:
+            lacking.remove(target)
+            yield f"The submission has no {target!r}, as the hub lists another season's weeks."
+    if lacking:
         yield (
             f"The submission has no {quoted_list(lacking, 4)}. Each target needs its own counts or "
             "shares. A rate change also needs a population, and a peak needs a population, a "

@@ -77,7 +77,7 @@ def plan_lines(plan: Plan) -> list[str]:
     if plan.local:
         local_rule = f"Local rule: {describe_rule(plan.local.rule, scenario)}"
         lines += _section("Place by place", [local_rule_comparison(plan), local_rule])
-    course = describe_course(plan.outlook.course if plan.outlook else None)
+    course = describe_course(plan.outlook.course if plan.outlook else None, in_plan=True)
     expected = [expected_outcome(plan), against_others(plan), own_care(plan, diagnostics)]
     return lines + _section(
         "What to expect", [f"{growth} {describe_disease(scenario)}", course, *expected]
@@ -117,7 +117,10 @@ def next_review(plan: Plan) -> str:
     when = f"Every {days}"
     if len(plan.reviews) > 1:
         when = f"On {review_label(plan, 1)}, and every {days} after"
-    return f"{when}, check {describe_indicator(rule)}."
+    text = f"{when}, check {describe_indicator(rule)}."
+    if rule.look_ahead_weeks:
+        text += " The thresholds are for that projection, which can be far above any real count."
+    return text
 
 
 def changes(plan: Plan) -> list[str]:
@@ -254,14 +257,17 @@ def trigger_disagreement(plan: Plan, diagnostics: PlanDiagnostics) -> str:
         return ""
     is_stricter = names.index(plan.level) > names.index(diagnostics.level_by_triggers)
     reason = _tie_break_against(diagnostics.level_by_triggers, plan, diagnostics) or (
-        "the counts lag behind infections, and acting now is expected to cost less than waiting"
+        "the plan weighs all the counts, and the infections that they do not show yet"
         if is_stricter
         else "the stricter level is expected to cost more than it saves"
     )
     expected = ""
+    if following := diagnostics.other_starts.get(diagnostics.level_by_triggers):
+        expected = f" Following the figure {cost_difference(following, plan.scenario.currency)}."
     if (later := diagnostics.indicator_at_next_review) is not None:
-        figure = _indicator_text(plan, rule.indicator, later)
-        expected = f" By {review_label(plan, 1)}, expect {figure}."
+        row = band_of(later, bands(rule, plan.scenario))
+        action = level_phrase(row.level) if row.level else "no change"
+        expected += f" On {review_label(plan, 1)}, the figure is expected to give {action}."
     return (
         f"Today is an exception. The latest figure alone gives "
         f"{level_phrase(diagnostics.level_by_triggers)}, but the advice is "

@@ -27,6 +27,7 @@ def plan_warnings(plan: Plan, fit_warnings: list[str]) -> list[str]:
         *_unmet_overflow_limit(plan),
         *_waiting_for_counts(plan),
         *_relaxing_into_growth(plan),
+        *_end_of_an_outbreak(plan),
         *_disagreements(plan),
         *_heavy_tails(plan),
         *fit_warnings,
@@ -56,6 +57,14 @@ def _relaxing_into_growth(plan: Plan) -> Iterator[str]:
         )
         yield InputAdvice(
             "If a change takes time or money, set policy.delay_days and costs.change."
+        )
+
+
+def _end_of_an_outbreak(plan: Plan) -> Iterator[str]:
+    if plan.diagnostics and plan.scenario.community.is_small:
+        yield (
+            "The triggers say when a level stops paying for itself. They do not say when the "
+            "outbreak is over, and do not replace your rules for isolation and quarantine."
         )
 
 
