@@ -290,3 +290,12 @@ def test_a_level_that_isolates_is_varied_by_the_effect_that_is_stated(monkeypatc
     )
     for variation in plan.diagnostics.assumptions["lockdown_effect"].variations:
         assert np.isclose(simulated, variation.value).any()
+
+
+@pytest.mark.parametrize("region", [{}, {"capacity": 10}])
+def test_a_forecast_says_when_its_chance_of_overflow_rests_on_assumed_beds(region):
+    rising = daily("2022-01-15", admissions=3 * np.exp(0.1 * np.arange(28)))
+    scenario = few_particles(500, region=region)
+    made = outlook(rising, scenario, disease="influenza", population=500_000)
+    assert made.course.chance_over_capacity > 0.5
+    assert warned(made, "assumes 1 bed for every 5,000") == (not region)

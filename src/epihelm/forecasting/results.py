@@ -1,12 +1,13 @@
 """One region's forecast, as tables."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from epihelm.errors import InputAdvice
 from epihelm.forecasting.course import (
     FinalSize,
     SeasonPaths,
@@ -22,9 +23,10 @@ from epihelm.forecasting.targets import (
     last_full_week,
     weeks_ending,
 )
-from epihelm.inference.diagnostics import assumed_capacity
 from epihelm.inference.smc.diagnostics import filter_diagnostics
-from epihelm.scenario.resolved import resolve
+from epihelm.scenario.resolved import ResolvedScenario, resolve
+from epihelm.scenario.schema import ASSUMED
+from epihelm.signals import PER_100K
 
 _NOTABLE_CHANCE_OF_OVERFLOW = 0.05
 
@@ -91,7 +93,7 @@ def forecast_region(
         isinstance(course, SeasonPeak)
         and course.chance_over_capacity >= _NOTABLE_CHANCE_OF_OVERFLOW
     ):
-        warnings += assumed_capacity(resolve(data.scenario, data.metadata))
+        warnings += _assumed_capacity(resolve(data.scenario, data.metadata))
     return RegionForecast(
         region=data.series.region,
         until=data.until,
@@ -108,6 +110,16 @@ def forecast_region(
         forecasters=prediction.weights,
         probability_of_growth=summary.probability_of_growth,
     )
+
+
+def _assumed_capacity(scenario: ResolvedScenario) -> Iterator[str]:
+    """It names no number of beds, so that many regions share one warning."""
+    if scenario.source("region.capacity") == ASSUMED:
+        yield InputAdvice(
+            "The chance that the beds run out assumes 1 bed for every "
+            f"{PER_100K / scenario.region.beds_per_100k:,.0f} people. Give --regions with a table "
+            "of beds."
+        )
 
 
 def quantile_table(

@@ -143,17 +143,13 @@ def _assumed_level(scenario: ResolvedScenario) -> Iterator[str]:
         yield InputAdvice("Give the level in force, with --in-force or --levels.")
 
 
-def assumed_capacity(scenario: ResolvedScenario) -> Iterator[str]:
+def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
     if scenario.source("region.capacity") == ASSUMED:
         yield InputAdvice(
             f"Capacity is assumed to be {pluralise(scenario.region.capacity, 'bed')}, 1 for every "
             f"{100_000 / scenario.region.beds_per_100k:,.0f} people. Give --capacity, or --regions "
             "with a table of beds."
         )
-
-
-def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
-    yield from assumed_capacity(scenario)
     if scenario.source("costs.lockdown") == ASSUMED:
         per_person = scenario.costs.lockdown / scenario.region.population
         by_gdp = "" if scenario.costs.strictest_per_person else ", or --regions with a table of GDP"

@@ -58,8 +58,8 @@ def describe_course(course: SeasonPeak | FinalSize | None, in_plan: bool = False
         text += f", most likely around {long_date(course.date_over_capacity)}"
     if in_plan:
         text += (
-            ". These come from the plan's model of a season. The forecast command can differ, as "
-            "it also learns from past weeks and other regions: trust it more for the next month"
+            ". These come from the plan's model of a season. The forecast command may also learn "
+            "from past seasons and other regions, so trust it more for the next month"
         )
     return f"{text}."
 
