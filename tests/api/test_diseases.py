@@ -294,7 +294,7 @@ def test_a_level_that_isolates_is_varied_by_the_effect_that_is_stated(monkeypatc
 
 @pytest.mark.parametrize("region", [{}, {"capacity": 10}])
 def test_a_forecast_says_when_its_chance_of_overflow_rests_on_assumed_beds(region):
-    rising = daily("2022-01-15", admissions=3 * np.exp(0.1 * np.arange(28)))
+    rising = daily("2022-01-15", new_admissions=3 * np.exp(0.1 * np.arange(28)))
     scenario = few_particles(500, region=region)
     made = outlook(rising, scenario, disease="influenza", population=500_000)
     assert made.course.chance_over_capacity > 0.5

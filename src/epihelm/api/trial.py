@@ -21,6 +21,7 @@ from epihelm.evaluation.closed_loop.results import FILTER, collect_results
 from epihelm.evaluation.closed_loop.run import ORACLE, WorldResult, run_controllers
 from epihelm.policy.rules import compile_rule
 from epihelm.report.trial import Trial
+from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.memory import available_bytes
 from epihelm.runtime.text import PathLike
@@ -90,7 +91,9 @@ def trial(
     Episode.begin(resolved, seed, 0)
 
     def run_world(number: int) -> WorldResult:
-        fresh = make_controllers(plan, assumed, seed, own, names)
+        # With one seed for all, the plans' Monte Carlo error would not average out over the worlds.
+        plan_seed = int(make_rng(seed, StreamId.TRIAL_PLANS, number).integers(2**63))
+        fresh = make_controllers(plan, assumed, plan_seed, own, names)
         return run_controllers(Episode.begin(resolved, seed, number), fresh)
 
     # A world does not depend on how many there are, so a longer trial can use a shorter one's.

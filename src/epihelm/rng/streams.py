@@ -49,6 +49,7 @@ class StreamId(IntEnum):
     DAILY_FILTER = 24
     NOWCAST = 25
     POOLED_FORECAST = 26
+    TRIAL_PLANS = 27
 
 
 def member_keys(seed: int, stream: StreamId, members: Integers) -> Keys:
