@@ -1,5 +1,6 @@
 site_name: epihelm
 use_directory_urls: false  # so that the pages also open from a folder
+extra_css: [site.css]
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from another site
