@@ -129,8 +129,9 @@ def test_a_chosen_date_of_onset_keeps_the_dates_of_report_as_vintages(read):
     expected = values(read(people.to_csv(index=False), until=until), "cases")
     people = people.rename(columns={"onset_date": "rash_date"})
     people["fever_onset"] = people["rash_date"] - pd.Timedelta(days=3)
-    chosen = read(people.to_csv(index=False), until=until, columns={"date": "rash_date"})
-    assert values(chosen, "cases") == expected
+    for blank_rows in ("", ",,,\n\n"):
+        text = people.to_csv(index=False) + blank_rows
+        assert values(read(text, until=until, columns={"date": "rash_date"}), "cases") == expected
 
 
 def test_the_later_of_two_versions_on_one_day_holds(read):

@@ -121,12 +121,12 @@ def onset_column(roles: ColumnRoles, events: dict[str, int]) -> int | None:
 def _filled_dates(
     roles: ColumnRoles, fragments: tuple[str, ...], other_than: int, min_share: float
 ) -> Iterator[int]:
-    """The columns of dates with such a header, and with a value in enough of the rows."""
-    for fragment in fragments:
-        for column in roles.dated:
-            is_named = fragment in roles.keys[column] and column != other_than
-            if is_named and 1 - roles.table.cells(column).where(is_blank).mean() >= min_share:
-                yield column
+    """The other columns of dates with such a header, and a value in enough of the dated rows."""
+    is_dated = ~roles.table.cells(other_than).where(is_blank)
+    for column in (one for part in fragments for one in roles.dated if part in roles.keys[one]):
+        filled = is_dated & ~roles.table.cells(column).where(is_blank)
+        if column != other_than and filled.sum() >= min_share * is_dated.sum():
+            yield column
 
 
 def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
