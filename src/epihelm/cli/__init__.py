@@ -77,7 +77,7 @@ def _interrupted_by_signals(received: list[int]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _collecting_garbage_seldom() -> Iterator[None]:
-    """The libraries hold many objects, and searching those for cycles would add a second."""
+    """The libraries hold many objects, and searching those for cycles slows the start and exit."""
     thresholds = gc.get_threshold()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)

@@ -19,6 +19,8 @@ from epihelm.scenario.diseases import Seasons
 from epihelm.scenario.resolved import resolve
 from epihelm.signals import SIGNALS, WEEK
 
+NOTABLE_CHANCE_OVER_CAPACITY = 0.05
+"""Below this, a report gives no date for it, and does not warn that the beds are assumed."""
 _MEMBERS = 2000
 _OUTBREAK_WEEKS = 52
 _MIN_SEASON_TOTAL = 50

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epihelm.errors import InputAdvice
 from epihelm.forecasting.course import (
+    NOTABLE_CHANCE_OVER_CAPACITY,
     FinalSize,
     SeasonPaths,
     SeasonPeak,
@@ -27,8 +28,6 @@ from epihelm.inference.smc.diagnostics import filter_diagnostics
 from epihelm.scenario.resolved import ResolvedScenario, resolve
 from epihelm.scenario.schema import ASSUMED
 from epihelm.signals import PER_100K
-
-_NOTABLE_CHANCE_OF_OVERFLOW = 0.05
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ def forecast_region(
     course = project_course(posterior, data, prediction.seed, season)
     if (
         isinstance(course, SeasonPeak)
-        and course.chance_over_capacity >= _NOTABLE_CHANCE_OF_OVERFLOW
+        and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY
     ):
         warnings += _assumed_capacity(resolve(data.scenario, data.metadata))
     return RegionForecast(

@@ -5,14 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from epihelm.forecasting.course import FinalSize, SeasonPeak
+from epihelm.forecasting.course import NOTABLE_CHANCE_OVER_CAPACITY, FinalSize, SeasonPeak
 from epihelm.report.charts import BLACK, GREY, Line
 from epihelm.report.format import about, chance, long_date, plain_number
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
-
-# Below this probability of exceeding capacity, no date is given for it.
-_MIN_CHANCE_FOR_A_DATE = 0.05
 
 CAPACITY_LINE = Line("capacity", "Capacity", BLACK, (8, 4))
 
@@ -54,7 +51,7 @@ def describe_course(course: SeasonPeak | FinalSize | None, in_plan: bool = False
         f"has passed is {chance(course.chance_passed)}. The chance that the beds run out is "
         f"{chance(course.chance_over_capacity)}"
     )
-    if course.date_over_capacity and course.chance_over_capacity >= _MIN_CHANCE_FOR_A_DATE:
+    if course.date_over_capacity and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY:
         text += f", most likely around {long_date(course.date_over_capacity)}"
     if in_plan:
         text += (

@@ -150,7 +150,8 @@ def _latest_vintage(rows: pd.DataFrame, until: dt.date | None, notes: list[Note]
             f"No vintage is as old as {until}. The earliest is used, so it holds later revisions."
         )
         notes.append(Note(None, text, LATER_VINTAGE))
-    known = np.flatnonzero(as_of <= (max(earliest, np.datetime64(until)) if until else as_of))
+    cutoff = max(earliest, np.datetime64(until)) if until else as_of.max()
+    known = np.flatnonzero(as_of <= cutoff)
     as_of = as_of[known]
     notes.append(Note(None, f"The counts are as known on {pd.Timestamp(as_of.max()).date()}."))
     parts, dates = (pd.factorize(rows[name])[0][known] for name in ("part", "date"))

@@ -188,7 +188,8 @@ def submission_warnings(hub: Hub, submission: pd.DataFrame) -> Iterator[str]:
     given = set(submission["target"]) if "target" in submission else {hub.tasks[0].target}
     lacking = [task.target for task in hub.tasks if task.target not in given]
     if any(task.kind == "peak size" and task.target in given for task in hub.tasks):
-        for target in {task.target for task in hub.tasks if task.kind == "peak week"} - given:
+        peak_weeks = {task.target for task in hub.tasks if task.kind == "peak week"}
+        for target in sorted(peak_weeks - given):
             lacking.remove(target)
             yield f"The submission has no {target!r}, as the hub lists another season's weeks."
     if lacking:

@@ -69,9 +69,8 @@ class DailyRun(FilterRun):
     noise_z: Singles  # each particle's own noise, as a z-score
     excess: Floats  # of each particle's recent log Rt over a fast one, or 0
     imported: Floats  # the last days' imported infections, the latest first
-    missed: list[int] = field(
-        default_factory=list
-    )  # the days of the latest missed reports in a row
+    # The days of the latest missed reports in a row.
+    missed: list[int] = field(default_factory=list)
     are_above: bool = False  # whether those lay above what was expected
 
     def note_error(
