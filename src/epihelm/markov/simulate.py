@@ -96,9 +96,9 @@ def advance(
     trajectories = Trajectories(counts, *np.zeros((5, n_members)))
     _advance(
         batch,
-        constants,
+        ModelConstants(*map(float, constants)),  # An integer would compile the kernel again.
         strata,
-        RtProcess(*map(float, rt_process)),  # An integer would compile the kernel again.
+        RtProcess(*map(float, rt_process)),
         day,
         _NO_TESTING_OVERRIDE if testing is None else testing,
         _recorded_terms(quantities, by_place, n_places),

@@ -12,11 +12,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core import event
 from numba.extending import intrinsic
 
 from epihelm.runtime.numba_internals import (
+    compile_callee,
+    compile_entry,
     keep_on_disk,
     without_reference_counts,
 )
@@ -46,7 +47,6 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     **without_reference_counts(),
 }
-_INTERNAL_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def jit_entry(function: Function) -> Function:
@@ -55,24 +55,24 @@ def jit_entry(function: Function) -> Function:
     # edit or an upgrade to a file that it calls into. The cache file is named after
     # `__qualname__`, so the digest of the shared sources is added to that.
     function.__qualname__ += f"_{_shared_digest()}"
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = compile_entry(function, _OPTIONS)
     keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
 def jit_internal(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(**_INTERNAL_OPTIONS)(function))
+    return cast(Function, compile_callee(function, _OPTIONS))
 
 
 def jit_inline(function: Function) -> Function:
     """Compile a scalar formula into each loop that uses it, so that the loop can be vectorised."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, compile_callee(function, _OPTIONS | {"forceinline": True}))
 
 
 def jit_part(function: Function) -> Function:
     """Compile a part of one other function together with it, which saves optimising it twice."""
-    return cast(Function, numba.njit(inline="always", **_INTERNAL_OPTIONS)(function))
+    return cast(Function, compile_callee(function, _OPTIONS | {"inline": "always"}))
 
 
 class _CompilationListener(event.Listener):  # type: ignore[misc]
