@@ -49,7 +49,8 @@ from epihelm.scenario.schema import Scenario
 # Regions that are forecast together. Their origins have one reference date.
 _Task = list[tuple[RegionSelection, Origin]]
 # Training holds the GIL, and this many rounds repay the seconds that processes take to start.
-_MIN_ROUNDS_FOR_PROCESSES = 6
+# Processes take seconds to start. A round that trains on other regions is worth many forecasts.
+_MIN_FORECASTS_FOR_PROCESSES, _MIN_ROUNDS_FOR_PROCESSES = 150, 6
 
 
 @documents_options
@@ -206,11 +207,13 @@ def _forecast_all(
         except InputError as reason:
             return [reason] * len(task)
 
-    in_processes = training is not None and len(tasks) >= _MIN_ROUNDS_FOR_PROCESSES
+    pairs = [pair for task in tasks for pair in task]
+    in_processes = len(pairs) >= _MIN_FORECASTS_FOR_PROCESSES or (
+        training is not None and len(tasks) >= _MIN_ROUNDS_FOR_PROCESSES
+    )
     by_task = executor.map_checkpointed(run, tasks, "Forecasting", in_processes)
     outcomes = [outcome for task_outcomes in by_task for outcome in task_outcomes]
     require_any(outcomes)
-    pairs = [pair for task in tasks for pair in task]
     failures = [
         f"{selection.name}, {origin.reference_date}: {inputs.reason(outcome)}"
         for (selection, origin), outcome in zip(pairs, outcomes, strict=True)

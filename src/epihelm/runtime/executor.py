@@ -25,6 +25,8 @@ Progress = Callable[[str, int, int], None]
 
 DEFAULT_SEED = 1
 _MAX_WORKERS = 1024
+# A worker process is sent its function once, as that may hold all of the data.
+_WORKER: dict[str, Callable[[Any], Any]] = {}
 
 
 @dataclass
@@ -140,17 +142,20 @@ class ProcessBackend:
     ) -> Generator[tuple[int, Any], None, None]:
         """Yield each task's index and result as it finishes."""
         # Unlike the standard library's pool, loky does not run the user's script again.
-        from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+        from loky import (  # type: ignore[import-untyped]
+            ProcessPoolExecutor,
+            wrap_non_picklable_objects,
+        )
 
         pool = ProcessPoolExecutor(
             self.workers,
             initializer=_initialise_worker,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), wrap_non_picklable_objects(function, keep_wrapper=False)),
             # Otherwise loky reports a leak when a task needs 300 MB more than the first did.
             env={"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)},
         )
         try:
-            indices = {pool.submit(function, task): index for index, task in tasks.items()}
+            indices = {pool.submit(_run_in_worker, task): index for index, task in tasks.items()}
             for future in as_completed(indices):
                 yield indices[future], future.result()
         except BrokenExecutor:
@@ -162,8 +167,13 @@ class ProcessBackend:
             pool.shutdown(kill_workers=True)
 
 
-def _initialise_worker(parent_pid: int) -> None:
+def _run_in_worker(task: Any) -> Any:
+    return _WORKER["function"](task)
+
+
+def _initialise_worker(parent_pid: int, function: Callable[[Any], Any]) -> None:
     """Make a worker leave Ctrl-C to its parent process, and exit when the parent does."""
+    _WORKER["function"] = function
 
     def exit_with_parent() -> None:
         try:
