@@ -149,6 +149,14 @@ def test_a_peak_is_known_to_have_passed_without_a_count_of_events(signal, factor
     assert peak.height["lower"] < 420 < peak.height["upper"]
 
 
+def test_a_small_outbreak_has_no_final_size_without_a_count_of_events():
+    dates, options = pd.date_range("2030-01-05", periods=10, freq="7D"), {"population": 50_000}
+    for signal, has_size in (("new_cases", True), ("hospitalized", False)):
+        table = pd.DataFrame({"date": dates, signal: np.arange(5, 15)})
+        course = outlook(table, few_particles(500), disease="measles", **options).course
+        assert (course is not None) == has_size
+
+
 def test_larger_past_seasons_raise_the_peak():
     is_past = INFLUENZA["week_ending"] < "2030-08-01"
     admissions = INFLUENZA["influenza_admissions"]

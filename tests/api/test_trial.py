@@ -86,7 +86,8 @@ def test_a_users_rule_reads_the_reports():
 
 
 def test_a_users_rule_is_tried_too(trial, tmp_path):
-    own = epihelm.trial(**TRIAL | {"worlds": 1}, rule=epihelm.FixedRule(level="full"), out=tmp_path)
+    rule, controllers = epihelm.FixedRule(level="full"), ["filter", "full", "own"]
+    own = epihelm.trial(**TRIAL | {"worlds": 1}, rule=rule, controllers=controllers, out=tmp_path)
     record = json.loads((tmp_path / "trial.json").read_text())
     assert record["rule"]["level"] == "full" and record["life_cost_drawn"]
     assert "Take full restrictions" in (tmp_path / "report.html").read_text("utf-8")
@@ -143,9 +144,8 @@ def test_the_baselines_are_the_best_of_their_kind_and_controllers_picks_them(tri
     assert paid["best-fixed"].equals(all_paid[["none", "partial", "full"]].min(axis=1))
     other = TriggerRule(indicator="admissions", relax_at=1, tighten_at={"full": 2})
     for rule in (other, chosen.best_trigger):
-        own = epihelm.trial(**TRIAL, controllers=["own"], rule=rule).runs.query(
-            "controller == 'own'"
-        )
+        tried = epihelm.trial(**TRIAL, controllers=["own"], rule=rule, workers=1)
+        own = tried.runs.query("controller == 'own'")
         assert own["cost"].sum() >= paid["best-trigger"].sum()
     assert own["cost"].tolist() == paid["best-trigger"].tolist()
     with pytest.raises(InputError, match="Did you mean 'filter'"):

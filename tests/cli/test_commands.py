@@ -112,6 +112,16 @@ def test_help_loads_no_numerical_library():
     assert out.strip().endswith(b"[]")
 
 
+def test_inspect_does_not_load_the_compiler(write):
+    program = (
+        "import sys; from epihelm.cli import main; "
+        "print(main(['inspect', sys.argv[1]]), 'numba' in sys.modules)"
+    )
+    table = write("date,new_cases\n2030-01-01,3\n2030-01-02,4\n")
+    out = subprocess.check_output([sys.executable, "-c", program, table])
+    assert out.strip().endswith(b"0 False")
+
+
 def test_every_public_name_exists():
     assert all(getattr(epihelm, name) for name in epihelm.__all__)
 

@@ -193,6 +193,14 @@ def test_whole_submissions_for_the_live_hubs(tmp_path, hub, disease, table, date
 
 
 @needs_real_data
+def test_no_peak_of_admissions_is_submitted_from_an_index_alone():
+    table = weekly("26", "2025-12-13", ed_percent=3)
+    result = submit_to("flusight", table, disease="influenza", population=10**7)
+    assert set(result.submission["target"]) == {"wk inc flu prop ed visits"}
+    assert warned(result, "'peak inc flu hosp'")
+
+
+@needs_real_data
 def test_rate_changes_agree_with_the_samples_and_need_ten_admissions():
     def chances(admissions, population):
         table = weekly("26", "2025-12-13", new_admissions=admissions)

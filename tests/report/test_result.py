@@ -18,8 +18,12 @@ pickle.dump((str(result), result._repr_html_()), sys.stdout.buffer)
 
 
 @pytest.mark.parametrize("name", JOBS)
-def test_a_result_shows_itself_when_it_is_unpickled_or_loaded(name, tmp_path):
-    result = JOBS[name](out=tmp_path / "first")
+def test_a_result_shows_itself_when_it_is_unpickled_or_loaded(name, tmp_path, request):
+    if name == "trial":  # It is slow, and other tests have run it.
+        result = request.getfixturevalue("trial")
+        epihelm.save(result, tmp_path / "first")
+    else:
+        result = JOBS[name](out=tmp_path / "first")
     assert "<img" in result._repr_html_()
     epihelm.save(epihelm.load(tmp_path / "first"), tmp_path / "copy")
     first, copy = (

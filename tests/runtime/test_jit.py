@@ -13,7 +13,7 @@ from numba.extending import is_jitted
 
 import epihelm
 from epihelm.runtime import numba_internals
-from epihelm.runtime.jit import _SHARED_SOURCES, announce_compilation, jit_entry
+from epihelm.runtime.jit import _SHARED_SOURCES, announce_compilation, jit_entry, jit_internal
 
 PACKAGE = Path(epihelm.__file__).parent
 
@@ -69,6 +69,17 @@ def test_a_numba_without_a_private_part_only_loses_its_benefit(monkeypatch, tmp_
     forget()
     assert double(2) == 4 and list(tmp_path.rglob("*.nbi"))
     assert ("_nrt" in options) == (name != "_nrt")
+
+
+@pytest.mark.parametrize("is_checked", [True, False])
+def test_a_callee_is_compiled_only_into_kernels_on_a_checked_numba(monkeypatch, is_checked):
+    versions = ((0, 0), (99, 0) if is_checked else (0, 1))
+    monkeypatch.setattr(numba_internals, "_LINKING_CHECKED_ON", versions)
+    scale = jit_internal(lambda number, factor: number * factor)
+    kernel = numba_internals.compile_entry(lambda number: scale(number, 2) + scale(number, 3), {})
+    assert kernel(4) == 20
+    assert len(scale.signatures) == (1 if is_checked else 2)
+    assert scale(4, 5) == 20
 
 
 def test_compiling_is_announced_once_in_words(monkeypatch, tmp_path):

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -19,7 +19,6 @@ from epihelm.data.options import ReadOptions, as_texts
 from epihelm.data.reader import Data, read_dataset
 from epihelm.data.regions.metadata import RegionsTable, read_regions
 from epihelm.errors import InputError
-from epihelm.report.fit import Fit, FitSource
 from epihelm.report.folder import require_writable
 from epihelm.report.format import plain_number
 from epihelm.report.result import Result, save
@@ -36,6 +35,9 @@ from epihelm.scenario.resolved import (
 )
 from epihelm.scenario.schema import Scenario
 from epihelm.scenario.validation import validated
+
+if TYPE_CHECKING:
+    from epihelm.report.fit import Fit, FitSource
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 
@@ -56,8 +58,12 @@ class Arguments:
     def __init__(self, command: str, values: Mapping[str, Any]) -> None:
         self.command, self._given = command, dict(values)
         self.fitted: FitSource | None = None
-        if isinstance(data := values.get("data"), Fit) and command in _TAKE_A_FIT:
-            self.fitted, values = data._source, _with_those_of_fit(values, data)
+        if command in _TAKE_A_FIT:
+            # Imported only now, so that `inspect` does not load the compiler.
+            from epihelm.report.fit import Fit
+
+            if isinstance(data := values.get("data"), Fit):
+                self.fitted, values = data._source, _with_those_of_fit(values, data)
         require_types(command, values)
         self._values = dict(values)
         seed = self._values.get("seed", DEFAULT_SEED)
@@ -178,7 +184,7 @@ class Arguments:
             save(result, self["out"])
 
 
-def _with_those_of_fit(values: Mapping[str, Any], fit: Fit) -> dict[str, Any]:
+def _with_those_of_fit(values: Mapping[str, Any], fit: "Fit") -> dict[str, Any]:
     """A call's arguments, with the fit's own for those that it leaves out."""
     own = fit._source.arguments
     for name in _FIXED_BY_A_FIT:

@@ -97,7 +97,8 @@ def read_training(
     dataset = inputs.dataset
     if not forecaster.uses_training or arguments["connectivity"] is not None:
         return None
-    if arguments["history"] is None and arguments["forecaster"] is None and not _is_long(dataset):
+    is_requested = arguments["history"] is not None or arguments["forecaster"] is not None
+    if not (is_requested or _is_long(dataset, arguments.date("until"))):
         return None
     selections = _training_regions(dataset)
     disease = scenario.illness.disease_in_data or dataset.labelled_disease
@@ -116,11 +117,11 @@ def read_training(
     return Training(inputs, scenario, {one.name: one for one in selections}, histories, unused)
 
 
-def _is_long(dataset: Dataset) -> bool:
+def _is_long(dataset: Dataset, until: dt.date | None) -> bool:
     """Whether the data alone could be enough for the default forecaster to learn from."""
     dates = (count.rows.dates for sheet in dataset.sheets for count in sheet.counts)
     first: dt.date = min(days.min() for days in dates if days.size).item()
-    return (dataset.last_date - first).days >= WEEK * MIN_WEEKS
+    return (min(dataset.last_date, until or dt.date.max) - first).days >= WEEK * MIN_WEEKS
 
 
 def _training_regions(dataset: Dataset) -> list[RegionSelection]:

@@ -83,6 +83,8 @@ def _pipeline(is_entry: bool) -> Any:
             passes.run(self._final_module, builder)
 
     class CalleeLibrary(EntryLibrary):
+        _codegen: Any
+
         def add_ir_module(self, module: Any) -> None:
             # A loop along the lanes outweighs the call, and copies of it are slow to compile.
             for function in module.functions:
