@@ -48,8 +48,7 @@ from epihelm.scenario.schema import Scenario
 
 # Regions that are forecast together. Their origins have one reference date.
 _Task = list[tuple[RegionSelection, Origin]]
-# Training holds the GIL, and this many rounds repay the seconds that processes take to start.
-# Processes take seconds to start. A round that trains on other regions is worth many forecasts.
+# Processes take seconds to start. Training holds the GIL, so a few rounds of it repay them.
 _MIN_FORECASTS_FOR_PROCESSES, _MIN_ROUNDS_FOR_PROCESSES = 150, 6
 
 
