@@ -69,7 +69,7 @@ def winter(folder, state):
             )
             last, last_alone = plan, alone
     print(
-        f"{state}: {fired} firings, and {missed} weeks that differ from the rule read by hand. The "
+        f"{state}: {fired} firings, and {missed} weeks that differ from the rule read alone. The "
         f"thresholds moved {moved} times in {len(dates) - 1}, and {moved_alone} without --previous."
     )
 
