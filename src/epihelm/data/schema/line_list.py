@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import product
 from pathlib import PurePath
 
 import numpy as np
@@ -123,10 +124,11 @@ def _filled_dates(
 ) -> Iterator[int]:
     """The other columns of dates with such a header, and a value in enough of the dated rows."""
     is_dated = ~roles.table.cells(other_than).where(is_blank)
-    for column in (one for part in fragments for one in roles.dated if part in roles.keys[one]):
-        filled = is_dated & ~roles.table.cells(column).where(is_blank)
-        if column != other_than and filled.sum() >= min_share * is_dated.sum():
-            yield column
+    for fragment, column in product(fragments, roles.dated):
+        if fragment in roles.keys[column] and column != other_than:
+            filled = is_dated & ~roles.table.cells(column).where(is_blank)
+            if filled.sum() >= min_share * is_dated.sum():
+                yield column
 
 
 def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
