@@ -107,6 +107,8 @@ class Publishers(http.server.BaseHTTPRequestHandler):
             body = json.dumps(answer(name, query, fault)).encode()
         if fault == "throttled":
             status, body = 429, b"Too many requests"
+        if fault == "processing":
+            status, body = 202, b'{"message": "Still working"}'
         body = {"nothing": b"", "cut": body[: len(body) // 2]}.get(fault, body)
         self.send_response(status)  # With no length, only the content shows that it is cut.
         self.send_header("Retry-After", "0")
@@ -159,7 +161,7 @@ class Publishers(http.server.BaseHTTPRequestHandler):
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("epihelm.data.download.http._WAIT_SECONDS", (0, 0))
+    monkeypatch.setattr("urllib3.util.retry.time.sleep", lambda _: None)
     monkeypatch.chdir(tmp_path)
     with http.server.HTTPServer(("127.0.0.1", 0), Publishers) as server:
         server.requests, server.faults = 0, {}
@@ -174,7 +176,7 @@ def download(server, source):
 
 
 def test_two_commands_give_this_weeks_influenza_in_one_state(server, tmp_path, capsys):
-    server.faults = {2: "throttled"}
+    server.faults = {1: "processing", 3: "throttled"}
     assert main(["download", "nhsn", "--mirror", server.address, "--refresh"]) == 0
     command = "forecast data/nhsn.csv --disease influenza --region Michigan"
     assert main([*command.split(), "--regions", "data/locations.csv"]) == 0
@@ -217,9 +219,9 @@ def test_the_histories_serve_the_pooled_forecaster_as_one_folder(server):
         ("nhsn", {3: "cut"}, "cut short"),
         ("nhsn", {3: "no rows"}, "1,000 rows came, and there are 1,200"),
         ("nhsn", {4: "updated"}, "there are 1,201"),
-        ("nhsn", dict.fromkeys((3, 4, 5), "throttled"), "429"),
+        ("nhsn", dict.fromkeys(range(3, 9), "throttled"), "429"),
         ("ukhsa", {4: "no rows"}, "365 rows came, and there are 400"),
-        ("ukhsa", dict.fromkeys((4, 5, 6), "nothing"), "answered with nothing"),
+        ("ukhsa", dict.fromkeys(range(4, 10), "nothing"), "answered with nothing"),
         ("histories", {1: "no rows"}, "too many results"),
     ],
 )

@@ -1,15 +1,20 @@
-"""Fetching one address over HTTP, patiently."""
+"""Fetching one address over HTTP, patiently, and whole or not at all."""
 
+import base64
 import http.client
 import json
 import time
-import urllib.error
 import urllib.request
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import Any
-from urllib.parse import urlsplit
+from typing import Any, Self
+from urllib.parse import unquote, urljoin, urlsplit
+
+import urllib3
+from urllib3 import BaseHTTPResponse
+from urllib3.exceptions import HTTPError, InvalidHeader, MaxRetryError, ProxyError, ResponseError
 
 from epihelm.data import limits
 from epihelm.errors import InputError
@@ -17,10 +22,9 @@ from epihelm.version import __version__
 
 _CHUNK_BYTES = 1 << 16
 _MAX_SECONDS = 1800
-# Before each further attempt at a busy server, unless it says how long to wait.
-_WAIT_SECONDS = (1, 4, 15, 30)
 _MAX_WAIT_SECONDS = 120
-_BUSY = (429, 502, 503, 504)
+_HEADERS = {"User-Agent": f"epihelm/{__version__}"}
+_CUT = "the file was cut short"
 
 
 class UnreachableError(InputError):
@@ -33,10 +37,35 @@ class UnreachableError(InputError):
         )
 
 
-class _BusyError(Exception):
-    def __init__(self, cause: str, retry_after: str = "") -> None:
-        super().__init__(cause)
-        self.seconds = int(retry_after) if retry_after.isdecimal() else None
+class _Retry(urllib3.Retry):
+    def increment(self, *arguments: Any, **keywords: Any) -> Self:
+        if response := keywords.get("response"):
+            response.close()  # Or urllib3 reads the refusal to its end, with no limit or deadline.
+        return super().increment(*arguments, **keywords)
+
+    def get_retry_after(self, response: BaseHTTPResponse) -> float | None:
+        try:
+            seconds = super().get_retry_after(response)
+        except InvalidHeader:
+            return None
+        if seconds and seconds > _MAX_WAIT_SECONDS:
+            raise ResponseError(
+                f"{_answered(response)}, and wants a wait of over {_MAX_WAIT_SECONDS} seconds"
+            )
+        return seconds
+
+
+_RETRIES = _Retry(
+    total=None,
+    connect=0,
+    read=0,
+    other=0,
+    redirect=10,
+    status=5,
+    status_forcelist=(202, 429, *range(500, 600)),  # Socrata answers 202 until its query is done.
+    backoff_factor=2,  # The waits add up to a minute, which is the span of Delphi's rate limit.
+    raise_on_status=False,
+)
 
 
 @dataclass(frozen=True)
@@ -50,16 +79,6 @@ class Client:
         name = PurePosixPath(urlsplit(address).path).name
         return f"{self.mirror.rstrip('/')}/{name}" if self.mirror else address
 
-    def get(self, address: str) -> bytes:
-        for wait in (*_WAIT_SECONDS, None):
-            try:
-                return self._attempt(address)
-            except _BusyError as busy:
-                if wait is None or (busy.seconds or 0) > _MAX_WAIT_SECONDS:
-                    raise UnreachableError(address, str(busy)) from None
-                time.sleep(wait if busy.seconds is None else busy.seconds)
-        raise AssertionError("the last attempt returns or raises")
-
     def get_json(self, address: str) -> Any:
         content = self.get(address)
         try:
@@ -67,41 +86,85 @@ class Client:
         except (ValueError, RecursionError):
             raise UnreachableError(address, "the answer was cut short, or is not data") from None
 
-    def _attempt(self, address: str) -> bytes:
+    def get(self, address: str) -> bytes:
         try:
-            if content := self._read(address):
-                return content
-            # The UKHSA answers so when it is asked too often.
-            raise _BusyError("the server answered with nothing")
+            return self._request(address, _RETRIES, time.monotonic() + _MAX_SECONDS)
         except InputError:
             raise
-        except urllib.error.HTTPError as error:
-            cause = f"the server answered {error.code} ({error.reason})"
-            if error.code in _BUSY:
-                raise _BusyError(cause, error.headers.get("Retry-After", "")) from None
-        except http.client.IncompleteRead:
-            cause = "the file was cut short"
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            reason = getattr(error, "reason", error)
-            cause = (
-                f"no answer came in {self.timeout:g} seconds"
-                if isinstance(reason, TimeoutError)
-                else f"the connection failed ({reason})"
-            )
-        raise UnreachableError(address, cause)
+        except (HTTPError, OSError, ValueError) as error:
+            raise UnreachableError(address, self._cause(error)) from None
 
-    def _read(self, address: str) -> bytes:
-        request = urllib.request.Request(address, headers={"User-Agent": f"epihelm/{__version__}"})
-        deadline, content = time.monotonic() + _MAX_SECONDS, bytearray()
-        with urllib.request.urlopen(request, timeout=self.timeout) as response:
-            expected_bytes = int(response.headers.get("Content-Length") or 0)
-            limits.require_within(address, expected_bytes, limits.MAX_FILE_BYTES, "bytes")
-            while chunk := response.read1(_CHUNK_BYTES):
-                content += chunk
-                limits.require_within(address, len(content), limits.MAX_FILE_BYTES, "bytes")
-                self.report(len(content), max(expected_bytes, len(content)))
-                if time.monotonic() > deadline:
-                    raise ConnectionError("too slow")
-        if len(content) < expected_bytes:
-            raise http.client.IncompleteRead(b"")
+    def _request(self, address: str, retries: urllib3.Retry, deadline: float) -> bytes:
+        response = _pool(address).request(
+            "GET",
+            address,
+            headers=_HEADERS,
+            timeout=self.timeout,
+            retries=retries,
+            redirect=False,  # The next address may need another proxy, or none.
+            preload_content=False,
+        )
+        with closing(response):
+            if not (location := response.get_redirect_location()):
+                if response.status not in (200, 203):
+                    raise ResponseError(_answered(response))
+                # The UKHSA answers with nothing when it is asked too often.
+                if content := self._read(address, response, deadline):
+                    return content
+        try:
+            retries = (response.retries or retries).increment("GET", address, response=response)
+        except MaxRetryError:
+            raise ResponseError(
+                "the server redirects in circles"
+                if location
+                else "the server answered with nothing"
+            ) from None
+        retries.sleep(response)
+        return self._request(urljoin(address, location or ""), retries, deadline)
+
+    def _read(self, address: str, response: BaseHTTPResponse, deadline: float) -> bytes:
+        name, expected, content = address.partition("?")[0], response.length_remaining, bytearray()
+        limits.require_within(name, expected or 0, limits.MAX_FILE_BYTES, "bytes")
+        while chunk := response.read1(_CHUNK_BYTES, decode_content=False):
+            content += chunk
+            limits.require_within(name, len(content), limits.MAX_FILE_BYTES, "bytes")
+            self.report(len(content), expected or len(content))
+            if time.monotonic() > deadline:
+                raise ResponseError(f"it took over {_MAX_SECONDS // 60} minutes")
         return bytes(content)
+
+    def _cause(self, error: BaseException) -> str:
+        """In plain words, from the failure that urllib3 has wrapped."""
+        whose = ""
+        while isinstance(error, HTTPError) and not isinstance(error, ResponseError):
+            if isinstance(error, ProxyError):
+                whose = " to the proxy in HTTPS_PROXY or HTTP_PROXY"
+            if isinstance(error, http.client.IncompleteRead):
+                break
+            if (inner := error.__cause__ or error.__context__) is None:
+                break
+            error = inner
+        if isinstance(error, ResponseError):
+            return str(error)
+        if isinstance(error, http.client.IncompleteRead):
+            return _CUT
+        if isinstance(error, TimeoutError) and not whose:
+            return f"no answer came in {self.timeout:g} seconds"
+        return f"the connection{whose} failed ({' '.join(str(error).split())[:200]})"
+
+
+def _answered(response: BaseHTTPResponse) -> str:
+    return f"the server answered {response.status} ({response.reason})"
+
+
+def _pool(address: str) -> urllib3.PoolManager:
+    """Through the proxy that the system names for this address. urllib3 does not look for one."""
+    parts = urlsplit(address)
+    proxy = urllib.request.getproxies().get(parts.scheme)
+    if not proxy or urllib.request.proxy_bypass(parts.netloc):
+        return urllib3.PoolManager()
+    scheme, _, rest = proxy.rpartition("://")
+    login, _, host = rest.rpartition("@")
+    token = base64.b64encode(unquote(login).encode()).decode()
+    headers = {"Proxy-Authorization": f"Basic {token}"} if login else {}
+    return urllib3.ProxyManager(f"{scheme or 'http'}://{host}", proxy_headers=headers)
