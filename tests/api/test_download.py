@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import gzip
 import http.server
 import os
 import socket
@@ -14,6 +15,9 @@ from epihelm import InputError
 from epihelm.cli import main
 
 TABLE = b"date,state,fips,cases,deaths\n2021-03-01,Ohio,39,5,0\n"
+LAST_LINE = b"2021-03-02,Ohio,39,9,12\n"
+LONGER = TABLE + LAST_LINE
+ZIPPED = {"headers": {"Content-Encoding": "gzip"}, "body": gzip.compress(LONGER, compresslevel=0)}
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -122,6 +126,17 @@ def test_an_old_copy_stands_in_with_a_warning(server, tmp_path):
         ({"promised": 9999}, "cut short"),
         ({"promised": 10**12}, "past the limit"),
         ({"body": b"<html>Sign in</html>"}, "not a table of counts"),
+        ({"body": b"<html>Sign in, please\n</html>", "framing": "close"}, "not a table of counts"),
+        ({"body": LONGER, "framing": "chunks", "lost": 5}, "cut short"),
+        ({"body": LONGER, "framing": "chunks", "lost": 9}, "cut short"),
+        ({"body": LONGER, "framing": "close", "lost": 6}, "cut short"),
+        ({"body": LONGER, "framing": "close", "first": [{"body": TABLE}]}, "cut short"),
+        ({"body": LONGER, "framing": "close", "first": [{"lost": 2}]}, "cut short"),
+        (ZIPPED | {"framing": "close", "lost": 4}, "cut short"),
+        (ZIPPED | {"framing": "close", "lost": 8 + len(LAST_LINE)}, "cut short"),
+        (ZIPPED | {"framing": "chunks", "body": ZIPPED["body"][:-10]}, "cut short"),
+        (ZIPPED | {"body": ZIPPED["body"][:-10]}, "cut short"),
+        (ZIPPED | {"body": LONGER}, "damaged"),
     ],
 )
 def test_a_failed_download_writes_nothing(server, tmp_path, fault, message):
@@ -217,6 +232,68 @@ def test_a_secure_address_goes_through_a_tunnel(server, proxy, monkeypatch):
     with pytest.raises(InputError, match=r"proxy in HTTPS_PROXY .* 403") as failure:
         epihelm.download("nyt", mirror=f"https://{server.host}")
     assert proxy.requests == [f"CONNECT {server.host}"] and "secret" not in str(failure.value)
+
+
+@pytest.mark.parametrize(
+    ("answer", "requests"),
+    [({"framing": "chunks"}, 1), ({"framing": "close"}, 2), (ZIPPED | {"framing": "close"}, 1)],
+)
+def test_a_whole_file_with_no_length_replaces_the_old_one_and_is_cached(server, answer, requests):
+    fetched(server)
+    vars(server).update({"body": LONGER, "requests": []} | answer)
+    result = epihelm.download("nyt", mirror=server.address, refresh=True)
+    assert (result.files[0].read_bytes(), result.warnings) == (LONGER, ())
+    assert (fetched(server), len(server.requests)) == (LONGER, requests)
+
+
+@pytest.mark.parametrize("kept_in", ["cache", "folder"])
+@pytest.mark.parametrize(
+    ("whole", "cut"),
+    [
+        (LONGER, TABLE),
+        (LONGER, TABLE.replace(b",5,", b",6000000000000000000000000000e-27,")),
+        (LONGER, LONGER[:-2]),
+        (LONGER[:-1], LONGER[:-2]),
+        (TABLE, LONGER[:-2]),
+    ],
+    ids=["at a line's end", "revised", "in a number", "never ended in a newline", "grown"],
+)
+def test_a_file_that_is_always_cut_at_one_place_replaces_no_copy(
+    server, tmp_path, monkeypatch, kept_in, whole, cut
+):
+    server.body = whole
+    fetched(server)
+    if kept_in == "folder":
+        monkeypatch.setenv("EPIHELM_CACHE", str(tmp_path / "another"))
+    server.body, server.framing = cut, "close"
+    with pytest.raises(InputError, match="looks cut short"):
+        fetched(server, refresh=True, out="data" if kept_in == "folder" else "empty")
+    assert (tmp_path / "data" / "us-states.csv").read_bytes() == whole
+    server.body = whole
+    assert fetched(server, out="later") == whole
+
+
+def test_a_file_may_shrink_if_its_length_is_given(server):
+    server.first = [{"body": LONGER}]
+    assert (fetched(server), fetched(server, refresh=True)) == (LONGER, TABLE)
+
+
+def test_a_last_line_with_no_ending_is_doubted_until_it_is_confirmed(server):
+    server.body, server.framing = LONGER[:-2], "close"
+    (warning,) = epihelm.download("nyt", mirror=server.address).warnings
+    assert "may be cut short" in warning
+    server.first = [{"status": 404}]
+    assert epihelm.download("nyt", mirror=server.address).warnings[1] == warning
+    server.body = LONGER
+    result = epihelm.download("nyt", mirror=server.address)
+    assert (result.files[0].read_bytes(), result.warnings) == (LONGER, ())
+
+
+def test_the_size_limit_holds_for_what_is_unzipped(server, monkeypatch):
+    monkeypatch.setattr("epihelm.data.limits.MAX_FILE_BYTES", 1000)
+    vars(server).update(ZIPPED, body=gzip.compress(100 * TABLE))
+    with pytest.raises(InputError, match="past the limit"):
+        fetched(server)
 
 
 def test_an_emptied_copy_is_fetched_again(server, tmp_path):

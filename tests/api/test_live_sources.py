@@ -160,6 +160,7 @@ class Publishers(http.server.BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPIHELM_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr("urllib3.util.retry.time.sleep", lambda _: None)
     monkeypatch.chdir(tmp_path)
@@ -216,6 +217,8 @@ def test_the_histories_serve_the_pooled_forecaster_as_one_folder(server):
 @pytest.mark.parametrize(
     ("source", "faults", "message"),
     [
+        ("covid-hub", {1: "cut"}, "cut short"),
+        ("flusight", {1: "cut"}, "cut short"),
         ("nhsn", {3: "cut"}, "cut short"),
         ("nhsn", {3: "no rows"}, "1,000 rows came, and there are 1,200"),
         ("nhsn", {4: "updated"}, "there are 1,201"),

@@ -1,5 +1,6 @@
 """`download`: a public data set, ready for the other commands."""
 
+import contextlib
 import datetime as dt
 import hashlib
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from epihelm.api._options import documents_options
 from epihelm.api._types import require_types
-from epihelm.data.download.http import Client, UnreachableError
+from epihelm.data.download.http import NOT_A_TABLE, Client, UnreachableError, expecting_a_table
 from epihelm.data.download.sources import SOURCES, PublicFile
 from epihelm.errors import InputError, suggest
 from epihelm.report.export import csv_text
@@ -27,7 +28,7 @@ class Download:
     Attributes:
         files: The paths that were written.
         credit: Who publishes the data, and under which licence.
-        warnings: One for each file that is an older copy, because it could not be fetched.
+        warnings: On each file that is an older copy or in doubt, and why.
     """
 
     files: list[Path]
@@ -68,43 +69,65 @@ def download(
     require_writable(out)
     files, warnings, executor = {}, [], Executor(progress=progress)
     for file in chosen.files:
-        key = hashlib.sha256(repr((file.name, mirror)).encode()).hexdigest()[:16]
-        cached = None if refresh else cache.load(f"downloads/{key}")
-        if cached and time.time() - cached.written < 3600 * chosen.cache_hours:
-            files[file.name] = cached.content
-            continue
         client = Client(timeout, partial(executor.report, f"Fetching {file.name}"), mirror)
-        try:
-            files[file.name] = _fetch(file, client)
-            cache.store(f"downloads/{key}", files[file.name])
-        except UnreachableError:
-            if cached is None:
-                raise
-            files[file.name], day = cached.content, dt.date.fromtimestamp(cached.written)
-            warnings.append(f"{file.name} could not be fetched, so this is the copy from {day}.")
+        path = Path(out) / file.name
+        files[file.name], doubts = _obtain(file, client, path, chosen.cache_hours, refresh)
+        warnings += [f"{file.name}: {doubt}" for doubt in doubts]
     write_files(out, files)
     credit = chosen.credit + (f". They end in {chosen.ended}" if chosen.ended else "")
     return Download([Path(out) / name for name in files], credit, tuple(warnings))
 
 
+def _obtain(
+    file: PublicFile, client: Client, path: Path, cache_hours: int, refresh: bool
+) -> tuple[bytes, list[str]]:
+    """The file's content and the warnings on it, from the cache or the publisher."""
+    key = hashlib.sha256(repr((file.name, client.mirror)).encode()).hexdigest()[:16]
+    cached, noted = cache.load(f"downloads/{key}"), cache.load(f"download-warnings/{key}")
+    doubts = noted.content.decode().splitlines() if noted else []
+    if cached and not (refresh or doubts) and time.time() - cached.written < 3600 * cache_hours:
+        return cached.content, []
+    try:
+        content = _fetch(file, client)
+        if client.may_be_cut:
+            if cached:
+                _require_no_less(file.name, content, cached.content, "the copy in the cache")
+            with contextlib.suppress(OSError):
+                _require_no_less(file.name, content, path.read_bytes(), str(path))
+    except UnreachableError as error:
+        if refresh or cached is None:
+            raise
+        day = dt.date.fromtimestamp(cached.written)
+        stand_in = f"It could not be fetched, so this is the copy from {day}. {error}"
+        return cached.content, [stand_in, *doubts]
+    cache.store(f"download-warnings/{key}", "\n".join(client.warnings).encode(errors="replace"))
+    cache.store(f"downloads/{key}", content)
+    return content, client.warnings
+
+
+def _require_no_less(name: str, content: bytes, earlier: bytes, where: str) -> None:
+    """These tables grow, so one that stops short of an earlier copy was probably cut."""
+    if (
+        content.count(b"\n") < earlier.count(b"\n")
+        or (earlier.endswith(b"\n") and not content.endswith(b"\n"))
+        or (earlier.startswith(content) and earlier != content)
+    ):
+        raise UnreachableError(
+            name, f"the server gave no length, and beside {where} the file looks cut short"
+        )
+
+
 def _fetch(file: PublicFile, client: Client) -> bytes:
     """The file's content, once it has been read as what it should be."""
-    cause = (
-        "what came back is not a table of counts. The network may want you to sign in, or the "
-        "publisher may have changed it"
-    )
-    try:
+    with expecting_a_table(file.name):
         content = file.fetch(client)
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError):  # an answer of another shape
-        raise UnreachableError(file.name, cause) from None
     if not isinstance(content, bytes):
         content = csv_text(content).encode()
     with tempfile.TemporaryDirectory() as folder:
         write_files(folder, {file.name: content})
         try:
-            file.read(Path(folder) / file.name)
+            with expecting_a_table(file.name):
+                file.read(Path(folder) / file.name)
         except InputError:
-            raise UnreachableError(file.name, cause) from None
+            raise UnreachableError(file.name, NOT_A_TABLE) from None
     return content

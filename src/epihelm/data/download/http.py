@@ -1,15 +1,19 @@
 """Fetching one address over HTTP, patiently, and whole or not at all."""
 
 import base64
+import csv
+import gzip
 import http.client
+import io
 import json
 import time
 import urllib.request
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
 from pathlib import PurePosixPath
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 from urllib.parse import unquote, urljoin, urlsplit
 
 import urllib3
@@ -23,8 +27,13 @@ from epihelm.version import __version__
 _CHUNK_BYTES = 1 << 16
 _MAX_SECONDS = 1800
 _MAX_WAIT_SECONDS = 120
-_HEADERS = {"User-Agent": f"epihelm/{__version__}"}
+_HEADERS = {"User-Agent": f"epihelm/{__version__}", "Accept-Encoding": "gzip"}
 _CUT = "the file was cut short"
+_PARQUET_MARK = b"PAR1"  # at both ends of the file
+NOT_A_TABLE = (
+    "what came back is not a table of counts. The network may want you to sign in, or the "
+    "publisher may have changed it"
+)
 
 
 class UnreachableError(InputError):
@@ -35,6 +44,17 @@ class UnreachableError(InputError):
             f"{address.partition('?')[0]}: {cause}. If you are offline or behind a proxy, try "
             "again later, or fetch it in a browser and give epihelm the file."
         )
+
+
+@contextmanager
+def expecting_a_table(name: str) -> Iterator[None]:
+    """Turn the errors that come of an answer of another shape into one message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, csv.Error):
+        raise UnreachableError(name, NOT_A_TABLE) from None
 
 
 class _Retry(urllib3.Retry):
@@ -68,11 +88,20 @@ _RETRIES = _Retry(
 )
 
 
-@dataclass(frozen=True)
+class _Body(NamedTuple):
+    content: bytes
+    is_delimited: bool  # by a length, a last chunk or gzip's checksum, so that a cut would show
+
+
+@dataclass
 class Client:
+    """Fetches the parts of one file, and notes what is in doubt about it."""
+
     timeout: float  # the longest wait for a response, in seconds
     report: Callable[[int, int], None]  # is given the bytes received, and those expected
     mirror: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    may_be_cut: bool = False
 
     def locate(self, address: str) -> str:
         """A publisher's address, or the file of the same name at the mirror."""
@@ -80,21 +109,51 @@ class Client:
         return f"{self.mirror.rstrip('/')}/{name}" if self.mirror else address
 
     def get_json(self, address: str) -> Any:
-        content = self.get(address)
+        content = self._get(address).content
         try:
             return json.loads(content)
         except (ValueError, RecursionError):
             raise UnreachableError(address, "the answer was cut short, or is not data") from None
 
-    def get(self, address: str) -> bytes:
+    def get_table(self, address: str) -> bytes:
+        """A CSV or Parquet file."""
+        content, is_delimited = self._get(address)
+        if content.startswith(_PARQUET_MARK):
+            if not content.endswith(_PARQUET_MARK):
+                raise UnreachableError(address, _CUT)
+            return content
+        if is_delimited:
+            return content
+        if content.lstrip().startswith(b"<"):
+            raise UnreachableError(address, NOT_A_TABLE)
+        # CSV has no ending of its own, but a connection seldom breaks twice at the same byte.
+        again = self._get(address)
+        if again.is_delimited:
+            return again.content
+        lines = content.splitlines()
+        if sorted(lines) != sorted(again.content.splitlines()):  # A query's rows have no order.
+            raise UnreachableError(address, f"{_CUT}, or changed between two requests")
+        self.may_be_cut = True
+        if not content.endswith(b"\n"):
+            if _count_cells(lines[-1]) < _count_cells(lines[0]):
+                raise UnreachableError(address, _CUT)
+            self.warnings.append(
+                "The server gave no length, and the last line has no ending, so it may be cut "
+                "short. Compare that line with the publisher's."
+            )
+        return content
+
+    def _get(self, address: str) -> _Body:
         try:
             return self._request(address, _RETRIES, time.monotonic() + _MAX_SECONDS)
         except InputError:
             raise
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise UnreachableError(address, f"{_CUT}, or damaged") from None
         except (HTTPError, OSError, ValueError) as error:
             raise UnreachableError(address, self._cause(error)) from None
 
-    def _request(self, address: str, retries: urllib3.Retry, deadline: float) -> bytes:
+    def _request(self, address: str, retries: urllib3.Retry, deadline: float) -> _Body:
         response = _pool(address).request(
             "GET",
             address,
@@ -109,8 +168,8 @@ class Client:
                 if response.status not in (200, 203):
                     raise ResponseError(_answered(response))
                 # The UKHSA answers with nothing when it is asked too often.
-                if content := self._read(address, response, deadline):
-                    return content
+                if (body := self._read(address, response, deadline)).content:
+                    return body
         try:
             retries = (response.retries or retries).increment("GET", address, response=response)
         except MaxRetryError:
@@ -122,7 +181,7 @@ class Client:
         retries.sleep(response)
         return self._request(urljoin(address, location or ""), retries, deadline)
 
-    def _read(self, address: str, response: BaseHTTPResponse, deadline: float) -> bytes:
+    def _read(self, address: str, response: BaseHTTPResponse, deadline: float) -> _Body:
         name, expected, content = address.partition("?")[0], response.length_remaining, bytearray()
         limits.require_within(name, expected or 0, limits.MAX_FILE_BYTES, "bytes")
         while chunk := response.read1(_CHUNK_BYTES, decode_content=False):
@@ -131,7 +190,9 @@ class Client:
             self.report(len(content), expected or len(content))
             if time.monotonic() > deadline:
                 raise ResponseError(f"it took over {_MAX_SECONDS // 60} minutes")
-        return bytes(content)
+        if response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip"):
+            return _Body(_unzip(name, bytes(content)), is_delimited=True)
+        return _Body(bytes(content), is_delimited=expected is not None or response.chunked)
 
     def _cause(self, error: BaseException) -> str:
         """In plain words, from the failure that urllib3 has wrapped."""
@@ -151,6 +212,20 @@ class Client:
         if isinstance(error, TimeoutError) and not whose:
             return f"no answer came in {self.timeout:g} seconds"
         return f"the connection{whose} failed ({' '.join(str(error).split())[:200]})"
+
+
+def _unzip(name: str, packed: bytes) -> bytes:
+    """Unlike urllib3's decoder, this raises an error if the stream ends early."""
+    content = bytearray()
+    with gzip.open(io.BytesIO(packed)) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            content += chunk
+            limits.require_within(name, len(content), limits.MAX_FILE_BYTES, "bytes")
+    return bytes(content)
+
+
+def _count_cells(line: bytes) -> int:
+    return len(next(csv.reader([line.decode(errors="replace")]), []))
 
 
 def _answered(response: BaseHTTPResponse) -> str:

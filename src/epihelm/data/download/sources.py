@@ -58,7 +58,7 @@ class PublicSource(NamedTuple):
 
 
 def _file(address: str) -> Callable[[Client], bytes]:
-    return lambda client: client.get(client.locate(address))
+    return lambda client: client.get_table(client.locate(address))
 
 
 def _nhsn(client: Client) -> pd.DataFrame:
