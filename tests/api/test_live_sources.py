@@ -3,9 +3,11 @@
 import http.server
 import io
 import json
+import os
 import random
 import re
 import threading
+from pathlib import Path
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import numpy as np
@@ -98,7 +100,7 @@ class Publishers(http.server.BaseHTTPRequestHandler):
         address, server = urlsplit(self.path), self.server
         name, query = address.path[1:], dict(parse_qsl(address.query))
         server.requests += 1
-        status, fault = 200, server.faults.get(server.requests)
+        status, fault = 200, server.faults.get(server.requests, server.faults.get(name))
         if name in FILES:
             body = FILES[name]
         else:
@@ -107,6 +109,12 @@ class Publishers(http.server.BaseHTTPRequestHandler):
             body = json.dumps(answer(name, query, fault)).encode()
         if fault == "throttled":
             status, body = 429, b"Too many requests"
+        if fault == "gone":
+            status, body = 404, b"Not found"
+        if fault == "sign in":
+            body = b"<html>Sign in</html>"
+        if fault == "another shape":
+            body = b'{"error": true}'
         if fault == "processing":
             status, body = 202, b'{"message": "Still working"}'
         body = {"nothing": b"", "cut": body[: len(body) // 2]}.get(fault, body)
@@ -223,9 +231,6 @@ def test_the_histories_serve_the_pooled_forecaster_as_one_folder(server):
         ("nhsn", {3: "no rows"}, "1,000 rows came, and there are 1,200"),
         ("nhsn", {4: "updated"}, "there are 1,201"),
         ("nhsn", dict.fromkeys(range(3, 9), "throttled"), "429"),
-        ("ukhsa", {4: "no rows"}, "365 rows came, and there are 400"),
-        ("ukhsa", dict.fromkeys(range(4, 10), "nothing"), "answered with nothing"),
-        ("histories", {1: "no rows"}, "too many results"),
     ],
 )
 def test_a_download_that_is_cut_off_never_replaces_a_whole_one(server, source, faults, message):
@@ -234,6 +239,78 @@ def test_a_download_that_is_cut_off_never_replaces_a_whole_one(server, source, f
     with pytest.raises(InputError, match=message):
         download(server, source)
     assert {file: file.read_bytes() for file in whole} == whole
+
+
+RSV_RATES = "RSV_healthcare_admissionRateByWeek"
+
+
+@pytest.mark.parametrize(
+    ("source", "faults", "missing", "cause"),
+    [
+        ("histories", {"rdmq-nq56.json": "gone"}, "histories/nssp.csv", "404"),
+        ("histories", {"kvib-3txy.json": "sign in"}, "histories/respnet.csv", "not data"),
+        ("histories", {"atcp-73re.json": "no rows"}, "histories/wastewater.csv", "0 rows came"),
+        ("histories", {"kvib-3txy.json": "another shape"}, "histories/respnet.csv", "not a table"),
+        ("ukhsa", {4: "no rows"}, "ukhsa-rsv.csv", "365 rows came, and there are 400"),
+        ("ukhsa", {RSV_RATES: "nothing"}, "ukhsa-rsv.csv", "answered with nothing"),
+        ("erviss", {"nonSentinelSeverity.csv": "gone"}, "erviss-severity.csv", "404"),
+        ("flusight", {"locations.csv": "throttled"}, "locations.csv", "429"),
+    ],
+)
+def test_one_file_that_fails_does_not_lose_the_others(server, source, faults, missing, cause):
+    server.faults = faults
+    result = epihelm.download(source, mirror=server.address)
+    others = [Path("data", file.name) for file in SOURCES[source].files if file.name != missing]
+    assert result.files == others and set(Path("data").rglob("*.csv")) == set(others)
+    (warning,) = result.warnings
+    assert warning.startswith(f"{missing} is missing") and cause in warning
+    assert "still there" not in warning
+
+
+def test_a_history_that_is_too_large_does_not_lose_the_others(server, monkeypatch):
+    monkeypatch.setattr("epihelm.data.limits.MAX_ROWS", 3000)
+    result = epihelm.download("histories", mirror=server.address)
+    assert [file.stem for file in result.files] == ["ilinet", "nssp", "respnet"]
+    assert "wastewater.csv is missing" in result.warnings[0] and "limit" in result.warnings[0]
+
+
+def test_the_older_file_of_a_history_that_fails_is_kept_and_named(server):
+    stale = download(server, "histories")[2]
+    whole = stale.read_bytes()
+    os.utime(stale, (1.6e9, 1.6e9))
+    server.faults = {"kvib-3txy.json": "cut"}
+    result = epihelm.download("histories", mirror=server.address, refresh=True)
+    assert f"The older {stale}, from 2020-09-1" in result.warnings[0]
+    assert stale.read_bytes() == whole and stale not in result.files
+
+
+def test_it_is_an_error_if_every_history_fails(server):
+    server.faults = dict.fromkeys(range(9), "gone")
+    with pytest.raises(InputError, match=r"All 4 files failed.* 404"):
+        download(server, "histories")
+    assert not Path("data").exists()
+
+
+@pytest.mark.parametrize("unknown", [{"estimate": None}, {}, {"estimate": "null"}])
+def test_a_null_rate_is_unknown(server, monkeypatch, unknown):
+    rows = [dict(row) for row in SOCRATA["kvib-3txy.json"]]
+    week = next(row for row in rows if row["date"] == stamp(SATURDAYS[-2]))
+    rows.append(week | {"surveillance_network": "RSV-NET", "estimate": "1.5"})
+    del week["estimate"]
+    week |= unknown
+    monkeypatch.setitem(SOCRATA, "kvib-3txy.json", rows)
+    table = pd.read_csv(download(server, "histories")[2]).query("state == 'Michigan'")
+    assert table["rate_flu"].fillna(-1).tolist() == [*WAVE[:-2] / 100, -1, WAVE[-1] / 100]
+    assert table["rate_rsv"].iloc[-2] == 1.5
+
+
+@pytest.mark.parametrize("kept", [0, 3])
+def test_a_history_with_no_values_is_missing(server, monkeypatch, kept):
+    rows = [row | {"estimate": "null"} for row in SOCRATA["kvib-3txy.json"][:kept]]
+    monkeypatch.setitem(SOCRATA, "kvib-3txy.json", rows)
+    result = epihelm.download("histories", mirror=server.address)
+    assert [file.stem for file in result.files] == ["ilinet", "nssp", "wastewater"]
+    assert re.match(r"histories/respnet.csv is missing.* has no (rows|values)", result.warnings[0])
 
 
 def test_the_help_names_every_source(capsys):

@@ -28,7 +28,7 @@ class Download:
     Attributes:
         files: The paths that were written.
         credit: Who publishes the data, and under which licence.
-        warnings: On each file that is an older copy or in doubt, and why.
+        warnings: On each file that is missing, an older copy or in doubt, and why.
     """
 
     files: list[Path]
@@ -57,7 +57,8 @@ def download(
         The files, and whom to credit.
 
     Raises:
-        InputError: The source is unknown or cannot be reached, or `out` cannot be written to.
+        InputError: The source is unknown, none of its counts can be fetched, or `out` cannot be
+            written to.
     """
     require_types("download", locals())
     if (chosen := SOURCES.get(source.casefold())) is None:
@@ -67,12 +68,22 @@ def download(
     if mirror is not None and not mirror.startswith(("https://", "http://")):
         raise InputError(f"--mirror is {mirror!r}. Give an address that starts with https://.")
     require_writable(out)
-    files, warnings, executor = {}, [], Executor(progress=progress)
+    files: dict[str, bytes] = {}
+    warnings, failures, executor = [], [], Executor(progress=progress)
     for file in chosen.files:
+        if file.is_auxiliary and not files:
+            continue
         client = Client(timeout, partial(executor.report, f"Fetching {file.name}"), mirror)
         path = Path(out) / file.name
-        files[file.name], doubts = _obtain(file, client, path, chosen.cache_hours, refresh)
-        warnings += [f"{file.name}: {doubt}" for doubt in doubts]
+        try:
+            files[file.name], doubts = _obtain(file, client, path, chosen.cache_hours, refresh)
+            warnings += [f"{file.name}: {doubt}" for doubt in doubts]
+        except InputError as error:
+            failures.append(error)
+            warnings.append(f"{file.name} is missing from this download. {error}{_left_at(path)}")
+    if not files:
+        count = f"All {len(failures)} files failed. The first: " if len(failures) > 1 else ""
+        raise InputError(f"{count}{failures[0]}")
     write_files(out, files)
     credit = chosen.credit + (f". They end in {chosen.ended}" if chosen.ended else "")
     return Download([Path(out) / name for name in files], credit, tuple(warnings))
@@ -105,6 +116,15 @@ def _obtain(
     return content, client.warnings
 
 
+def _left_at(path: Path) -> str:
+    """A sentence on the earlier file, which other commands will still read."""
+    try:
+        day = dt.date.fromtimestamp(path.stat().st_mtime)
+    except OSError:
+        return ""
+    return f" The older {path}, from {day}, is still there. Delete it if it should not be used."
+
+
 def _require_no_less(name: str, content: bytes, earlier: bytes, where: str) -> None:
     """These tables grow, so one that stops short of an earlier copy was probably cut."""
     if (
@@ -121,8 +141,10 @@ def _fetch(file: PublicFile, client: Client) -> bytes:
     """The file's content, once it has been read as what it should be."""
     with expecting_a_table(file.name):
         content = file.fetch(client)
-    if not isinstance(content, bytes):
-        content = csv_text(content).encode()
+        if not isinstance(content, bytes):
+            if content.empty:
+                raise UnreachableError(file.name, "the server has no values")
+            content = csv_text(content).encode()
     with tempfile.TemporaryDirectory() as folder:
         write_files(folder, {file.name: content})
         try:

@@ -30,7 +30,8 @@ def socrata_table(
         rows += page
     _require_all(address, len(rows), expected)
     _require_all(address, len(rows), count())  # The table may have been replaced meanwhile.
-    return pd.DataFrame(rows, columns=list(columns))  # A row leaves out its empty cells.
+    table = pd.DataFrame(rows, columns=list(columns))  # A row leaves out its empty cells.
+    return table.mask(table == "null")  # A column of text may spell them out.
 
 
 def ukhsa_table(client: Client, address: str) -> pd.DataFrame:

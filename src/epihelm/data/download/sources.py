@@ -47,6 +47,7 @@ class PublicFile(NamedTuple):
     name: str
     fetch: Callable[[Client], bytes | pd.DataFrame]
     read: Callable[[PathLike], object] = _read_counts  # raises InputError on the wrong content
+    is_auxiliary: bool = False  # of no use without a file that comes before it
 
 
 class PublicSource(NamedTuple):
@@ -110,7 +111,8 @@ def _ukhsa(client: Client, topic: str) -> pd.DataFrame:
 def _by_state(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
     """From rows of date, state, label and value to a column for each label: its sites' median."""
     table = table.set_axis(["date", "state", "label", "value"], axis=1)
-    table = table.assign(label=table["label"].map(headers), value=pd.to_numeric(table["value"]))
+    values = pd.to_numeric(table["value"], errors="coerce")
+    table = table.assign(label=table["label"].map(headers), value=values)
     medians = table.pivot_table("value", ["date", "state"], "label", "median")
     return _in_order(medians.round(6).reset_index(), "date", "state")
 
@@ -130,7 +132,10 @@ def _erviss(name: str) -> Callable[[Client], bytes]:
 
 
 _US_POPULATIONS = PublicFile(
-    "locations.csv", _file(_GITHUB.format(_FLUSIGHT, "auxiliary-data/locations.csv")), read_regions
+    "locations.csv",
+    _file(_GITHUB.format(_FLUSIGHT, "auxiliary-data/locations.csv")),
+    read_regions,
+    is_auxiliary=True,
 )
 _JHU_FILES = [
     f"time_series_covid19_{count}_global.csv" for count in ("confirmed", "deaths", "recovered")
