@@ -1,5 +1,6 @@
 """Against a server on this machine that pages, throttles and fails as the publishers' do."""
 
+import datetime as dt
 import http.server
 import io
 import json
@@ -8,6 +9,7 @@ import random
 import re
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import numpy as np
@@ -60,6 +62,11 @@ SOCRATA = {
         for site in (1, 2, 9)
     ],
 }
+
+
+FINAL, PRELIMINARY = "ua7e-t2fy.json", "mpgq-jmmr.json"
+SOCRATA[PRELIMINARY] = [row | {"totalconfc19newadm": "6"} for row in SOCRATA[FINAL]]
+NEXT_WEEK = {"weekendingdate": "2025-01-11T00:00:00.000", "jurisdiction": "OH"}
 
 
 def hub_table(disease):
@@ -235,10 +242,45 @@ def test_the_histories_serve_the_pooled_forecaster_as_one_folder(server):
 )
 def test_a_download_that_is_cut_off_never_replaces_a_whole_one(server, source, faults, message):
     whole = {file: file.read_bytes() for file in download(server, source)}
-    server.requests, server.faults = 0, faults
+    server.requests, server.faults = 0, faults | {PRELIMINARY: "gone"}
     with pytest.raises(InputError, match=message):
         download(server, source)
     assert {file: file.read_bytes() for file in whole} == whole
+
+
+@pytest.mark.parametrize(
+    ("longer", "counts", "last"),
+    [
+        (PRELIMINARY, {"totalconfc19newadm": "5"}, ("2025-01-11", 5)),
+        (FINAL, {"totalconfc19newadm": "8"}, ("2025-01-11", 8)),
+        (PRELIMINARY, {"totalconfc19newadm": "null"}, ("2025-01-04", 7)),
+        (None, {}, ("2025-01-04", 7)),
+    ],
+)
+def test_nhsn_is_the_newer_release_or_else_the_final(server, monkeypatch, longer, counts, last):
+    if longer:
+        monkeypatch.setitem(SOCRATA, longer, [NEXT_WEEK | counts, *SOCRATA[longer]])
+    result = epihelm.download("nhsn", mirror=server.address)
+    row = pd.read_csv(result.files[0]).iloc[-1]
+    assert (row["weekendingdate"], row["totalconfc19newadm"], result.warnings) == (*last, ())
+
+
+@pytest.mark.parametrize(("day", "is_due"), [(14, False), (15, True)])
+@pytest.mark.parametrize("fault", ["gone", "another shape"])
+@pytest.mark.parametrize(("failed", "count"), [(FINAL, 6), (PRELIMINARY, 7)])
+def test_one_nhsn_release_will_do_with_a_warning_if_a_newer_week_is_due(
+    server, monkeypatch, failed, count, fault, day, is_due
+):
+    class Date(dt.date):
+        @classmethod
+        def today(cls):
+            return cls(2025, 1, day)
+
+    monkeypatch.setattr("epihelm.data.download.sources.dt", SimpleNamespace(date=Date))
+    server.faults = {failed: fault}
+    result = epihelm.download("nhsn", mirror=server.address)
+    assert set(pd.read_csv(result.files[0])["totalconfc19newadm"]) == {count}
+    assert ["newer week" in one and failed in one for one in result.warnings] == is_due * [True]
 
 
 RSV_RATES = "RSV_healthcare_admissionRateByWeek"

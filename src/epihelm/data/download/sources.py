@@ -1,5 +1,6 @@
 """The sources that `download` knows: each one's files, and whom to credit."""
 
+import datetime as dt
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -7,16 +8,20 @@ from typing import NamedTuple
 import epiweeks
 import pandas as pd
 
-from epihelm.data.download.http import Client
+from epihelm.data.download.http import Client, expecting_a_table
 from epihelm.data.download.paging import delphi_table, socrata_table, ukhsa_table
 from epihelm.data.history import read_history
 from epihelm.data.options import ReadOptions
 from epihelm.data.reader import read_dataset
 from epihelm.data.regions.metadata import read_regions
 from epihelm.data.regions.synonyms import state_abbreviations
+from epihelm.errors import InputError
 from epihelm.runtime.text import PathLike
 
 _CDC = "https://data.cdc.gov/resource/{}.json"
+_NHSN_RELEASES = {"final": "ua7e-t2fy", "preliminary": "mpgq-jmmr"}
+# From the Saturday of one week to the Wednesday when the next is first published.
+_NHSN_NEXT_WEEK = dt.timedelta(days=11)
 # Unlike raw.githubusercontent.com, this also gives the files that are kept in Git LFS.
 _GITHUB = "https://github.com/{}/raw/main/{}"
 _FLUSIGHT = "cdcepi/FluSight-forecast-hub"
@@ -63,9 +68,34 @@ def _file(address: str) -> Callable[[Client], bytes]:
 
 
 def _nhsn(client: Client) -> pd.DataFrame:
+    """The release with the later last week. On a tie it is the first, which is the final one."""
+    releases, failures = {}, {}
+    for kind, name in _NHSN_RELEASES.items():
+        try:
+            releases[kind] = _nhsn_release(client, _CDC.format(name))
+        except InputError as error:
+            failures[kind] = error
+    if not releases:
+        raise failures["final"]
+    used = max(releases, key=lambda kind: releases[kind][0])
+    last_week, table = releases[used]
+    if dt.date.today() >= last_week + _NHSN_NEXT_WEEK:
+        client.warnings += [
+            f"This is the {used} release, up to {last_week}. The {kind} one may have a newer "
+            f"week, but could not be fetched. {error}"
+            for kind, error in failures.items()
+        ]
+    return table
+
+
+def _nhsn_release(client: Client, address: str) -> tuple[dt.date, pd.DataFrame]:
+    """The last week that has a count, and the table."""
     counts = [f"totalconf{disease}newadm" for disease in ("flu", "c19", "rsv")]
     keys = ["weekendingdate", "jurisdiction"]
-    return _in_order(socrata_table(client, _CDC.format("ua7e-t2fy"), keys + counts), *keys)
+    with expecting_a_table(client.locate(address)):
+        table = _in_order(socrata_table(client, address, keys + counts), *keys)
+        weeks = table.dropna(subset=counts, how="all")["weekendingdate"].dropna()
+        return dt.date.fromisoformat(max(weeks)), table
 
 
 def _nssp(client: Client) -> pd.DataFrame:
