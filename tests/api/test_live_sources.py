@@ -15,7 +15,6 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 import numpy as np
 import pandas as pd
 import pytest
-from epiweeks import Week
 
 import epihelm
 from epihelm import InputError
@@ -110,9 +109,10 @@ class Publishers(http.server.BaseHTTPRequestHandler):
         status, fault = 200, server.faults.get(server.requests, server.faults.get(name))
         if name in FILES:
             body = FILES[name]
+        elif name == "snapshot":
+            status, body = self.delphi(query, fault)
         else:
             answer = self.socrata if name in SOCRATA else self.ukhsa
-            answer = self.delphi if name == "fluview" else answer
             body = json.dumps(answer(name, query, fault)).encode()
         if fault == "throttled":
             status, body = 429, b"Too many requests"
@@ -160,14 +160,30 @@ class Publishers(http.server.BaseHTTPRequestHandler):
             "results": [] if fault == "no rows" else rows[(page - 1) * size :][:size],
         }
 
-    def delphi(self, _name, query, fault):
+    def delphi(self, query, fault):
+        method = query.pop("fill_method", None if fault == "every method" else "source")
+        if query != {"source": "fluview_ilinet", "signal": "ili", "geo_type": "state"}:
+            return 422, b"Unknown query"
+        if fault == "no pool" and method != "source":
+            return 422, b"Unknown fill_method"
         rows = [
-            {"region": code.lower(), "epiweek": int(str(Week.fromdate(day))), "ili": count / 100}
-            for day, code, count in WEEKS
-            if code.lower() in query["regions"].split(",")
+            f"ili,2025-01-10T00:00:00Z,state,{place},all,{made_by},{day:%Y-%m-%d},{count / scale}\n"
+            for place, scale in {
+                "mi": 100,
+                "oh": 100,
+                "nyc": 125,
+                "ny_minus_nyc": 500,
+                "ny": 200,
+            }.items()
+            for made_by in ["nyc_plus_ny_minus_nyc" if place == "ny" else "source"]
+            for day, count in zip(SATURDAYS, WAVE, strict=True)
+            if method in (None, made_by) and fault != "no rows"
         ]
-        message = "too many results" if fault == "no rows" else "success"
-        return {"result": 1 + (fault == "no rows"), "epidata": rows, "message": message}
+        random.Random(self.server.requests).shuffle(rows)
+        header = (
+            "signal,report_time,geo_type,geo_value,age_group,fill_method,reference_time,value\n"
+        )
+        return 200, "".join([header, *rows]).encode()
 
     def log_message(self, *_):
         pass
@@ -283,12 +299,34 @@ def test_one_nhsn_release_will_do_with_a_warning_if_a_newer_week_is_due(
     assert ["newer week" in one and failed in one for one in result.warnings] == is_due * [True]
 
 
+@pytest.mark.parametrize("default", ["source", "every method"])
+def test_ilinet_has_new_york_once_and_whole(server, default):
+    server.faults = {"snapshot": default}
+    result = epihelm.download("histories", mirror=server.address)
+    table = pd.read_csv(result.files[0])
+    assert (list(table), result.warnings) == (["date", "state", "ili_percent"], ())
+    assert table["state"].tolist() == [code for code in ("MI", "NY", "OH") for _ in WAVE]
+    new_york = table[table["state"] == "NY"]
+    assert new_york["date"].tolist() == SATURDAYS.strftime("%Y-%m-%d").tolist()
+    assert new_york["ili_percent"].tolist() == pytest.approx(WAVE / 200)
+
+
+def test_no_part_of_new_york_stands_in_for_the_state(server):
+    server.faults = {"snapshot": "no pool"}
+    result = epihelm.download("histories", mirror=server.address)
+    assert set(pd.read_csv(result.files[0])["state"]) == {"MI", "OH"}
+    assert "New York is missing" in result.warnings[0]
+
+
 RSV_RATES = "RSV_healthcare_admissionRateByWeek"
 
 
 @pytest.mark.parametrize(
     ("source", "faults", "missing", "cause"),
     [
+        ("histories", {"snapshot": "no rows"}, "histories/ilinet.csv", "has no values"),
+        ("histories", {"snapshot": "sign in"}, "histories/ilinet.csv", "not a table"),
+        ("histories", {1: "cut"}, "histories/ilinet.csv", "cut short"),
         ("histories", {"rdmq-nq56.json": "gone"}, "histories/nssp.csv", "404"),
         ("histories", {"kvib-3txy.json": "sign in"}, "histories/respnet.csv", "not data"),
         ("histories", {"atcp-73re.json": "no rows"}, "histories/wastewater.csv", "0 rows came"),

@@ -1,5 +1,6 @@
 """Whole tables from the services that hand them out in pages. A missing row is an error."""
 
+import io
 from collections.abc import Mapping, Sequence
 from urllib.parse import quote, urlencode, urljoin, urlsplit
 
@@ -51,12 +52,12 @@ def ukhsa_table(client: Client, address: str) -> pd.DataFrame:
 
 
 def delphi_table(client: Client, address: str, query: dict[str, str]) -> pd.DataFrame:
-    """From Delphi's Epidata, which has no pages, but says if it has left rows out."""
+    """From Delphi's Epidata V5, which streams a whole snapshot as CSV, with no pages."""
     address = client.locate(address)
-    answer = client.get_json(_with(address, query))
-    if answer["result"] != 1:
-        raise UnreachableError(address, f"the server answered {str(answer['message'])[:80]!r}")
-    return pd.DataFrame(answer["epidata"])
+    table = pd.read_csv(io.BytesIO(client.get_table(_with(address, query))))
+    if table["value"].isna().all():
+        raise UnreachableError(address, "the server has no values")
+    return table
 
 
 def _with(address: str, query: Mapping[str, object]) -> str:

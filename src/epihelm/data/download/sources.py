@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import epiweeks
 import pandas as pd
 
 from epihelm.data.download.http import Client, expecting_a_table
@@ -22,6 +21,7 @@ _CDC = "https://data.cdc.gov/resource/{}.json"
 _NHSN_RELEASES = {"final": "ua7e-t2fy", "preliminary": "mpgq-jmmr"}
 # From the Saturday of one week to the Wednesday when the next is first published.
 _NHSN_NEXT_WEEK = dt.timedelta(days=11)
+_DELPHI = "https://delphi.cmu.edu/epidata/v5/snapshot/"
 # Unlike raw.githubusercontent.com, this also gives the files that are kept in Git LFS.
 _GITHUB = "https://github.com/{}/raw/main/{}"
 _FLUSIGHT = "cdcepi/FluSight-forecast-hub"
@@ -124,11 +124,24 @@ def _wastewater(client: Client) -> pd.DataFrame:
 
 
 def _ilinet(client: Client) -> pd.DataFrame:
-    query = {"regions": ",".join(state_abbreviations()).lower(), "epiweeks": "201040-204952"}
-    table = delphi_table(client, "https://api.delphi.cmu.edu/epidata/fluview/", query)
-    ends = [str(epiweeks.Week.fromstring(str(week)).enddate()) for week in table["epiweek"]]
-    columns = {"date": ends, "state": table["region"].str.upper(), "ili_percent": table["ili"]}
-    return _in_order(pd.DataFrame(columns), "date", "state")
+    """The CDC reports New York as `nyc` and `ny_minus_nyc`. Only Delphi's pool, `ny`, is kept."""
+    query = {"source": "fluview_ilinet", "signal": "ili", "geo_type": "state"}
+    table = _ili_of_states(client, query)
+    if "NY" not in set(table["state"]):  # The documented default is the CDC's own rows only.
+        try:
+            pooled = _ili_of_states(client, query | {"fill_method": "nyc_plus_ny_minus_nyc"})
+            table = pd.concat([table, pooled[pooled["state"] == "NY"]])
+        except InputError as error:
+            client.warnings.append(f"New York is missing. {error}")
+    return _in_order(table, "date", "state")
+
+
+def _ili_of_states(client: Client, query: dict[str, str]) -> pd.DataFrame:
+    with expecting_a_table(client.locate(_DELPHI)):
+        table = delphi_table(client, _DELPHI, query)
+        states = table["geo_value"].str.upper()
+        columns = {"date": table["reference_time"], "state": states, "ili_percent": table["value"]}
+    return pd.DataFrame(columns)[states.isin(state_abbreviations())]
 
 
 def _ukhsa(client: Client, topic: str) -> pd.DataFrame:
