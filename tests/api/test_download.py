@@ -229,7 +229,7 @@ def test_a_redirect_may_lead_to_a_host_that_needs_no_proxy(server, proxy, monkey
 
 def test_a_secure_address_goes_through_a_tunnel(server, proxy, monkeypatch):
     monkeypatch.setenv("HTTPS_PROXY", f"http://ann:secret@{proxy.host}")
-    with pytest.raises(InputError, match=r"proxy in HTTPS_PROXY .* 403") as failure:
+    with pytest.raises(InputError, match=r"403 .* proxy in HTTPS_PROXY") as failure:
         epihelm.download("nyt", mirror=f"https://{server.host}")
     assert proxy.requests == [f"CONNECT {server.host}"] and "secret" not in str(failure.value)
 

@@ -102,7 +102,7 @@ def _obtain(
         content = _fetch(file, client)
         if client.may_be_cut:
             if cached:
-                _require_no_less(file.name, content, cached.content, "the copy in the cache")
+                _require_no_less(file.name, content, cached.content, "epihelm's cached download")
             with contextlib.suppress(OSError):
                 _require_no_less(file.name, content, path.read_bytes(), str(path))
     except UnreachableError as error:
@@ -133,7 +133,9 @@ def _require_no_less(name: str, content: bytes, earlier: bytes, where: str) -> N
         or (earlier.startswith(content) and earlier != content)
     ):
         raise UnreachableError(
-            name, f"the server gave no length, and beside {where} the file looks cut short"
+            name,
+            f"the server gave no length, and the file looks cut short beside {where}. If the "
+            "publisher has shortened it, delete that copy",
         )
 
 

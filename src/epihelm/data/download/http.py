@@ -196,10 +196,10 @@ class Client:
 
     def _cause(self, error: BaseException) -> str:
         """In plain words, from the failure that urllib3 has wrapped."""
-        whose = ""
+        advice = ""
         while isinstance(error, HTTPError) and not isinstance(error, ResponseError):
             if isinstance(error, ProxyError):
-                whose = " to the proxy in HTTPS_PROXY or HTTP_PROXY"
+                advice = ". Check the proxy in HTTPS_PROXY or HTTP_PROXY: most start with http://"
             if isinstance(error, http.client.IncompleteRead):
                 break
             if (inner := error.__cause__ or error.__context__) is None:
@@ -209,9 +209,9 @@ class Client:
             return str(error)
         if isinstance(error, http.client.IncompleteRead):
             return _CUT
-        if isinstance(error, TimeoutError) and not whose:
-            return f"no answer came in {self.timeout:g} seconds"
-        return f"the connection{whose} failed ({' '.join(str(error).split())[:200]})"
+        if isinstance(error, TimeoutError):
+            return f"no answer came in {self.timeout:g} seconds{advice}"
+        return f"the connection failed ({' '.join(str(error).split())[:200]}){advice}"
 
 
 def _unzip(name: str, packed: bytes) -> bytes:
