@@ -207,6 +207,7 @@ class SignalState(NamedTuple):
     false_positives: float = 0.0  # a week
     ascertainment: float = 1.0  # the signal over its quantity
     events_per_unit: float | None = None  # for an index, whose other fields are in weekly events
+    has_week_before: bool = True  # False if that is interpolated, for want of a report
 
     def as_published(self, events: float) -> float:
         """A value in the units of the user's data."""

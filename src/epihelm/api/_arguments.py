@@ -5,7 +5,7 @@ import os
 import shlex
 import subprocess
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -44,11 +44,9 @@ ScenarioLike = Scenario | Mapping[str, Any] | PathLike
 # These change how a job is run, and never its result.
 _HOW_TO_RUN = ("workers", "scheduler", "progress", "out")
 _TAKE_A_FIT = ("forecast", "plan", "simulate")
+_HOW_TO_READ = ("columns", "where", "date_format", "decimal_mark", "sheet")
 # These say which counts a fit is of.
-_FIXED_BY_A_FIT = (
-    "region", "until", "levels", "connectivity", "disease",
-    "columns", "where", "date_format", "decimal_mark", "sheet",
-)  # fmt: skip
+_FIXED_BY_A_FIT = ("region", "until", "levels", "connectivity", "disease", *_HOW_TO_READ)
 _DAY_DISTRIBUTIONS = ("generation_time", "report_delay")
 
 
@@ -65,6 +63,8 @@ class Arguments:
             if isinstance(data := values.get("data"), Fit):
                 self.fitted, values = data._source, _with_those_of_fit(values, data)
         require_types(command, values)
+        if values.get("region") in ([], (), set()):
+            raise InputError("region is an empty list. Name a region, or leave it out.")
         self._values = dict(values)
         seed = self._values.get("seed", DEFAULT_SEED)
         self.executor = Executor(seed, self["workers"], self["progress"])
@@ -87,11 +87,18 @@ class Arguments:
 
     def read_options(self) -> ReadOptions:
         given = self.inputs()
-        names = (field.name for field in fields(ReadOptions) if field.name != "disease")
         return ReadOptions(
-            **{name: given[name] for name in names if name in given},
+            **{name: given[name] for name in _HOW_TO_READ if name in given},
             disease=self._stated_scenario.illness.disease_in_data,
+            regions=tuple(as_texts(given.get("region", ()))),
         )
+
+    def only_region(self) -> str | None:
+        """For a command that has no counts to add up."""
+        names = as_texts(self.inputs().get("region", ()))
+        if len(names) > 1:
+            raise InputError("--region is repeated, which adds up counts. Without any, give one.")
+        return next(iter(names), None)
 
     def regions_table(self) -> RegionsTable | None:
         if self.fitted and self._given.get("regions") is None:
@@ -170,6 +177,8 @@ class Arguments:
                 for key, texts in value.items():
                     for text in as_texts(texts):
                         words += [flag_of(name), f"{key}={text}"]
+            elif name == "region":
+                words += [word for one in as_texts(value) for word in (flag_of(name), one)]
             elif name in _DAY_DISTRIBUTIONS and isinstance(value, list | tuple):
                 words += [flag_of(name), ",".join(map(str, value))]
             elif name == "controllers":
@@ -189,7 +198,7 @@ def _with_those_of_fit(values: Mapping[str, Any], fit: "Fit") -> dict[str, Any]:
     own = fit._source.arguments
     for name in _FIXED_BY_A_FIT:
         value = values.get(name)
-        is_plain = isinstance(value, str | os.PathLike | dt.date | Mapping)
+        is_plain = isinstance(value, str | os.PathLike | dt.date | Mapping | list | tuple)
         if (
             value is not None
             and value is not own.get(name)
@@ -200,7 +209,7 @@ def _with_those_of_fit(values: Mapping[str, Any], fit: "Fit") -> dict[str, Any]:
                 "or give the data in place of the fit."
             )
     given = {name: value for name, value in values.items() if value is not None}
-    seed = fit.seed if values["seed"] == DEFAULT_SEED else values["seed"]
+    seed = fit.seed if values["seed"] is DEFAULT_SEED else values["seed"]
     return {**values, **own, **given, "data": own["data"], "seed": seed}
 
 

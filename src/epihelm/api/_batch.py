@@ -10,6 +10,7 @@ from epihelm.api._arguments import Arguments
 from epihelm.api._inputs import Inputs
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.io.fingerprint import fingerprint
+from epihelm.data.options import Regions
 from epihelm.errors import InputError, quoted_list
 from epihelm.evaluation.backtest import Origin, origins
 from epihelm.runtime.checkpoint import Checkpoint
@@ -97,7 +98,7 @@ def require_filter(scenario: Scenario) -> None:
 
 
 def regions_to_forecast(
-    inputs: Inputs, region: str | None, scenario: Scenario
+    inputs: Inputs, region: Regions | None, scenario: Scenario
 ) -> list[RegionSelection]:
     """The region that is named, or else every one."""
     require_filter(scenario)

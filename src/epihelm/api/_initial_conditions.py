@@ -88,7 +88,7 @@ def load_initial_conditions(
 
 def listed_metadata(arguments: Arguments) -> RegionMetadata:
     """What the table of regions says of the named region, for a command that has no counts."""
-    table, region = arguments.regions_table(), arguments["region"]
+    table, region = arguments.regions_table(), arguments.only_region()
     return table.metadata(RegionQuery(region) if region else None) if table else RegionMetadata()
 
 
@@ -100,7 +100,7 @@ def _without_data(
             raise InputError(
                 f"{flag_of(name)} goes with a data file. Name the file, or drop the flag."
             )
-    metadata, region = listed_metadata(arguments), arguments["region"]
+    metadata, region = listed_metadata(arguments), arguments.only_region()
     default_population = scenario.outbreak.population or default_population
     if not (scenario.region.population or metadata.population or default_population):
         raise InputError(

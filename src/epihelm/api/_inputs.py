@@ -9,6 +9,7 @@ import numpy as np
 
 from epihelm.api._arguments import Arguments
 from epihelm.data.dataset import Dataset, RegionSelection
+from epihelm.data.options import Regions
 from epihelm.data.parse.names import name_key
 from epihelm.data.regions.lookup import RegionQuery
 from epihelm.data.regions.metadata import RegionsTable
@@ -35,7 +36,7 @@ class Inputs:
     levels: Schedules | None = None
     fitted: FitSource | None = None  # if a fit was given in place of the counts
 
-    def select(self, region: str | None) -> RegionSelection:
+    def select(self, region: Regions | None) -> RegionSelection:
         return self.dataset.select_region(region, self.regions)
 
     def names(self, selection: RegionSelection) -> list[RegionQuery]:
@@ -135,10 +136,7 @@ class Inputs:
     ) -> RegionMetadata:
         metadata = RegionMetadata()
         if self.regions:
-            is_listed = selection.known_as is None or self.regions.known_as(selection.known_as)
-            # A region that the table lacks is an error, unless the job can do without it.
-            if is_listed or (is_needed and not series.population):
-                metadata = self.regions.metadata(selection.known_as)
+            metadata = selection.listed_in(self.regions, is_needed and not series.population)
         return replace(metadata, population=metadata.population or series.population)
 
     def _level_history(

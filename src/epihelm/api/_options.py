@@ -53,9 +53,10 @@ def _in_agents(text: str) -> dict[str, str]:
 
 OPTIONS: Mapping[str, Option] = {
     "region": Option(
-        str,
+        list[str],
         (*_FITTING, "estimate", "inspect", *_AGENTS),
-        "The region to take from the file. Not needed if it holds only one.",
+        "The region to take from the file. Not needed if it holds only one. Repeat it to add "
+        "several up as one region, or in Python give a list.",
         _DATA,
         help_in=_in_agents("A region whose population, beds and gdp to take from --regions."),
     ),
@@ -124,7 +125,9 @@ OPTIONS: Mapping[str, Option] = {
         "Several names for one count are added up, and ROLE= leaves a role out. The roles are "
         f"date, region, place, population, as_of, {', '.join(SIGNALS)}, imported, local, tests, "
         "recovered and active. Put new_, total_, rolling_ (7-day sums) or rate_ (per 100,000) "
-        "before a count to say how it is kept.",
+        "before a count to say how it is kept. In place of date, week_starting or week_ending says "
+        "which day it is, and year goes with week or month. In place of as_of, known_on or "
+        "added_on says whether a row is all that was known on that day, or only what it added.",
         _READING,
     ),
     "where": Option(
@@ -216,7 +219,8 @@ OPTIONS: Mapping[str, Option] = {
     "in_force": Option(
         str,
         (*_PLANNING, "fit", "replay"),
-        "The level in force on the last day of data: none, partial or full.",
+        "The level in force on the last day of data, by its name in the disease's preset or the "
+        "scenario.",
         _ASSUMPTIONS,
         key="region.in_force",
         help_in={"replay": "In place of --levels: the one level that held throughout."},

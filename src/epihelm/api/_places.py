@@ -114,6 +114,8 @@ def match_places(inputs: Inputs, arguments: Arguments, scenario: Scenario) -> Me
     flows = read_travel_flows(arguments["connectivity"], arguments["decimal_mark"])
     is_everything = region is None and not dataset.sole_region()
     whole = (dataset.select_all() if is_everything else None) or inputs.select(region)
+    if whole.members:
+        raise InputError("--connectivity divides one region into places. Give --region once.")
     areas = dataset.places(whole)
     if not 2 <= len(areas) <= MAX_PLACES:
         raise InputError(

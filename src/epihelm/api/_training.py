@@ -5,6 +5,7 @@ import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import pandas as pd
 
@@ -13,14 +14,13 @@ from epihelm.api._inputs import Inputs
 from epihelm.data.dataset import Dataset, RegionSelection, short_name
 from epihelm.data.history import each_history, read_history
 from epihelm.data.io.formats import FRAME_NAME
+from epihelm.data.notes import Guess, guesses_among
 from epihelm.data.options import INDEX_ROLES
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
 from epihelm.forecasting.forecaster import Forecaster, Snapshot
-from epihelm.forecasting.pooled.forecaster import MIN_WEEKS
 from epihelm.forecasting.pooled.panels import Panel, weekly_panels
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import WEEK
 
 # Of a file with more regions, about this many are learned from, besides those that are forecast.
 _MAX_REGIONS = 120
@@ -55,29 +55,32 @@ class Training:
     regions: dict[str, RegionSelection]
     histories: list[_History]
     unused: list[str]  # the histories that have nothing on the disease
+    forecaster: Forecaster
+    guesses: list[str]  # in reading the histories
 
     def added_to(
         self, snapshot: Snapshot, date: dt.date | None, last_day: dt.date | None
     ) -> Snapshot:
+        datasets = [self.inputs.dataset, *(history.dataset for history in self.histories)]
+        if not _may_learn(self.forecaster, datasets, last_day, self.scenario):
+            return snapshot
         return replace(snapshot, training=partial(self._known_on, date, last_day, snapshot))
 
     def _known_on(
-        self, date: dt.date | None, last_day: dt.date | None, snapshot: Snapshot, min_weeks: int
+        self, date: dt.date | None, last_day: dt.date | None, snapshot: Snapshot
     ) -> tuple[list[Panel], Scenario]:
         """The panels as known on `date`, up to `last_day`."""
         read = snapshot.readable()
         others = {name: one for name, one in self.regions.items() if name not in read}
         series = dict(sorted({**_series(self.inputs.dataset, others, date), **read}.items()))
         last_day = last_day or max((one.last_date for one in series.values()), default=dt.date.max)
-        first_day = min((one.first_date for one in series.values()), default=last_day)
-        if not self.histories and (last_day - first_day).days // WEEK + 1 < min_weeks:
-            return [], self.scenario
         panels = weekly_panels(series, last_day, True, self.scenario.fit.incomplete_days)
         for history in self.histories if panels else ():
             panels += history.panels(date, panels[0].values.index[-1].date())
         return panels, self.scenario
 
     def warnings(self, is_backtest: bool) -> Iterator[str]:
+        yield from self.guesses
         if self.unused:
             yield (
                 f"There is nothing on this disease in {quoted_list(self.unused, 4)}, which is not "
@@ -91,22 +94,26 @@ class Training:
 
 
 def read_training(
-    arguments: Arguments, inputs: Inputs, scenario: Scenario, forecaster: Forecaster
+    arguments: Arguments,
+    inputs: Inputs,
+    scenario: Scenario,
+    forecaster: Forecaster,
+    last_day: dt.date | None,
 ) -> Training | None:
-    """None if the forecaster will not use it."""
+    """None if the forecaster will not use it, for any forecast up to `last_day`."""
     dataset = inputs.dataset
     if not forecaster.uses_training or arguments["connectivity"] is not None:
         return None
-    is_requested = arguments["history"] is not None or arguments["forecaster"] is not None
-    if not (is_requested or _is_long(dataset, arguments.date("until"))):
+    if arguments["history"] is None and not _may_learn(forecaster, [dataset], last_day, scenario):
         return None
     selections = _training_regions(dataset)
     disease = scenario.illness.disease_in_data or dataset.labelled_disease
-    histories, unused = [], []
+    histories, unused, guesses = [], [], list[str]()
     for given in [] if arguments["history"] is None else each_history(arguments["history"]):
         history = read_history(given, replace(arguments.read_options(), disease=disease))
+        name = FRAME_NAME if isinstance(given, pd.DataFrame) else short_name(str(given))
         if history is None:
-            unused.append(FRAME_NAME if isinstance(given, pd.DataFrame) else short_name(str(given)))
+            unused.append(name)
             continue
         regions = _named_as_in_data(history, inputs, selections)
         roles = {count.meaning.role for sheet in history.sheets for count in sheet.counts}
@@ -114,14 +121,31 @@ def read_training(
         if roles <= set(INDEX_ROLES) and not _has_vintages(history):
             whole = weekly_panels(_series(history, regions, None), history.last_date, False)
         histories.append(_History(history, regions, whole))
-    return Training(inputs, scenario, {one.name: one for one in selections}, histories, unused)
+        guesses += _guesses_in(name, history, regions, last_day)
+    by_name = {one.name: one for one in selections}
+    return Training(inputs, scenario, by_name, histories, unused, forecaster, guesses)
 
 
-def _is_long(dataset: Dataset, until: dt.date | None) -> bool:
-    """Whether the data alone could be enough for the default forecaster to learn from."""
-    dates = (count.rows.dates for sheet in dataset.sheets for count in sheet.counts)
-    first: dt.date = min(days.min() for days in dates if days.size).item()
-    return (min(dataset.last_date, until or dt.date.max) - first).days >= WEEK * MIN_WEEKS
+def _may_learn(
+    forecaster: Forecaster, datasets: list[Dataset], last_day: dt.date | None, scenario: Scenario
+) -> bool:
+    """Judged without building any series, which takes longer than the filter does."""
+    first = min(dataset.first_date for dataset in datasets)
+    last = max(dataset.last_date for dataset in datasets)
+    sheets = (sheet for dataset in datasets for sheet in dataset.sheets)
+    series = sum(max(len(sheet.areas.regions), 1) * len(sheet.counts) for sheet in sheets)
+    return forecaster.may_learn_from(first, min(last, last_day or last), series, scenario)
+
+
+def _guesses_in(
+    name: str, history: Dataset, regions: Mapping[str, RegionSelection], until: dt.date | None
+) -> Iterator[str]:
+    """Those on how the file as a whole is read, which any of its regions shows."""
+    for series in _series(history, dict(islice(regions.items(), 1)), until).values():
+        for guess in guesses_among(note for note in series.notes if not (note.date or note.topic)):
+            if "--column" in guess:
+                guess = f"{guess} A history takes no --column: make that role the column's header."
+            yield Guess(f"In the history {name}: {guess}")
 
 
 def _training_regions(dataset: Dataset) -> list[RegionSelection]:

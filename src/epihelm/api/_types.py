@@ -47,7 +47,7 @@ _BY_NAME = {
     **dict.fromkeys(("columns", "where"), _CHOICES),
     "data": _TABLES,
     "source": _TEXT,
-    "region": _Accepted((str, Integral), "its name or its code"),
+    "region": _Accepted((str, Integral), "its name or its code, or a list of them", True),
     "sheet": _Accepted((str,), "its name"),
     "scenario": _Accepted((*_PATH.types, Mapping, Scenario), "a path, a dict or a Scenario"),
     "rule": _Accepted((*_PATH.types, *_RULES), "a path or a rule, such as a TriggerRule"),

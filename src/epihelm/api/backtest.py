@@ -24,7 +24,7 @@ from epihelm.api._training import Training, read_training
 from epihelm.data.dataset import Dataset, RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.data.regions.lookup import LocationIndex
 from epihelm.errors import InputError, pluralise, quoted_list
@@ -42,6 +42,7 @@ from epihelm.forecasting.forecaster import Forecaster, Snapshot, mean_weights
 from epihelm.forecasting.targets import with_observed
 from epihelm.inference.region_data import RegionData
 from epihelm.report.backtest import Backtest
+from epihelm.report.regions import guess_warnings
 from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.schema import Scenario
@@ -56,7 +57,7 @@ _MIN_FORECASTS_FOR_PROCESSES, _MIN_ROUNDS_FOR_PROCESSES = 150, 6
 def backtest(
     data: Data,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
@@ -107,7 +108,7 @@ def backtest(
     places = match_places(inputs, arguments, assumed)
     selections = places.places if places else regions_to_forecast(inputs, region, assumed)
     method_used = forecasting.forecaster_named(forecaster)
-    training = read_training(arguments, inputs, assumed, method_used)
+    training = read_training(arguments, inputs, assumed, method_used, arguments.date("to"))
     final = inputs.dataset if truth is None else arguments.dataset(truth, inputs.regions)
     compared, warnings = None, list[str]()
     if compare is not None:
@@ -134,7 +135,11 @@ def backtest(
         if compared is not None:
             others.append(_on_our_units(compared, units, inputs, selections))
             warnings += _unscored_models(compared, others[-1])
-        scores = score_forecasts(ours, pd.concat(others), _truth(final, units, inputs, selections))
+        observed, guesses_in_truth = _truth(final, units, inputs, selections)
+        scores = score_forecasts(ours, pd.concat(others), observed)
+        warnings[:0] = guess_warnings(
+            [*((made.region, made.guesses) for made in forecasts), *guesses_in_truth.items()]
+        )
 
         has_vintages = all(inputs.dataset.vintages(selection) for selection in selections)
         warnings += _warnings(scores, len(units), failures, has_vintages)
@@ -248,19 +253,27 @@ def _snapshot(
 
 def _truth(
     final: Dataset, units: pd.DataFrame, inputs: Inputs, selections: list[RegionSelection]
-) -> pd.DataFrame:
-    """The forecast units with what was `observed`, for the regions that the truth has."""
-    tables = [units.iloc[:0].assign(observed=0.0)]
+) -> tuple[pd.DataFrame, dict[str, tuple[str, ...]]]:
+    """The forecast units with what was `observed`, and the guesses in reading it, by region."""
+    tables, guesses = [units.iloc[:0].assign(observed=0.0)], {}
     by_region = dict(list(units.groupby("location")))
     # Among many regions, one whose truth cannot be read is only left unscored.
     tolerated = (InputError,) if len(selections) > 1 else ()
     for selection in selections:
-        is_same = final is inputs.dataset
-        in_truth = selection if is_same else final.matching_region(inputs.names(selection))
+        in_truth = selection if final is inputs.dataset else _in_other(final, inputs, selection)
         if in_truth and selection.name in by_region:
             with contextlib.suppress(*tolerated):
-                tables.append(with_observed(by_region[selection.name], final.series(in_truth)))
-    return pd.concat(tables)
+                series = final.series(in_truth)
+                tables.append(with_observed(by_region[selection.name], series))
+                guesses[selection.name] = series.guesses
+    return pd.concat(tables), guesses
+
+
+def _in_other(other: Dataset, inputs: Inputs, selection: RegionSelection) -> RegionSelection | None:
+    """The region in another dataset, if that has all that it is made of."""
+    members = [other.matching_region(inputs.names(member)) for member in selection.each]
+    found = {one.name: one for one in members if one}
+    return RegionSelection.of_all(list(found.values())) if all(members) else None
 
 
 def _on_our_units(

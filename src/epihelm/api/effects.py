@@ -16,6 +16,7 @@ from epihelm.errors import InputError, quoted_list
 from epihelm.inference.diagnostics import CONFOUNDING
 from epihelm.inference.intervention_effects import EffectEstimates, RegionHistory, estimate_effects
 from epihelm.report.effects import Effects
+from epihelm.report.regions import guess_warnings
 from epihelm.runtime.executor import Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.schema import Region
@@ -81,7 +82,8 @@ def effects(
         if isinstance(outcome, InputError)
     ]
     estimates = estimate_effects(histories, assumed)
-    warnings = tuple(_warnings(estimates, left_out))
+    guesses = guess_warnings((one.series.region, one.series.guesses) for one in histories)
+    warnings = (*guesses, *_warnings(estimates, left_out))
     result = Effects(**vars(estimates), warnings=warnings, command=arguments.command_line())
     arguments.save(result)
     return result

@@ -12,7 +12,7 @@ from epihelm.api._previous import RegionUpdate, by_label, read_previous, update_
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.inference.daily_estimates import RegionEstimate, estimate_region
 from epihelm.report.estimate import Estimate
@@ -34,7 +34,7 @@ class _RegionOutput(NamedTuple):
 def estimate(
     data: Data,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
     previous: PathLike | None = None,

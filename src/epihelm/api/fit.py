@@ -11,7 +11,7 @@ from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.inference.smc.diagnostics import filter_diagnostics
 from epihelm.inference.smc.posterior import fit_filter
@@ -24,7 +24,7 @@ from epihelm.runtime.text import PathLike
 def fit(
     data: Data,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
     levels: Input | None = None,
@@ -69,10 +69,12 @@ def fit(
     arguments.executor.report("Fitting", 0, 1)
     posterior = fit_filter(known, seed)
     arguments.executor.report("Fitting", 1, 1)
+    summary, signal = posterior.summary(), posterior.observations.primary_signal
     result = Fit(
         region=known.series.region,
         until=known.until,
-        **posterior.summary()._asdict(),
+        **summary._asdict(),
+        category=known.trend(signal, summary.probability_of_growth),
         warnings=tuple(filter_diagnostics(posterior, known)),
         draws=posterior.draws(),
         diagnostics=pd.DataFrame(posterior.filtered.weights),

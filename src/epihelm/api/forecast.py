@@ -23,7 +23,7 @@ from epihelm.api._training import Training, read_training
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.data.regions.lookup import LocationIndex
 from epihelm.errors import InputError, quoted_list
@@ -66,7 +66,7 @@ class _RegionOutput(NamedTuple):
 def forecast(
     data: Data | Fit,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
     previous: PathLike | None = None,
@@ -119,7 +119,7 @@ def forecast(
     hub = None if hub_tasks is None else read_hub(hub_tasks, hub_model, hub_target)
     earlier = read_previous(arguments, assumed)
     inputs = read_inputs(arguments)
-    training = read_training(arguments, inputs, assumed, method_used)
+    training = read_training(arguments, inputs, assumed, method_used, last_date)
 
     contents = {
         "hub_tasks": hub_tasks and read_text(hub_tasks),
@@ -161,7 +161,18 @@ def forecast(
         if entry:
             result = _with_submission(result, entry, outputs)
         arguments.save(result)
+    if entry and last_date is None:
+        # Only now, because no file may depend on the day on which it is written.
+        result = replace(result, warnings=(*_closed_round(entry), *result.warnings))
     return result
+
+
+def _closed_round(entry: _HubRound) -> Iterator[str]:
+    if (deadline := max(task.deadline(entry.date) for task in entry.hub.tasks)) < dt.date.today():
+        yield (
+            f"The submission is for the round of {entry.date}, which closed on {deadline}. Give "
+            "newer data. To submit these to a later round, give today's date as --until."
+        )
 
 
 def _horizons(weeks: int | None) -> Sequence[int]:

@@ -5,7 +5,7 @@ import datetime as dt
 from epihelm.api._arguments import Arguments
 from epihelm.api._options import documents_options
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.report.inspection import Inspection, inspection
 
@@ -14,7 +14,7 @@ from epihelm.report.inspection import Inspection, inspection
 def inspect(
     data: Data,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     population: int | None = None,
     until: dt.date | str | None = None,

@@ -16,7 +16,7 @@ from epihelm.api._previous import read_previous
 from epihelm.data.delays import Days
 from epihelm.data.geojson import Rings, read_outlines
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.errors import InputError
@@ -53,7 +53,7 @@ _NOTABLE_SEASON_RATIO = 2
 def plan(
     data: Data | Fit | None = None,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
     previous: PathLike | None = None,

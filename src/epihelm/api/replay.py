@@ -18,12 +18,13 @@ from epihelm.api._options import documents_options
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.errors import InputError, pluralise
 from epihelm.evaluation.backtest import Origin
 from epihelm.evaluation.replay import WEEKS_AHEAD, RegionReplay, replay_region, score_table
 from epihelm.inference.region_data import RegionData
+from epihelm.report.regions import guess_warnings
 from epihelm.report.replay import Replay
 from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
 from epihelm.runtime.text import PathLike
@@ -39,7 +40,7 @@ _FEW_REPLAYS = 10
 def replay(
     data: Data,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
     levels: Input | None = None,
@@ -192,6 +193,7 @@ def _warnings(
     replays: list[RegionReplay],
     failures: list[str],
 ) -> Iterator[str]:
+    yield from guess_warnings((replayed.region, replayed.guesses) for replayed in replays)
     if not (inputs.levels or scenario.region.in_force):
         yield (
             f'No levels were given, so "{scenario.level_names[0]}" is taken to have held '

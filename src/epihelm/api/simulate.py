@@ -10,7 +10,7 @@ from epihelm.api._options import documents_options
 from epihelm.api._policies import read_policies
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
-from epihelm.data.options import Choices
+from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.errors import InputError
 from epihelm.policy.simulation import make_simulation
@@ -30,7 +30,7 @@ _DEFAULT_POPULATION = 1_000_000
 def simulate(
     data: Data | Fit | None = None,
     *,
-    region: str | None = None,
+    region: Regions | None = None,
     regions: Input | None = None,
     until: dt.date | str | None = None,
     levels: Input | None = None,

@@ -37,6 +37,8 @@ def as_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
         name: repair_undecodable(value) if isinstance(value, str) else value
         for name, value in flags.items()
     }
+    if regions := list(map(repair_undecodable, flags.get("region") or ())):
+        arguments["region"] = regions if len(regions) > 1 else regions[0]
     for name, example in (
         ("columns", "ROLE=NAME, such as date=Day"),
         ("where", "COLUMN=VALUE, such as pathogen=Influenza"),
@@ -47,7 +49,7 @@ def as_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _flag(name: str, option: Option, function_name: str) -> inspect.Parameter:
-    settings: dict[str, Any] = {"group": option.group, "negative": ()}
+    settings: dict[str, Any] = {"group": option.group or "Parameters", "negative": ()}
     if option.is_large:
         settings |= {"converter": partial(_parse_large_number, option.type), "metavar": "N"}
     if get_origin(option.type) is list:

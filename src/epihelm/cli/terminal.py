@@ -88,6 +88,7 @@ def show_inspection(inspection: "Inspection", as_csv: bool) -> None:
         sys.stdout.write(
             inspection.table.to_csv(index=False, lineterminator="\n", float_format="%.15g")
         )
+        sys.stderr.writelines(f"{warning}\n" for warning in inspection.warnings)
         return
     for line in inspection.text.split("\n"):
         say(line, hanging=" " * 16 if line.startswith(" ") else "  ")

@@ -1,6 +1,7 @@
 """The contents of a user's files, and the selection of one region's series from them."""
 
 import datetime as dt
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import PurePath
@@ -9,15 +10,22 @@ import pandas as pd
 
 from epihelm.data.clean.assemble import assemble
 from epihelm.data.clean.vintages import Extract
-from epihelm.data.notes import ENDS_EARLY, Note
-from epihelm.data.options import INDEX_ROLES
-from epihelm.data.parse.names import means_total, name_key
+from epihelm.data.notes import Guess, Note
+from epihelm.data.options import INDEX_ROLES, as_texts, quoted_word
+from epihelm.data.parse.names import bare_name, means_total, name_key
 from epihelm.data.regions.areas import BLANK, AreaPath
-from epihelm.data.regions.lookup import RegionQuery, locate, not_found
+from epihelm.data.regions.lookup import (
+    RegionNotFoundError,
+    RegionQuery,
+    locate,
+    near_twins,
+    not_found,
+)
 from epihelm.data.regions.metadata import RegionsTable
 from epihelm.data.schema.sheet import POPULATION, Sheet
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
+from epihelm.scenario.resolved import RegionMetadata
 
 UNNAMED = "Unnamed region"
 _STALE_DAYS = 14
@@ -31,6 +39,39 @@ class RegionSelection:
     known_as: RegionQuery | None  # its name and codes in the data, if they name regions
     paths: dict[int, AreaPath]  # by index of the sheet
     groups: frozenset[str] | None = None  # if set, only the groups with these name keys are read
+    # If several regions are added up. They then hold the paths, and this holds none.
+    members: tuple["RegionSelection", ...] = ()
+
+    @property
+    def each(self) -> tuple["RegionSelection", ...]:
+        """The regions that it is made of."""
+        return self.members or (self,)
+
+    def listed_in(self, table: RegionsTable, is_needed: bool = False) -> RegionMetadata:
+        """Its figures in a table of regions. If that lacks it: none, or an error if needed."""
+        try:
+            if self.members:
+                return table.total([one.known_as for one in self.members if one.known_as])
+            return table.metadata(self.known_as)
+        except RegionNotFoundError:
+            if is_needed:
+                raise
+            return RegionMetadata()
+
+    @classmethod
+    def of_all(cls, members: Sequence["RegionSelection"]) -> "RegionSelection":
+        """Several regions as one. Spellings of one region go by the first."""
+        if len(members) == 1:
+            return members[0]
+        if len({one.known_as.wider for one in members if one.known_as}) > 1:
+            members = [
+                replace(one, name=one.known_as.full_name if one.known_as else one.name)
+                for one in members
+            ]
+        names = {bare_name(one.name): one.name for one in reversed(members)}
+        name = " + ".join(dict.fromkeys(names[bare_name(one.name)] for one in members))
+        known_as = members[0].known_as if len(names) == 1 else RegionQuery(name)
+        return cls(name, known_as, {}, members=tuple(members))
 
 
 @dataclass(frozen=True)
@@ -49,17 +90,24 @@ class Dataset:
         """The names of the widest areas in all the sheets."""
         return list(dict.fromkeys(name for sheet in self.sheets for name in sheet.areas.regions))
 
-    @cached_property
+    @property
+    def first_date(self) -> dt.date:
+        return self._span[0]
+
+    @property
     def last_date(self) -> dt.date:
-        """The last date of any row of counts."""
-        dates = (
+        return self._span[1]
+
+    @cached_property
+    def _span(self) -> tuple[dt.date, dt.date]:
+        """The first and last date of any row of counts."""
+        dates = [
             count.rows.dates
             for sheet in self.sheets
             for count in sheet.counts
-            if count.meaning != POPULATION
-        )
-        last: dt.date = max(days.max() for days in dates if days.size).item()
-        return last
+            if count.meaning != POPULATION and count.rows.dates.size
+        ]
+        return min(days.min() for days in dates).item(), max(days.max() for days in dates).item()
 
     @property
     def labelled_disease(self) -> str | None:
@@ -122,7 +170,8 @@ class Dataset:
         """The labels of the region's groups, such as age bands, by name key, without totals."""
         labels = (
             label
-            for index, path in selection.paths.items()
+            for member in selection.each
+            for index, path in member.paths.items()
             for part in self.sheets[index].areas.within(path)
             for label in self.sheets[index].areas.groups(part)
         )
@@ -153,12 +202,12 @@ class Dataset:
         return dict(zip(pd.DatetimeIndex(latest.index).date, latest.dt.date, strict=True))
 
     def select_region(
-        self, region: str | None, table: RegionsTable | None = None
+        self, region: str | Sequence[str] | None, table: RegionsTable | None = None
     ) -> RegionSelection:
-        """Select a region by name or code, or the only region if `region` is None.
+        """Select a region by name or code, several as one, or the only one if `region` is None.
 
         A name that the data lack is translated through the regions `table`. Raises `InputError` if
-        the region is unknown or ambiguous.
+        a region is unknown or ambiguous.
         """
         if region is None:
             if selection := self.sole_region():
@@ -167,15 +216,26 @@ class Dataset:
                 f"{self.source}: there are {len(self.regions):,} regions here: "
                 f"{quoted_list(self.regions, 8)}. Choose one with --region."
             )
-        query = RegionQuery(str(region))
-        match = self._find(query)
-        if self.regions and not match:
-            alias = table.known_as(query) if table else None
-            if not (match := self._find(alias) if alias else None):
-                raise not_found(self.source, query, [sheet.areas for sheet in self.sheets])
-        for sheet in self.sheets:
-            _refuse_region_in_unused_column(sheet, query)
-        return self._select(match or query)
+        members: list[RegionSelection] = []
+        for name in as_texts(region):
+            member = self._select(self._named(RegionQuery(name), table))
+            if any(member.paths == other.paths and self.regions for other in members):
+                continue
+            if shared := next((one for one in members if _overlap(one, member)), None):
+                raise InputError(
+                    f"{self.source}: {shared.name!r} and {member.name!r} have rows in common, so "
+                    "they cannot be added up. Give only one of them to --region."
+                )
+            members.append(member)
+        return RegionSelection.of_all(members)
+
+    def _named(self, query: RegionQuery, table: RegionsTable | None) -> RegionQuery:
+        if (match := self._find(query)) or not self.regions:
+            return match or query
+        alias = table.known_as(query) if table else None
+        if match := self._find(alias) if alias else None:
+            return match
+        raise not_found(self.source, query, [sheet.areas for sheet in self.sheets])
 
     def _find(self, query: RegionQuery) -> RegionQuery | None:
         """The region's name and codes in the first sheet that has it."""
@@ -199,55 +259,85 @@ class Dataset:
         has_rates = any(extract.count.meaning.per_people for extract in extracts)
         population = self._population(selection) if has_rates else None
         series = assemble(selection.name, self.source, extracts, until, population)
-        notes = list(self.notes)
-        if len(parts := max((extract.parts for extract in extracts), key=len)) > 1:
-            names = quoted_list((", ".join(labels) for labels in parts.values()), 4)
-            notes.append(f"The counts are gathered from the rows for {names}.")
-        if selection.known_as and not all(sheet.areas.depth for sheet in self.sheets):
-            notes.append(f"Rows that name no region are all taken to be about {selection.name}.")
-        sheets_without_region = [
-            sheet for index, sheet in enumerate(self.sheets) if index not in selection.paths
-        ]
-        if sheets_without_region:
-            names = quoted_list((short_name(sheet.name) for sheet in sheets_without_region), 4)
-            notes.append(f"There are no rows for this region in {names}.")
+        notes = [*self.notes, *self._gathering(selection, extracts), *self._near_twins(selection)]
+        notes += self.regions_table.guesses if self.regions_table else ()
         general = [Note(None, text) for text in notes]
         if until is None and (days := (self.last_date - series.last_date).days) >= _STALE_DAYS:
             text = (
                 f"The counts for {selection.name} end on {series.last_date}, {days} days before "
                 "the last in the data. Any estimate is for that date, and may be out of date."
             )
-            general.append(Note(None, text, ENDS_EARLY))
+            general.append(Note(None, Guess(text), "ends early"))
         return replace(series, notes=(*general, *series.notes))
 
+    def _gathering(self, selection: RegionSelection, extracts: list[Extract]) -> Iterator[str]:
+        """Notes on which rows make up the region."""
+        if selection.members:
+            names = quoted_list(one.name for one in selection.members)
+            yield f"The counts of {names} are added up."
+        elif len(parts := max((extract.parts for extract in extracts), key=len)) > 1:
+            names = quoted_list((", ".join(labels) for labels in parts.values()), 4)
+            yield f"The counts are gathered from the rows for {names}."
+        if selection.known_as and (bare := [one for one in self.sheets if not one.areas.depth]):
+            text = f"Rows that name no region are all taken to be about {selection.name}."
+            # Some other column may name theirs, in words that are not known.
+            doubtful = [
+                header for one in bare for header in (*one.labels, *one.used.get("groups", ()))
+            ]
+            remedy = f"If {quoted_list(doubtful, 3)} names regions, give --column region=NAME."
+            yield Guess(f"{text} {remedy}") if doubtful else text
+        found_in = {index for member in selection.each for index in member.paths}
+        if without := [one for index, one in enumerate(self.sheets) if index not in found_in]:
+            names = quoted_list((short_name(sheet.name) for sheet in without), 4)
+            yield f"There are no rows for this region in {names}."
+
+    def _near_twins(self, selection: RegionSelection) -> Iterator[str]:
+        own = [member.known_as for member in selection.each if member.known_as]
+        read = {path[-1] for member in selection.each for path in member.paths.values() if path}
+        twins = {
+            twin.name: twin.full_name
+            for sheet in self.sheets
+            for region in own
+            for twin in near_twins(sheet.areas, region)
+            if twin.name not in read
+        }
+        if twins:
+            flags = (
+                f"--region {quoted_word(name)}"
+                for name in (*(one.full_name for one in own), *twins.values())
+            )
+            yield Guess(
+                f"The rows for {quoted_list(twins)} are taken to be about another region than "
+                f"{selection.name!r}, and are left out. If it is the same, give {' '.join(flags)}."
+            )
+
     def _population(self, selection: RegionSelection) -> float | None:
-        table, region = self.regions_table, selection.known_as
-        is_listed = table and (region is None or table.known_as(region))
-        return self.population or (
-            table.metadata(region).population if table and is_listed else None
-        )
+        table = self.regions_table
+        return self.population or (selection.listed_in(table).population if table else None)
 
     def _extracts(self, selection: RegionSelection) -> list[Extract]:
-        """Each count of each sheet, restricted to the selected region and groups."""
+        """Each count of each sheet, restricted to the selected regions and groups."""
         extracts = []
-        for index, path in selection.paths.items():
-            sheet = self.sheets[index]
-            parts = sheet.areas.within(path)
-            if keys := selection.groups:
-                kept = (part for part in parts if keys & {*map(name_key, sheet.areas.groups(part))})
-                parts = {part: parts[part] for part in kept}
-            extracts += [Extract(sheet, count, path, parts) for count in sheet.counts if parts]
+        for member in selection.each:
+            name = member.name if selection.members else ""
+            for index, path in member.paths.items():
+                sheet = self.sheets[index]
+                parts = sheet.areas.within(path)
+                if keys := selection.groups:
+                    groups = {part: set(map(name_key, sheet.areas.groups(part))) for part in parts}
+                    parts = {part: parts[part] for part in parts if keys & groups[part]}
+                extracts += [
+                    Extract(sheet, count, path, parts, name) for count in sheet.counts if parts
+                ]
         return extracts
 
 
-def _refuse_region_in_unused_column(sheet: Sheet, query: RegionQuery) -> None:
-    """Raise if the region's name appears in a column that was not read as regions."""
-    for header, names in sheet.unused.items():
-        if query.key in names and not query.key.isdigit():
-            raise InputError(
-                f"{sheet.name}: {query.name!r} stands under {header!r}, which is not known as a "
-                f'column of regions. Give --column region="{header}".'
-            )
+def _overlap(one: RegionSelection, other: RegionSelection) -> bool:
+    """Whether, in some sheet, one of two regions lies within the other."""
+    pairs = (
+        (path, other.paths[index]) for index, path in one.paths.items() if index in other.paths
+    )
+    return any(path[: len(another)] == another[: len(path)] for path, another in pairs)
 
 
 def short_name(name: str) -> str:

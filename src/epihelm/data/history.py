@@ -1,11 +1,12 @@
 """Reading a history: past seasons of one disease, as counts, rates or an index of any scale."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
 
 import pandas as pd
 
+from epihelm.data import limits
 from epihelm.data.dataset import Dataset
 from epihelm.data.io.formats import Input, as_list, read_tables
 from epihelm.data.io.sources import table_files
@@ -21,13 +22,14 @@ _ANY_LEVEL = "wastewater"
 _ANY_POPULATION = 1e8
 
 
-def each_history(given: Input | Sequence[Input]) -> Iterator[Input]:
+def each_history(given: Input | Sequence[Input]) -> list[Input]:
     """The histories that were given. Each table in a folder is one."""
+    histories: list[Input] = []
     for one in as_list(given):
-        if isinstance(one, pd.DataFrame) or not Path(one).is_dir():
-            yield one
-        else:
-            yield from table_files(Path(one)) or [Path(one)]
+        is_folder = not isinstance(one, pd.DataFrame) and Path(one).is_dir()
+        histories += (is_folder and table_files(Path(str(one)))) or [one]
+        limits.require_within("--history", len(histories), limits.MAX_FILES, "files")
+    return histories
 
 
 def read_history(given: Input, options: ReadOptions) -> Dataset | None:

@@ -7,10 +7,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-# The topic of the note that no vintage was old enough, so that later revisions were used.
-LATER_VINTAGE = "later vintage"
-# The topic of the note that a region's counts end well before the other regions' do.
-ENDS_EARLY = "ends early"
+
+class Guess(str):
+    """A note on a reading that the file does not settle, and that bears on the answer.
+
+    Every command prints these among its warnings. Where the evidence is weak, the reader refuses.
+    """
+
+    __slots__ = ()
 
 
 class Note(NamedTuple):
@@ -21,7 +25,7 @@ class Note(NamedTuple):
     topic: str = ""  # a long run of notes on one topic is abridged
 
     def __str__(self) -> str:
-        return f"{self.date}: {self.text}" if self.date else self.text
+        return f"{self.date}: {self.text}" if self.date else str(self.text)
 
 
 def dated(when: Any, text: str, topic: str = "") -> Note:
@@ -53,6 +57,14 @@ def format_notes(notes: Iterable[Note], max_per_topic: int = 10) -> list[str]:
     return lines
 
 
+def guesses_among(notes: Iterable[Note]) -> tuple[str, ...]:
+    """The guesses as warnings, with only the last on each topic in full."""
+    guessed = (note for note in notes if isinstance(note.text, Guess))
+    return tuple(map(Guess, format_notes(guessed, max_per_topic=1)))
+
+
 def format_number(value: float) -> str:
-    """Format a number with thousands separators and at most two decimals."""
+    """A number with thousands separators, and two decimals or three significant digits."""
+    if abs(value) < 1:
+        return f"{value:z.3g}"
     return f"{value:,.2f}".rstrip("0").removesuffix(".")

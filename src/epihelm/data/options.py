@@ -37,7 +37,15 @@ COUNT_ROLES = (
     *(f"{kind}_{role}" for role in (*INCIDENCE_ROLES, "recovered") for kind in (NEW, TOTAL)),
     *(f"{kind}_{role}" for role in INCIDENCE_ROLES for kind in (ROLLING_WEEK, RATE)),
 )
-ROLES = ("date", "region", "place", "population", "as_of", *COUNT_ROLES)
+# These name the same column as a plainer role does, and also settle how it is read.
+WEEK_NUMBER, WEEK_STARTING, WEEK_ENDING = "week", "week_starting", "week_ending"
+KNOWN_ON, ADDED_ON = "known_on", "added_on"
+_VARIANTS = {"date": (WEEK_NUMBER, WEEK_STARTING, WEEK_ENDING), "as_of": (KNOWN_ON, ADDED_ON)}
+OTHER_ROLES = (
+    "date", *_VARIANTS["date"], "year", "month", "as_of", *_VARIANTS["as_of"],
+    "region", "place", "population",
+)  # fmt: skip
+ROLES = (*OTHER_ROLES, *COUNT_ROLES)
 
 DAY_FIRST, MONTH_FIRST, ISO_WEEKS, MMWR_WEEKS = DATE_FORMATS = (
     "day-first",
@@ -50,6 +58,8 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 # For each role or column, one name or several.
 Choices = Mapping[str, str | Sequence[str]]
+# A region, or several that are added up.
+Regions = str | Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,7 @@ class ReadOptions:
     sheet: str | None = None
     where: Choices = field(default_factory=dict)  # column to the labels of the rows to read
     disease: str | None = None  # as `schema.diseases` names it. The counts of others are left out.
+    regions: tuple[str, ...] = ()  # that are asked for. Any column that has one holds regions.
 
     def __post_init__(self) -> None:
         for flag, value, choices in (
@@ -71,18 +82,29 @@ class ReadOptions:
         ):
             if value is not None and value not in choices:
                 raise InputError(f"{flag} does not know {value!r}. {suggest(value, choices)}")
-        for role in self.columns.keys() - COUNT_ROLES:
+        for role in OTHER_ROLES:
             if len(self.names(role)) > 1:
                 raise InputError(f"--column names two columns for {role}. Give one.")
 
     def names(self, role: str) -> list[str]:
-        """The names that --column gives for a role."""
-        return [name for name in as_texts(self.columns.get(role, ())) if name]
+        """The names that --column gives for a role, or for a variant of it."""
+        roles = (role, *_VARIANTS.get(role, ()))
+        return [name for one in roles for name in as_texts(self.columns.get(one, ())) if name]
+
+    def variant(self, role: str) -> str | None:
+        """The variant of a role that --column gives, such as week_ending for the date."""
+        return next(filter(self.names, _VARIANTS[role]), None)
 
     @property
     def named(self) -> list[tuple[str, str]]:
         """Each role and name that --column gives."""
         return [(role, name) for role in self.columns for name in self.names(role)]
+
+    @property
+    def typed_names(self) -> list[str]:
+        """The headers, labels and regions that the user expects to be in the file."""
+        labels = (label for given in self.where.values() for label in as_texts(given))
+        return [*(name for _, name in self.named), *self.where, *labels, *self.regions]
 
     def leaves_out(self, role: str) -> bool:
         return role in self.columns and not self.names(role)
@@ -95,9 +117,13 @@ def as_texts(given: object) -> list[str]:
 
 
 def flag_text(flag: str, key: str, value: str) -> str:
-    """A flag such as --where as it should be typed, with quotes where a shell needs them."""
-    pair = f"{key}={value}"
-    return f"{flag} {pair}" if re.fullmatch(r"[\w=.+/-]+", pair) else f'{flag} "{pair}"'
+    """A flag such as --where as it should be typed."""
+    return f"{flag} {quoted_word(f'{key}={value}')}"
+
+
+def quoted_word(text: str) -> str:
+    """The text with quotes where a shell needs them."""
+    return text if re.fullmatch(r"[\w=.+/-]+", text) else f'"{text}"'
 
 
 def split_role(name: str) -> tuple[str, str | None]:

@@ -9,7 +9,7 @@ from epihelm.data import limits
 from epihelm.data.dataset import Dataset
 from epihelm.data.io.formats import FRAME_NAME, Input, as_list, read_tables
 from epihelm.data.io.table import NoTableError, Table
-from epihelm.data.options import ReadOptions, as_texts
+from epihelm.data.options import Choices, ReadOptions, as_texts
 from epihelm.data.parse.names import header_key, name_key
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.detect import ColumnRoles
@@ -37,11 +37,11 @@ def read_dataset(data: Data, options: ReadOptions) -> Dataset:
     reader = _Reader(options)
     failures = [failure for given in inputs if (failure := reader.read(given))]
     if failures and not reader.sheets and isinstance(failures[0], _NoRowsPickedError):
-        raise InputError(str(failures[0]))
+        raise reader.refusal(str(failures[0]))
     reader.require_named_columns(source)
     # A file without counts is allowed if --column took its count from another file.
     if failures and not (reader.sheets and options.columns):
-        raise InputError(str(failures[0]))
+        raise reader.refusal(str(failures[0]))
     refuse_several_diseases(reader.sheets)
     notes = []
     if reader.skipped and not options.sheet:
@@ -58,11 +58,12 @@ class _Reader:
     skipped: list[str] = field(default_factory=list)
     headers: dict[str, None] = field(default_factory=dict)
     matched: set[str] = field(default_factory=set)  # the names in --column that were found
+    code_page: str | None = None  # that was guessed for a table
 
     def read(self, given: Input) -> NoTableError | None:
         """Add the sheets of one file or folder. If it has none, return the reason."""
         sheets_before, reasons = len(self.sheets), []
-        for table in read_tables(given, self._is_known):
+        for table in read_tables(given, self._is_known, expected=self.options.typed_names):
             try:
                 self._add(table)
             except NoTableError as reason:
@@ -75,29 +76,41 @@ class _Reader:
         labels = {header_key(count.header) for sheet in self.sheets for count in sheet.counts}
         for name in self.options.where:
             if self.headers and header_key(name) not in map(header_key, self.headers):
-                raise InputError(
+                raise self.refusal(
                     f"{source}: there is no column {name!r} for --where. "
                     f"{suggest(name, self.headers)}"
                 )
         for role, name in self.options.named:
             if self.headers and name not in self.matched and header_key(name) not in labels:
-                raise InputError(
+                raise self.refusal(
                     f"{source}: there is no column {name!r} for --column {role}. "
                     f"{suggest(name, self.headers)}"
                 )
+
+    def refusal(self, message: str) -> InputError:
+        """The error, which says so if a wrong code page may be its cause."""
+        if self.code_page:
+            message += (
+                f" The file's encoding is not Unicode, and was taken to be {self.code_page}. If "
+                "its names look garbled, type them as they should be in --column, which settles "
+                "the encoding, or save it as UTF-8."
+            )
+        return InputError(message)
 
     def _add(self, table: Table | NoTableError) -> None:
         if isinstance(table, NoTableError):
             raise table
         roles, sheet = ColumnRoles(table, self.options), self.options.sheet
         self.headers |= dict.fromkeys(table.headers)
+        if not all(map(str.isascii, table.headers)):
+            self.code_page = self.code_page or table.code_page
         for _, name in self.options.named:
             if roles.find(name) is not None or roles.is_called(name):
                 self.matched.add(name)
         if sheet and not roles.is_called(sheet):
             raise NoTableError(f"{table.name}: this is not the sheet {sheet!r}. Check --sheet.")
-        if self.options.where:
-            roles = ColumnRoles(_picked_rows(roles), self.options)
+        if where := _usual_choices(roles) | dict(self.options.where):
+            roles = ColumnRoles(_picked_rows(roles, where), self.options)
         if self.options.disease:
             roles = ColumnRoles(rows_of_disease(roles), self.options)
         self.sheets.append(read_sheet(roles))
@@ -107,10 +120,17 @@ class _Reader:
         return vocabulary.is_known(header) or header_key(header) in map(header_key, named)
 
 
-def _picked_rows(roles: ColumnRoles) -> Table:
-    """The rows that --where picks. A column that this table lacks picks them all."""
+def _usual_choices(roles: ColumnRoles) -> dict[str, str | Sequence[str]]:
+    """The rows that the table's layout reads, in the columns on which --where is silent."""
+    chosen = set(map(header_key, roles.options.where))
+    usual = roles.layout.where.items() if roles.layout else ()
+    return {name: label for name, label in usual if header_key(name) not in chosen}
+
+
+def _picked_rows(roles: ColumnRoles, where: Choices) -> Table:
+    """The rows with these labels. A column that this table lacks picks them all."""
     table = roles.table
-    for name, given in roles.options.where.items():
+    for name, given in where.items():
         if (column := roles.find(name)) is None:
             continue
         cells, keys = table.cells(column), set[str]()
@@ -119,9 +139,11 @@ def _picked_rows(roles: ColumnRoles) -> Table:
             matches = {text for text in cells.texts if text.casefold() == label.casefold()}
             matches = matches or {text for text in cells.texts if name_key(text) == name_key(label)}
             if not matches:
+                advice = f"as --where asks. {suggest(label, filter(None, cells.texts))}"
+                if name not in roles.options.where:
+                    advice = "which are the rows to read in this layout. Export those."
                 raise _NoRowsPickedError(
-                    f"{table.name}: no row has {label!r} under {table.headers[column]!r}, as "
-                    f"--where asks. {suggest(label, filter(None, cells.texts))}"
+                    f"{table.name}: no row has {label!r} under {table.headers[column]!r}, {advice}"
                 )
             keys |= matches
         table = table.take(cells.where(keys.__contains__))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from epihelm.data.notes import Note
+from epihelm.data.notes import Note, guesses_among
+from epihelm.runtime.arrays import Floats
 
 
 class Triangles(NamedTuple):
@@ -41,6 +42,8 @@ class Series:
     indexes: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     disease: str | None = None  # if the data name it
     triangles: dict[str, Triangles] = field(default_factory=dict)  # of the counts with vintages
+    # Of the indexes with vintages: how recent levels have changed since they were first reported.
+    log_revisions: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def first_date(self) -> dt.date:
@@ -49,6 +52,11 @@ class Series:
     @property
     def last_date(self) -> dt.date:
         return self.dates[-1].date()
+
+    @property
+    def guesses(self) -> tuple[str, ...]:
+        """What any result from these counts must warn of."""
+        return guesses_among(self.notes)
 
     def prevalence_of(self, role: str) -> "pd.Series[float]":
         """A prevalence by date, which is empty if the data lack it."""

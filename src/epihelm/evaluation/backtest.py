@@ -35,6 +35,7 @@ class PastForecast(NamedTuple):
     quantiles: pd.DataFrame
     benchmarks: list[pd.DataFrame]  # their quantiles of the same targets, with a `model` column
     weights: dict[str, float]  # of the forecasters in it
+    guesses: tuple[str, ...]  # in reading its data
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,12 @@ def forecast_from_origin(
                 others.append(table[table["target"].isin(targets)].assign(model=name))
         outcomes.append(
             PastForecast(
-                data.series.region, data.population is not None, ours, others, prediction.weights
+                data.series.region,
+                data.population is not None,
+                ours,
+                others,
+                prediction.weights,
+                data.series.guesses,
             )
         )
     return outcomes

@@ -50,6 +50,8 @@ class RegionReplay(NamedTuple):
 
     rows: list[dict[str, Any]]  # for each quantity, horizon and model that can be scored
     assumes_capacity: bool
+    region: str
+    guesses: tuple[str, ...]  # in reading its data, then and later
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,9 @@ def replay_region(data: RegionData, later: RegionData, seed: int) -> RegionRepla
                 )
                 overflow = _overflow(samples, observed, capacity) if name == PEAK else {}
                 rows.append(unit | {"model": model} | _scores(mean, samples, observed) | overflow)
-    return RegionReplay(rows, scenario.source("region.capacity") == ASSUMED)
+    is_assumed = scenario.source("region.capacity") == ASSUMED
+    guesses = (*data.series.guesses, *later.series.guesses)
+    return RegionReplay(rows, is_assumed, data.series.region, guesses)
 
 
 def score_table(replays: list[RegionReplay]) -> pd.DataFrame:

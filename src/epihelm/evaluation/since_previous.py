@@ -145,10 +145,10 @@ def _read_triggers(plan: PreviousPlan, data: RegionData) -> TriggerReading | Non
     rule, scenario = plan.rule, plan.scenario
     if not isinstance(rule, TriggerRule):
         return None
-    observations, signal = observations_to_fit(data), rule.indicator
-    if (weeks := observations.last_two_reported(signal)) is None:
+    signal = rule.indicator
+    if (report := observations_to_fit(data).latest_report(signal)) is None:
         return None
-    before, latest = observations.weekly_counts(signal)[list(weeks)]
+    before, latest = np.array(report.week_before), np.array(report.value)
     population = data.population or scenario.region.population or np.nan
     value = float(projected(latest, before, rule.look_ahead_weeks, SIGNALS[signal].is_index))
     value *= 1 if SIGNALS[signal].is_index else PER_100K / population
@@ -156,7 +156,7 @@ def _read_triggers(plan: PreviousPlan, data: RegionData) -> TriggerReading | Non
     in_force = level_number(
         scenario, data.scenario.region.in_force or plan.level, "The level in force"
     )
-    date, compiled = observations.end_of(weeks[-1]), compile_rule(rule, scenario)
+    date, compiled = report.date, compile_rule(rule, scenario)
     is_new = date > plan.count_dates.get(signal, dt.date.min)
     level = in_force
     if is_new:  # Otherwise the last plan has answered this count already.
@@ -198,6 +198,6 @@ def _revisions(counts: RecentCounts, data: RegionData) -> tuple[Revision, ...]:
         revisions += [
             Revision(signal, end, before, now)
             for end, before, now in zip(ends, counts[signal].values(), values, strict=True)
-            if np.isfinite(now) and not np.isclose(before, now, rtol=1e-8)
+            if np.isfinite(now) and not np.isclose(before, now, rtol=1e-8, atol=0)
         ]
     return tuple(revisions)

@@ -17,6 +17,7 @@ from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import Posterior, fit_filter
 from epihelm.markov.stratify import Geography
 from epihelm.runtime.arrays import Floats
+from epihelm.runtime.rounding import round_keeping_digits
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
@@ -29,14 +30,13 @@ class Snapshot:
         size: The number of regions.
         read: Gives the data of the region with an index, or raises `InputError`.
         metapopulation: If the regions are the places of a larger one: its data, and how they meet.
-        training: Gives all the regions' weekly values and any histories, with the scenario. It
-            gives no values if they span fewer weeks than its argument.
+        training: Gives all the regions' weekly values and any histories, with the scenario.
     """
 
     size: int
     read: Callable[[int], RegionData]
     metapopulation: tuple[RegionData, Geography] | None = None
-    training: Callable[[int], tuple[list[Panel], Scenario]] | None = None
+    training: Callable[[], tuple[list[Panel], Scenario]] | None = None
 
     def readable(self) -> dict[str, Series]:
         """Each region's series by its name, without those that cannot be read."""
@@ -68,11 +68,11 @@ class Prediction(ABC):
             # Sorting first is faster than letting NumPy partition at so many levels.
             values = np.quantile(np.sort(samples), levels, axis=1).T
             values = values.clip(0, 100 if SIGNALS[signal].is_percent else None)
-            quantiles[signal] = (
-                values
-                if self.decimals is None
-                else values.round(self.decimals + 2 * SIGNALS[signal].is_index)
-            )
+            if self.decimals is not None and SIGNALS[signal].is_index:
+                values = round_keeping_digits(values, self.decimals + 2)
+            elif self.decimals is not None:
+                values = values.round(self.decimals)
+            quantiles[signal] = values
         return quantiles
 
     @property
@@ -98,6 +98,12 @@ class Forecaster(ABC):
     name: ClassVar[str]
     pools_regions: ClassVar[bool] = False
     uses_training: ClassVar[bool] = False
+
+    def may_learn_from(
+        self, first: dt.date, last: dt.date, series: int, scenario: Scenario
+    ) -> bool:
+        """False if it would make no use of so many series between these dates."""
+        return self.uses_training
 
     @abstractmethod
     def prepare(self, snapshot: Snapshot, seed: int) -> Callable[[int], Prediction]:

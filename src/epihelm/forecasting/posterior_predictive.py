@@ -9,6 +9,7 @@ import numpy as np
 
 from epihelm.errors import InputError
 from epihelm.forecasting.forecaster import Forecaster, Prediction, Snapshot
+from epihelm.forecasting.targets import observed_values
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS, Hyperparameters
 from epihelm.inference.smc.observation_model import ObservationModel, share_severity_shift
@@ -18,6 +19,10 @@ from epihelm.inference.spatial import place_filter
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats
 from epihelm.signals import SIGNALS, WEEK
+
+# The mean size of the change in a week's log after its first report, in the CDC's hubs' vintages of
+# emergency visits and of admissions. This counts as so many weeks of a region's own.
+_INDEX_REVISION, _COUNT_REVISION, _PRIOR_WEEKS = 0.06, 0.11, 3
 
 
 @dataclass(frozen=True)
@@ -71,8 +76,8 @@ class PosteriorPredictive(Prediction):
                 if signal == CASES:
                     expected += filtered.false_positives[-1]
                 rng = make_rng(self.seed, StreamId.FORECAST_OBSERVATIONS, position, ahead % 2**16)
-                if (nowcast := self._nowcast(signal, ahead, rng)) is not None:
-                    weeks.append(nowcast)
+                if (revised := self._once_revised(signal, ahead, rng)) is not None:
+                    weeks.append(revised)
                     continue
                 model = models_by_week[max(math.ceil(ahead / WEEK), 0)][signal]
                 reported, share_left = self._week_under_way(signal, ahead)
@@ -81,18 +86,33 @@ class PosteriorPredictive(Prediction):
             samples[signal] = observations.as_published(signal, np.array(weeks))
         return samples
 
-    def _nowcast(self, signal: str, days_ahead: int, rng: np.random.Generator) -> Floats | None:
-        """Samples of a week that is reported, if vintages show how it will be revised."""
-        observations = self.fitted.observations
-        week = observations.weeks - 1 + days_ahead // WEEK
-        if signal not in observations.nowcasts or days_ahead > 0 or days_ahead % WEEK or week < 0:
-            return None
-        count, sd = (
-            observations.weekly_counts(signal)[week],
-            observations.nowcasts[signal].log_sds[week],
+    def _once_revised(
+        self, signal: str, days_ahead: int, rng: np.random.Generator
+    ) -> Floats | None:
+        """Samples of a week that is already reported. None for any other week."""
+        observations, series = self.fitted.observations, self.data.series
+        week, size = (
+            observations.weeks - 1 + days_ahead // WEEK,
+            self.fitted.filtered.particles.size,
         )
-        size = self.fitted.filtered.particles.size
-        return None if np.isnan(count) else count * rng.lognormal(0, sd, size)
+        if days_ahead > 0:
+            return None
+        if nowcast := observations.nowcasts.get(signal):
+            if days_ahead % WEEK or week < 0:
+                return None
+            count = observations.weekly_counts(signal)[week]
+            return (
+                None if np.isnan(count) else count * rng.lognormal(0, nowcast.log_sds[week], size)
+            )
+        end = observations.last_date + dt.timedelta(days_ahead)
+        (reported,) = observed_values(series, signal, [end])
+        if not reported >= 0:
+            return None
+        own = np.abs(series.log_revisions.get(signal, []))
+        usual = _INDEX_REVISION if SIGNALS[signal].is_index else _COUNT_REVISION
+        scale = (own.sum() + _PRIOR_WEEKS * usual) / (len(own) + _PRIOR_WEEKS)
+        samples: Floats = reported * np.exp(rng.laplace(0, scale, size))
+        return samples * observations.events_per_unit.get(signal, 1)
 
     def _week_under_way(self, signal: str, days_left: int) -> tuple[float, float]:
         """What is already reported of a week, and the share that its other weekdays usually add."""

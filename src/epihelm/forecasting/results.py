@@ -50,6 +50,7 @@ class RegionForecast:
         title: The region as a reader knows it.
         course: For a seasonal disease its peak, and for a small outbreak its final size.
         probability_of_growth: The probability that today's Rt is above 1.
+        category: The trend in words, as `RegionEstimate` has it.
         forecasters: The weight of each forecaster in the forecast.
     """
 
@@ -66,6 +67,7 @@ class RegionForecast:
     title: str = field(default="", repr=False)
     course: SeasonPeak | FinalSize | None = field(default=None, repr=False)
     probability_of_growth: float = field(repr=False, kw_only=True)
+    category: str = field(default="", repr=False, kw_only=True)
     forecasters: dict[str, float] = field(repr=False, kw_only=True)
 
 
@@ -108,6 +110,7 @@ def forecast_region(
         course=course,
         forecasters=prediction.weights,
         probability_of_growth=summary.probability_of_growth,
+        category=data.trend(posterior.observations.primary_signal, summary.probability_of_growth),
     )
 
 

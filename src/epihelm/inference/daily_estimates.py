@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epihelm.data.notes import ENDS_EARLY, LATER_VINTAGE, format_notes
+from epihelm.data.notes import format_notes
 from epihelm.data.series import Series
 from epihelm.errors import InputError
 from epihelm.inference.nowcast import MAX_LAG_DAYS, completeness, sample_final_counts
@@ -23,7 +23,7 @@ from epihelm.inference.smc.daily_counts import (
 from epihelm.inference.smc.daily_filter import DailyFilter, DayEstimate, events_each
 from epihelm.inference.smc.diagnostics import right_truncation_warning
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL
-from epihelm.inference.trend import NOT_ESTIMATED, probability_of_growth, trend_category
+from epihelm.inference.trend import probability_of_growth
 from epihelm.markov import delays
 from epihelm.markov.priors import sample_shares
 from epihelm.rng.streams import StreamId, make_rng
@@ -36,7 +36,6 @@ _LEVELS = list(CREDIBLE_INTERVAL.values())
 # A day is provisional while the counts show less than this share of what its infections will add.
 _MIN_SHARE_SEEN = 0.5
 # With fewer events than this in two weeks and in two generations, no trend is named.
-_MIN_RECENT_EVENTS = 5
 _RECENT_DAYS = 4 * WEEK
 _IMPLAUSIBLE_RT = 12
 
@@ -112,11 +111,6 @@ def estimate_region(data: RegionData, seed: int, title: str) -> RegionEstimate:
             tables.append(nowcast_counts(series, name, last_date, today, scenario, seed))
 
     probability = probability_of_growth(history.recent[counts.dates[-1]].reproduction_number)
-    recent_days = round(max(2 * WEEK, 2 * illness.generation_days))
-    is_thin = (
-        np.nansum(counts.counts[-recent_days - (today - min(today, last_date)).days :])
-        < _MIN_RECENT_EVENTS
-    )
     return RegionEstimate(
         region=series.region,
         until=today,
@@ -124,7 +118,7 @@ def estimate_region(data: RegionData, seed: int, title: str) -> RegionEstimate:
         reproduction_number=dict(zip(ENDS, rt[-1].tolist(), strict=True)),
         growth_rate=dict(zip(ENDS, growth[-1].tolist(), strict=True)),
         probability_of_growth=probability,
-        category=NOT_ESTIMATED if is_thin else trend_category(probability),
+        category=data.trend(signal, probability),
         provisional_from=counts.dates[min((~is_provisional).sum(), len(rt) - 1)].date(),
         generation_time=dict(zip(("mean", "sd"), delays.mean_and_sd(generation), strict=True)),
         report_delay=dict(zip(("mean", "sd"), delays.mean_and_sd(delay), strict=True)),
@@ -241,6 +235,7 @@ def _warnings(data: RegionData, counts: DailyCounts, history: _History) -> Itera
     series, signal, label = data.series, counts.signal, signal_label(counts.signal)
     today = counts.dates[-1].date()
     recent = today - dt.timedelta(_RECENT_DAYS)
+    yield from series.guesses
     if not data.scenario.fit.incomplete_days:
         yield from right_truncation_warning(series, signal)
     if history.restarts:
@@ -257,6 +252,5 @@ def _warnings(data: RegionData, counts: DailyCounts, history: _History) -> Itera
             "may be shorter here, many cases may share one source, or testing was catching up."
         )
     yield from format_notes((note for note in counts.notes if note.date and note.date > recent), 2)
-    yield from (str(note) for note in series.notes if note.topic in (ENDS_EARLY, LATER_VINTAGE))
     if signal in SIGNALS and SIGNALS[signal].quantity == "deaths":
         yield "Deaths show the spread of about a month ago. Since then, Rt is a guess."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from epihelm.data.notes import format_notes
+from epihelm.data.notes import Guess, format_notes
 from epihelm.errors import InputAdvice, pluralise
 from epihelm.inference.least_squares.diagnostics import least_squares_diagnostics
 from epihelm.inference.least_squares.fit_algorithm1 import LeastSquaresFit
@@ -94,6 +94,7 @@ def least_squares_warnings(
     if any(start > fit.training.first_date for start in data.levels):
         assumed.append("This method takes the last of --levels as in force on all training days.")
     return [
+        *data.series.guesses,
         *assumed,
         *least_squares_diagnostics(fit),
         *_odd_training_data(fit, data),
@@ -104,9 +105,8 @@ def least_squares_warnings(
 def _odd_training_data(fit: LeastSquaresFit, data: RegionData) -> list[str]:
     """The notes on the training days. The report lists the others apart."""
     first = fit.training.first_date
-    return format_notes(
-        (note for note in data.series.notes if note.date and note.date > first), max_per_topic=2
-    )
+    recent = (note for note in data.series.notes if note.date and note.date > first)
+    return format_notes((note for note in recent if not isinstance(note.text, Guess)), 2)
 
 
 def prior_warnings(scenario: ResolvedScenario) -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from epihelm.data.clean.repair import spread_over_days
 from epihelm.data.notes import format_notes
 from epihelm.data.series import Series
+from epihelm.inference.trend import NOT_ESTIMATED, trend_category
 from epihelm.scenario.resolved import RegionMetadata, with_defaults, with_values
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import WEEK
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 # From the first day of each level to its number. Before the first, the loosest level held.
 LevelHistory = Mapping[dt.date, int]
 _IMPORT_DAYS = 8 * WEEK
+_MIN_RECENT_EVENTS = 5
+_LOOK_BACK = pd.Timedelta(weeks=8)
 _UNSEEN_BY_FILTER: dict[str, Any] = {
     **dict.fromkeys(("costs", "policy", "sensitivity"), True),
     "region": {"population", "capacity", "beds_share", "beds_per_100k"},
@@ -53,6 +56,24 @@ class RegionData:
         name = self.scenario.level_names[level_on(levels, date)]
         scenario = with_values(self.scenario, {"region.in_force": name})
         return replace(self, until=date, levels=levels, scenario=scenario)
+
+    def trend(self, signal: str, probability_of_growth: float) -> str:
+        return trend_category(probability_of_growth) if self.shows_trend(signal) else NOT_ESTIMATED
+
+    def shows_trend(self, signal: str) -> bool:
+        """False if the signal has hardly any recent events, or only one report of any."""
+        series, scenario = self.series, self.scenario
+        days = round(max(2 * WEEK, 2 * scenario.tested_illness.generation_days))
+        last = pd.Timestamp(self.until - dt.timedelta(scenario.fit.incomplete_days))
+        dates = pd.date_range(end=min(last, series.dates[-1]), periods=days)
+        if signal in series.incidence:
+            reports = series.incidence[signal].dropna()["count"]
+            total = np.nansum(spread_over_days(series.incidence[signal], dates)[0].clip(0))
+        else:
+            reports = (series.prevalence | series.indexes)[signal]
+            total = reports[dates[0] : dates[-1]].sum()
+        has_enough = total > 0 if signal in series.indexes else round(total) >= _MIN_RECENT_EVENTS
+        return bool(has_enough and (reports[dates[0] - _LOOK_BACK : dates[-1]] > 0).sum() > 1)
 
     def data_notes(self) -> tuple[str, ...]:
         return tuple(format_notes(self.series.notes))

@@ -13,7 +13,6 @@ def probability_of_growth(rt_draws: Floats) -> float:
 
 
 def trend_category(probability: float) -> str:
-    """The category of a probability that Rt is above 1, in whole percent as reports give it."""
-    percent = round(100 * probability)
-    bounds = {GROWING: 91, LIKELY_GROWING: 76, NOT_CHANGING: 26, LIKELY_DECLINING: 10}
-    return next((name for name, lowest in bounds.items() if percent >= lowest), DECLINING)
+    """The category of a probability that Rt is above 1."""
+    bounds = {GROWING: 0.9, LIKELY_GROWING: 0.75, NOT_CHANGING: 0.25, LIKELY_DECLINING: 0.1}
+    return next((name for name, bound in bounds.items() if probability > bound), DECLINING)

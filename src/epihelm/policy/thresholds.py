@@ -25,13 +25,13 @@ class IndicatorValue:
         per_100k: Its rate per 100,000 people, projected if the rule looks ahead. For an index, its
             own value.
         count: The signal's latest value.
-        count_week_before: The signal's value a week earlier.
+        count_week_before: The signal's value a week earlier, or None if it was not reported.
         days_old: The age of the latest value.
     """
 
     per_100k: float
     count: float
-    count_week_before: float
+    count_week_before: float | None
     days_old: int
 
 
@@ -70,7 +70,9 @@ def latest_indicator_values(ensemble: Ensemble, look_ahead_weeks: int) -> dict[s
         values[name] = IndicatorValue(
             per_100k=float(count) * signal.indicator_per_event(ensemble.constants.population),
             count=signal.as_published(signal.latest),
-            count_week_before=signal.as_published(signal.week_before),
+            count_week_before=signal.as_published(signal.week_before)
+            if signal.has_week_before
+            else None,
             days_old=signal.days_old,
         )
     return values

@@ -83,7 +83,9 @@ class Timeline:
         lines = [line for line in lines if table[line.column].notna().any()]
         maxima = table.max(numeric_only=True)
         left = [line for line in lines if not line.right_axis]
-        tallest = max([1, *(maxima[line.column] for line in left if not line.may_be_clipped)])
+        tallest = max(
+            [10.0**-decimals, *(maxima[line.column] for line in left if not line.may_be_clipped)]
+        )
         tops = [band.upper for band in bands] + [line.column for line in left]
         is_clipped = any(maxima[top] > _MAX_HEADROOM * tallest for top in tops)
         scale = {"domain": [0, _MAX_HEADROOM * float(tallest)]} if is_clipped else {"zero": True}

@@ -25,6 +25,7 @@ from epihelm.report.page import render_page
 from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
 from epihelm.report.result import Result, Summary
 from epihelm.report.since_previous import changes_since, update_record
+from epihelm.runtime.rounding import decimals_for, round_keeping_digits
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS, WEEK
 
@@ -94,7 +95,7 @@ class Estimate(Result):
             for label, region in self.regions.items()
         }
         table = self.estimates
-        table[["observed", *ENDS]] = table[["observed", *ENDS]].round(4)
+        table[["observed", *ENDS]] = round_keeping_digits(table[["observed", *ENDS]].to_numpy(), 4)
         return {
             "report.html": _page(self),
             "estimate.json": json_text(
@@ -128,8 +129,8 @@ def _findings(region: RegionEstimate) -> list[str]:
     """Today's trend, the last Rt that the counts show, and the latest count."""
     label = signal_label(region.signal)
     if region.category == NOT_ESTIMATED:
-        return [f"There are too few recent {label} to say whether the epidemic is growing."]
-    lines = [describe_growth(region.reproduction_number, region.probability_of_growth)]
+        return [describe_growth(region, label)]
+    lines = [describe_growth(region)]
     if pace := _pace(region):
         lines[0] += f" At that rate, infections {pace}."
     settled = _quantity(region, "reproduction_number").query("not provisional")
@@ -237,7 +238,7 @@ def _count_figure(region: RegionEstimate, signal: str) -> Figure:
         "Level" if is_index else "People",
         lines,
         [Band(charts.PURPLE)],
-        2 * is_index,
+        decimals_for(table["observed"].median()) if is_index else 0,
     )
     return Figure.from_curves(upper_first(signal_label(signal)), caption, curves)
 

@@ -51,6 +51,7 @@ class Fit(Result):
         scenario: The assumptions that were used.
         seed: The random seed.
         title: The region as a reader knows it.
+        category: The trend in words, as `RegionEstimate` has it.
     """
 
     region: str
@@ -67,11 +68,12 @@ class Fit(Result):
     seed: int = field(repr=False)
     title: str = field(repr=False)
     _source: FitSource = field(repr=False)
+    category: str = field(default="", repr=False)
 
     def _summary(self) -> Summary:
         lines = [
             f"{self.title}, from data up to {long_date(self.until)}",
-            describe_growth(self.reproduction_number, self.probability_of_growth),
+            describe_growth(self),
             describe_disease(self.scenario),
         ]
         return Summary(lines, self.warnings)
@@ -88,7 +90,7 @@ class Fit(Result):
             assumptions=assumptions(self.scenario, has_data=True),
         )
         keys = ["region", "until", "warnings", "data_notes", "reproduction_number"]
-        keys += ["probability_of_growth", "parameters"]
+        keys += ["probability_of_growth", "category", "parameters"]
         record = json_text(self.scenario, self.seed, **{key: getattr(self, key) for key in keys})
         tables = csv_files(draws=self.draws, estimates=self.estimates, diagnostics=self.diagnostics)
         return {"report.html": page, "fit.json": record, **tables}

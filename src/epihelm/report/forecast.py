@@ -10,6 +10,7 @@ from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
 from epihelm.forecasting.forecaster import mean_weights
 from epihelm.forecasting.results import RegionForecast
 from epihelm.forecasting.targets import TARGETS
+from epihelm.inference.trend import NOT_ESTIMATED
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
@@ -20,12 +21,13 @@ from epihelm.report.format import (
     describe_growth,
     fixed,
     long_date,
-    with_interval,
+    short_rt,
 )
 from epihelm.report.page import render_page
 from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
 from epihelm.report.result import Result, Summary
 from epihelm.report.since_previous import changes_since, update_record
+from epihelm.runtime.rounding import decimals_for
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
@@ -139,18 +141,19 @@ def forecast_table(region: RegionForecast) -> list[ForecastRow]:
     rows = []
     for target, quantiles in region.quantiles.groupby("target", sort=False):
         table = quantiles.pivot(index="target_end_date", columns="output_type_id", values="value")
-        decimals = _decimals(str(target), table[0.5])
         weeks = {
-            end.date(): "{} ({} to {})".format(*(fixed(value, decimals) for value in values))
+            end.date(): "{} ({} to {})".format(
+                *(fixed(value, _decimals(str(target), value)) for value in values)
+            )
             for end, *values in table[[0.5, 0.025, 0.975]].itertuples()
         }
         rows.append(ForecastRow(TARGET_TITLES[str(target)], weeks))
     return rows
 
 
-def _decimals(target: str, values: "pd.Series[float]") -> int:
-    """Counts are shown whole, and so are large levels of an index."""
-    return 2 if target in _INDEX_TARGETS and values.max() < 100 else 0
+def _decimals(target: str, value: float) -> int:
+    """Counts are shown whole, and an index to three significant digits."""
+    return decimals_for(value) if target in _INDEX_TARGETS else 0
 
 
 def signal_figures(estimates: pd.DataFrame, quantiles: pd.DataFrame | None = None) -> list[Figure]:
@@ -176,7 +179,7 @@ def signal_figures(estimates: pd.DataFrame, quantiles: pd.DataFrame | None = Non
             "Percent" if SIGNALS[signal].is_percent else unit,
             lines,
             bands,
-            decimals=_decimals(target, table["median"]),
+            decimals=_decimals(target, table["median"].min()),
         )
         figures.append(Figure.from_curves(TARGET_TITLES[target], caption, curves))
     return figures
@@ -220,7 +223,7 @@ def _by_date(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
 def _single_region_lines(region: RegionForecast) -> list[str]:
     lines = [
         f"{region.title}, from data up to {long_date(region.until)}",
-        f"{describe_growth(region.reproduction_number, region.probability_of_growth)} {_WHICH_RT}",
+        describe_growth(region) + f" {_WHICH_RT}" * (region.category != NOT_ESTIMATED),
         "If people and governments go on reacting as they have (with 95% intervals):",
     ]
     for title, weeks in forecast_table(region):
@@ -234,8 +237,7 @@ def _many_region_lines(regions: list[RegionForecast]) -> list[str]:
     for region in regions[:MAX_SUMMARY_ITEMS]:
         title, weeks = forecast_table(region)[0]
         lines.append(
-            f"{region.title}: R {with_interval(region.reproduction_number)}; "
-            f"{title.lower()} {next(iter(weeks.values()))}"
+            f"{region.title}: R {short_rt(region)}; {title.lower()} {next(iter(weeks.values()))}"
         )
     omitted = len(regions) - MAX_SUMMARY_ITEMS
     return [*lines, f"and {omitted:,} more in the report."] if omitted > 0 else lines
@@ -276,6 +278,7 @@ def _region_record(region: RegionForecast) -> dict[str, Any]:
         "reference_date": region.reference_date,
         "reproduction_number": region.reproduction_number,
         "probability_of_growth": region.probability_of_growth,
+        "category": region.category,
         "forecasters": region.forecasters,
         "warnings": region.warnings,
         "filter_diagnostics": region.filter_diagnostics.to_dict("records"),

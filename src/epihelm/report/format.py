@@ -2,8 +2,10 @@
 
 import datetime as dt
 import math
+from typing import Protocol
 
-from epihelm.inference.trend import NOT_CHANGING, trend_category
+from epihelm.inference.trend import NOT_CHANGING, NOT_ESTIMATED
+from epihelm.runtime.rounding import decimals_for
 
 _MONTHS = (
     "January", "February", "March", "April", "May", "June",
@@ -18,7 +20,8 @@ _LEVEL_PHRASES = {
 
 def plain_number(value: float) -> str:
     """A number with thousands separators, no trailing zeros and no exponent."""
-    return f"{value:,.9f}".rstrip("0").removesuffix(".")
+    decimals = max(9, decimals_for(value) + 3)
+    return f"{value:,.{decimals}f}".rstrip("0").removesuffix(".")
 
 
 def about(value: float, digits: int = 2) -> str:
@@ -75,17 +78,38 @@ def level_phrase(name: str) -> str:
     return _LEVEL_PHRASES.get(name, f'the "{name}" level')
 
 
-def describe_growth(rt: dict[str, float], probability: float | None) -> str:
-    """Today's trend, from Rt's median and 90% interval and the probability that it is above 1."""
+class HasTrend(Protocol):
+    """A result with today's Rt. Without data, it has no probability and no category."""
+
+    @property
+    def reproduction_number(self) -> dict[str, float]: ...
+    @property
+    def probability_of_growth(self) -> float | None: ...
+    @property
+    def category(self) -> str | None: ...
+
+
+def describe_growth(result: HasTrend, counts: str = "counts") -> str:
+    """Today's trend, with Rt and its 90% interval."""
+    if result.category == NOT_ESTIMATED:
+        return (
+            f"There are too few recent {counts} to say whether the epidemic is growing, so Rt is "
+            f"{NOT_ESTIMATED}."
+        )
+    rt, probability = result.reproduction_number, result.probability_of_growth
     text = (
         f"Rt, the number of people whom each case infects, is {rt['median']:.2f} (90% interval "
         f"{rt['lower']:.2f} to {rt['upper']:.2f})."
     )
     if probability is None:
         return text
-    category = trend_category(probability)
-    trend = "has no clear trend" if category == NOT_CHANGING else f"is {category}"
+    trend = "has no clear trend" if result.category == NOT_CHANGING else f"is {result.category}"
     return f"The epidemic {trend} (probability of growth: {chance(probability)}). {text}"
+
+
+def short_rt(result: HasTrend) -> str:
+    is_estimated = result.category != NOT_ESTIMATED
+    return with_interval(result.reproduction_number) if is_estimated else NOT_ESTIMATED
 
 
 def chance(probability: float) -> str:

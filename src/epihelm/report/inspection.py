@@ -10,13 +10,14 @@ import pandas as pd
 from epihelm.data.clean.periods import day_numbers, reporting_interval
 from epihelm.data.clean.repair import spread_over_days
 from epihelm.data.dataset import Dataset
-from epihelm.data.notes import format_notes, format_number
+from epihelm.data.notes import Guess, Note, format_notes, format_number, guesses_among
 from epihelm.data.schema.sheet import Sheet
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
 from epihelm.report.charts import BLUE, Figure, Line, Timeline
 from epihelm.report.drawing import Chart, chosen_chart
 from epihelm.report.format import upper_first
+from epihelm.runtime.rounding import decimals_for
 from epihelm.signals import SIGNALS
 
 # The table always has these columns, in this order. Any other signal follows if the data have it.
@@ -44,6 +45,8 @@ class Inspection:
             data have, and `imported` cases. An incidence is what was new in the `days` that end on
             `date`.
         notes: Every note on the data in full, such as an anomaly and what is done about it.
+        warnings: The guesses among them, which every command prints: readings that the data do
+            not settle, and that bear on the answer.
     """
 
     text: str
@@ -51,6 +54,7 @@ class Inspection:
     region: str | None
     table: pd.DataFrame
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return self.text
@@ -64,7 +68,12 @@ class Inspection:
             Figure.from_curves(
                 upper_first(SIGNALS[line.column].label),
                 "As reported, before any repair.",
-                Timeline().curves(self.table, "", [line], decimals=2),
+                Timeline().curves(
+                    self.table,
+                    "",
+                    [line],
+                    decimals=max(decimals_for(self.table[line.column].median()), 2),
+                ),
             )
             for line in lines
             if self.table[line.column].notna().any()
@@ -79,17 +88,20 @@ def inspection(dataset: Dataset, series: Series | None) -> Inspection:
     if (omitted := len(sheets) - _MAX_SHEETS_DESCRIBED) > 0:
         lines += [f"... and {omitted:,} more files or sheets.", ""]
     if series is None:
-        notes = [*dataset.notes, *dict.fromkeys(note for sheet in sheets for note in sheet.notes)]
+        texts = [*dataset.notes, *dict.fromkeys(text for sheet in sheets for text in sheet.notes)]
+        notes, table = tuple(Note(None, text) for text in texts), pd.DataFrame()
         lines += _describe_regions(dataset)
-        printed_notes, table = notes, pd.DataFrame()
     else:
-        notes = [str(note) for note in series.notes]
+        notes, table = series.notes, _series_table(series)
         lines += _describe_series(series)
-        printed_notes, table = format_notes(series.notes), _series_table(series)
-    if printed_notes:
-        lines += ["", "Notes:", *(f"- {text}" for text in printed_notes)]
+    guesses = guesses_among(notes)
+    others = format_notes(note for note in notes if not isinstance(note.text, Guess))
+    for heading, listed in (("Guesses to check:", guesses), ("Notes:", others)):
+        lines += ["", heading, *(f"- {text}" for text in listed)] if listed else []
     region = series.region if series else None
-    return Inspection("\n".join(lines), dataset.regions, region, table, tuple(notes))
+    return Inspection(
+        "\n".join(lines), dataset.regions, region, table, tuple(map(str, notes)), guesses
+    )
 
 
 def _series_table(series: Series) -> pd.DataFrame:
@@ -172,9 +184,7 @@ def _describe_sheet(sheet: Sheet) -> Iterator[str]:
 
 
 def _describe_regions(dataset: Dataset) -> Iterator[str]:
-    date_arrays = [count.rows.dates for sheet in dataset.sheets for count in sheet.counts]
-    ends = [end for dates in date_arrays if dates.size for end in (dates.min(), dates.max())]
-    yield f"Dates: {min(ends)} to {max(ends)}"
+    yield f"Dates: {dataset.first_date} to {dataset.last_date}"
     yield f"{len(dataset.regions):,} regions: {quoted_list(dataset.regions, 60)}"
     yield "Add --region NAME to see one region's counts, and what is odd in them."
 

@@ -1,10 +1,13 @@
 """What the results for many regions share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 import pandas as pd
 
+from epihelm.data.notes import Guess
 from epihelm.data.regions.lookup import LocationIndex, RegionQuery
 from epihelm.errors import InputError, quoted_list, suggest
 from epihelm.inference.smc.diagnostics import NOWCAST_ADVICE
@@ -38,13 +41,38 @@ def region_warnings(by_title: Mapping[str, Sequence[str]]) -> list[str]:
     """With several regions, each warning names its own, and the list is cut short."""
     if len(by_title) == 1:
         return list(*by_title.values())
-    warnings = [f"{title}: {text}" for title, texts in by_title.items() for text in texts]
+    warnings = [
+        f"{title}: {text}"
+        for title, texts in by_title.items()
+        for text in texts
+        if not isinstance(text, Guess)
+    ]
     # Nearly every region has a nowcast, which would crowd out the rest.
     if len(others := [text for text in warnings if NOWCAST_ADVICE not in text]) < len(warnings):
         warnings = ["The latest counts are raised to what past revisions suggest.", *others]
     if (omitted := len(warnings) - MAX_SUMMARY_ITEMS) > 0:
         note = f"The report has {omitted:,} more warnings, each with its region."
         warnings[MAX_SUMMARY_ITEMS:] = [note]
+    return [*guess_warnings(by_title.items()), *warnings]
+
+
+def guess_warnings(by_title: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    """The reader's guesses among the warnings of many regions or dates, with each kind once."""
+    titles, by_kind = set[str](), defaultdict[str, dict[str, str]](dict)
+    for title, texts in by_title:
+        titles.add(title)
+        for text in (text for text in texts if isinstance(text, Guess)):
+            # Guesses of one kind differ only in their region, their dates and their counts.
+            kind = re.sub(r" \(\d.*\)$|[\d,]+", "", text.replace(title, ""))
+            by_kind[kind][title] = text
+    warnings: list[str] = []
+    for by_region in by_kind.values():
+        title, *others = by_region
+        warning = by_region[title]
+        if len(by_region) < len(titles) or len(set(by_region.values())) > 1:
+            alike = f" Likewise for {quoted_list(others, 3)}." if others else ""
+            warning = f"{title}: {warning}{alike}"
+        warnings.append(Guess(warning))
     return warnings
 
 

@@ -9,7 +9,8 @@ from epihelm.errors import pluralise, quoted_list
 from epihelm.evaluation.since_previous import ForecastCheck, RecentCounts, Revision, SincePrevious
 from epihelm.forecasting.results import RegionForecast
 from epihelm.inference.daily_estimates import RegionEstimate
-from epihelm.report.format import about, level_phrase, long_date, plain_number
+from epihelm.inference.trend import NOT_ESTIMATED
+from epihelm.report.format import HasTrend, about, level_phrase, long_date, plain_number
 from epihelm.scenario.rules import TriggerRule
 from epihelm.signals import SIGNALS
 
@@ -32,7 +33,7 @@ def changes_since(
         return []
     label, first = next(iter(since.items()))
     if len(regions) == 1:
-        lines = since_lines(first, regions[label].reproduction_number, kind)
+        lines = since_lines(first, regions[label], kind)
     else:
         lines = overview_lines({regions[label].title: one for label, one in since.items()})
     return ["", f"{since_heading(first)}:", *(f"- {line}" for line in lines)]
@@ -42,14 +43,13 @@ def since_heading(since: SincePrevious) -> str:
     return f"Since the {since.kind} of {long_date(since.until)}"
 
 
-def since_lines(since: SincePrevious, rt: Mapping[str, float], kind: str) -> list[str]:
+def since_lines(since: SincePrevious, now: HasTrend, kind: str) -> list[str]:
     """The trigger, the forecast, the revisions and Rt, for a result of this `kind`."""
     lines = [*_trigger(since), *_against_forecast(since), _revisions(since.revisions)]
     # `estimate` weighs by the day and the others by the week, which alone would move Rt.
-    if (kind == "estimate") == (since.kind == "estimate"):
-        lines.append(
-            f"Rt was {since.reproduction_number['median']:.2f}, and is now {rt['median']:.2f}."
-        )
+    if (kind == "estimate") == (since.kind == "estimate") and now.category != NOT_ESTIMATED:
+        before, rt = since.reproduction_number["median"], now.reproduction_number["median"]
+        lines.append(f"Rt was {before:.2f}, and is now {rt:.2f}.")
     return lines
 
 

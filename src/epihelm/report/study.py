@@ -10,7 +10,7 @@ from epihelm.report.page import render_page
 from epihelm.report.plan.figures import least_squares_figures
 from epihelm.report.plan.json import fit_record
 from epihelm.report.plan.result import Plan
-from epihelm.report.regions import chosen_region
+from epihelm.report.regions import chosen_region, guess_warnings
 from epihelm.report.result import Result, Summary
 from epihelm.scenario.schema import FitSettings, Scenario
 
@@ -30,7 +30,8 @@ class Study(Replication[Plan], Result):
             f"{name}: {state.deaths:,.0f} deaths and {state.severe:,.0f} severe cases on day 90"
             for name, state in (self.states | self.variants).items()
         ]
-        return Summary([*state_lines, *_findings(self)], ())
+        guesses = guess_warnings((name, state.plan.warnings) for name, state in self.states.items())
+        return Summary([*state_lines, *_findings(self)], tuple(guesses))
 
     def _figures(self, region: str | None) -> list[Figure]:
         states = self.states | self.variants

@@ -23,7 +23,12 @@ Result = TypeVar("Result")
 # Called with the name of a stage, the number of its tasks that are finished, and their total.
 Progress = Callable[[str, int, int], None]
 
-DEFAULT_SEED = 1
+
+class _DefaultSeed(int):
+    """Equal to 1, but told apart by `is` from a 1 that the caller gave."""
+
+
+DEFAULT_SEED: int = _DefaultSeed(1)
 _MAX_WORKERS = 1024
 # A worker process is sent its function once, as that may hold all of the data.
 _WORKER: dict[str, Callable[[Any], Any]] = {}

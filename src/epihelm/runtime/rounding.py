@@ -42,3 +42,16 @@ def apportion(weights: Floats | Integers, totals: Floats | int) -> Integers:
     cumulative = np.cumsum(weights, axis=0, dtype=float)
     ends = np.floor(cumulative / cumulative[-1] * totals + 0.5).astype(np.int64)
     return np.asarray(np.diff(ends, axis=0, prepend=0), np.int64)
+
+
+def decimals_for(value: float) -> int:
+    """The decimals that show three significant digits of a number. Two for 0 or an unknown one."""
+    return max(2 - math.floor(math.log10(abs(value))), 0) if 0 < abs(value) < math.inf else 2
+
+
+def round_keeping_digits(values: Floats, decimals: int) -> Floats:
+    """Round to this many decimals, but leave small values as many significant digits."""
+    is_small = (np.abs(values) < 0.1) & (values != 0)
+    rounded = values.round(decimals)
+    rounded[is_small] = [float(f"{value:.{decimals}g}") for value in values[is_small]]
+    return rounded

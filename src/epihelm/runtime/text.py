@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from epihelm.errors import InputError
@@ -57,10 +58,13 @@ def read_text(path: PathLike) -> str:
     return decode(read_bytes(path, _MAX_SETTINGS_BYTES), str(path))[0]
 
 
-def decode(content: bytes, name: str) -> tuple[str, str | None]:
-    """Return the text, with line feeds as line endings, and the code page if one was guessed."""
+def decode(content: bytes, name: str, expected: Sequence[str] = ()) -> tuple[str, str | None]:
+    """Return the text, with line feeds as line endings, and the code page if one was guessed.
+
+    Names that are `expected` in the text settle its code page.
+    """
     guessed = None
-    if not (encoding := _unicode_encoding(content)):
+    if not (encoding := _unicode_encoding(content) or _code_page_with(expected, content)):
         encoding = guessed = _guess_code_page(content)
     text = content.decode(encoding, errors="replace")
     if text.count("\0", 0, 4096) > 2:
@@ -88,6 +92,23 @@ def _unicode_encoding(content: bytes) -> str | None:
     invalid = text.count("\ufffd")
     accents = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
     return "utf-8" if accents >= invalid else None
+
+
+def _code_page_with(names: Sequence[str], content: bytes) -> str | None:
+    """The code page in which the most of these names stand in the content, if any does."""
+    names = [name for name in names if not name.isascii()]
+
+    def found(page: str) -> int:
+        spelt = (name.encode(page, errors="xmlcharrefreplace") for name in names)
+        return sum(one in content for one in spelt)
+
+    if not names:
+        return None
+    # Several code pages share a letter such as é, and then the guess decides between them.
+    best = max(
+        (_guess_code_page(content), *_ALPHABETIC_CODE_PAGES, *_IDEOGRAPHIC_CODE_PAGES), key=found
+    )
+    return best if found(best) else None
 
 
 def _guess_code_page(content: bytes) -> str:

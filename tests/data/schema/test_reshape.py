@@ -241,11 +241,10 @@ def test_a_line_list_leaves_out_those_who_are_not_cases(read):
     assert values(read(text), "cases") == [1]
 
 
-def test_a_region_in_an_unrecognised_column_is_refused(read):
+def test_a_region_is_found_in_an_unrecognised_column(read):
     text = "case_id,report_date,{}\na,2021-03-01,Kent\nb,2021-03-01,Wayne\n"
     assert values(read(text.format("County of residence"), region="Kent"), "cases") == [1]
-    with pytest.raises(InputError, match='--column region="PHU"'):
-        read(text.format("PHU"), region="Kent")
+    assert values(read(text.format("PHU"), region="Kent"), "cases") == [1]
     assert noted(read(text.format("PHU"), region="Ontario"), "all taken to be about Ontario")
 
 

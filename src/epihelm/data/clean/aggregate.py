@@ -5,12 +5,14 @@ another.
 """
 
 import datetime as dt
+from collections.abc import Mapping
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from epihelm.data.notes import Note, dated
+from epihelm.data.notes import Guess, Note, dated
 from epihelm.data.options import flag_text
 from epihelm.data.parse.age_bands import nested_bands, overlapping_bands, parse_age_band
 from epihelm.data.parse.names import means_total, name_key
@@ -19,12 +21,14 @@ from epihelm.data.regions.synonyms import state_synonyms
 from epihelm.data.schema.sheet import Sheet, Span
 from epihelm.data.schema.vocabulary import is_area_kind, is_site
 from epihelm.errors import InputError, quoted_list
+from epihelm.signals import WEEK
 
 # A part with no value for longer than this at the end of the data has stopped reporting.
 _MAX_REPORTING_GAP = pd.Timedelta(days=14)
 # In a table that leaves zeros out, such a gap is zeros only after a count of at most this.
 _MAX_COUNT_BEFORE_ZEROS = 20
 _MAX_LABELS_COMBINED = 12
+_MIN_SILENCE_BEFORE_RESTART = pd.Timedelta(weeks=8)
 
 # The tables here are dates x parts. NaN is a value that is not known, and ABSENT a missing row.
 ABSENT = -np.inf
@@ -37,6 +41,18 @@ def format_parts(parts: "pd.Index[str] | list[str]") -> str:
 def sum_present(table: pd.DataFrame) -> "pd.Series[float]":
     """Sum the parts that have a value on each date. NaN if none has."""
     return table.mask(table == ABSENT).sum(axis=1, min_count=1)
+
+
+def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The parts of several regions in one table, each under its region's name."""
+    dates = reduce(pd.Index.union, (table.index for table in tables.values()))
+    named = (
+        table.reindex(dates, fill_value=ABSENT).rename(
+            columns={part: f"{name}\t{part}".rstrip("\t") for part in table.columns}
+        )
+        for name, table in tables.items()
+    )
+    return pd.concat(named, axis=1)
 
 
 def sum_events(
@@ -54,15 +70,14 @@ def sum_events(
         beside = counts.ffill().fillna(counts.bfill())
         is_zero &= (run_days <= _MAX_REPORTING_GAP.days) | ~(beside > _MAX_COUNT_BEFORE_ZEROS)
         if is_zero.any():
-            notes.append(
-                Note(None, "The table never gives a 0, so a date without a row is read as 0.")
-            )
+            text = "The table never gives a 0, so a date without a row is read as 0."
+            notes.append(Note(None, Guess(f"{text} If they are unknown, give them blank rows.")))
     if end > file_end and is_zero.iloc[-1]:
         text = (
             f"The file ends here. The {(end - file_end).days} days from then to --until are read "
             "as having no events. If the file is not up to date, leave --until out."
         )
-        notes.append(dated(file_end, text))
+        notes.append(dated(file_end, Guess(text)))
     counts = counts.mask(is_zero, 0)
     return counts if span.is_certain else counts.dropna()
 
@@ -80,8 +95,42 @@ def may_overlap(sums: "pd.Series[float]") -> bool:
 def sum_new_counts(table: pd.DataFrame, notes: list[Note]) -> "pd.Series[float]":
     """Sum new counts over the parts. A missing row is 0, and an unknown value gives NaN."""
     if (table == ABSENT).any(axis=None):
-        notes.append(Note(None, "A place or group without a row on a date has none that day."))
+        text = "A place or group without a row on a date has none that day."
+        notes.append(Note(None, Guess(f"{text} If it is unknown, give it a blank row.")))
     return table.mask(table == ABSENT, 0).sum(axis=1, skipna=False)
+
+
+def without_restarts(
+    table: pd.DataFrame, is_stated: bool, role: str, notes: list[Note]
+) -> pd.DataFrame:
+    """Carry on the parts' totals where they start again.
+
+    That may be in January, after a long silence, or at any time if their header says so.
+    """
+    values = table.to_numpy(copy=True)
+    rows = np.flatnonzero((values >= 0).any(axis=1))
+    known = np.where(values >= 0, values, np.nan)[rows]
+    last_known = pd.DataFrame(known).ffill().to_numpy()
+    # Only the parts that report on a date can show that the totals have fallen by then.
+    is_compared = ~np.isnan(known[1:] + last_known[:-1])
+    sums = known[1:].sum(axis=1, where=is_compared)
+    sums_before = last_known[:-1].sum(axis=1, where=is_compared)
+    for step in np.flatnonzero(sums < sums_before).tolist():
+        previous, date = table.index[rows[step : step + 2]]
+        stays_low = sums[step] < sums_before[step] / 2
+        stays_low &= np.nansum(known[step + 2 : step + 3]) < np.nansum(last_known[step])
+        is_new_year = previous.year < date.year or date.day_of_year <= 2 * WEEK
+        may_restart = is_stated or is_new_year or date - previous > _MIN_SILENCE_BEFORE_RESTART
+        if (stays_low and may_restart) or (is_stated and date.day_of_year <= WEEK):
+            first_after = pd.DataFrame(known[step + 1 :]).bfill().to_numpy()[0]
+            # A part that is past its old total may have carried on, as a first outbreak can.
+            has_restarted = (first_after < last_known[step]) | is_stated
+            carried = np.nan_to_num(last_known[step] * has_restarted)
+            later = values[rows[step + 1] :]
+            later += np.where(later >= 0, carried, 0)
+            text = f"The total of {role} starts again from 0."
+            notes.append(dated(date, text if is_stated else Guess(text), f"restart of {role}"))
+    return pd.DataFrame(values, table.index, table.columns)
 
 
 def sum_totals_or_prevalence(
@@ -103,7 +152,7 @@ def sum_totals_or_prevalence(
             text = (
                 f"The {role} of {format_parts([part])} end here. Their last value stays in the sum."
             )
-            notes.append(dated(last, text, f"ended {role}"))
+            notes.append(dated(last, Guess(text), f"ended {role}"))
     return values.sum(axis=1, skipna=False)
 
 
@@ -121,7 +170,7 @@ def _without_replaced_parts(table: pd.DataFrame, notes: list[Note]) -> pd.DataFr
                 f"The rows for {format_parts(table.columns[begun])} take over from those for "
                 f"{format_parts(table.columns[ended])}."
             )
-            notes.append(dated(table.index[row], text, "replaced parts"))
+            notes.append(dated(table.index[row], Guess(text), "replaced parts"))
     return pd.DataFrame(values, table.index, table.columns)
 
 
@@ -138,7 +187,7 @@ def without_double_counting(
     if dropped := [part for part in table.columns if part not in kept.columns]:
         names = format_parts(dropped)
         text = f"The rows for {names} are already counted in others, and are not added."
-        notes.append(Note(None, text))
+        notes.append(Note(None, text if len(kept.columns) == len(paths) else Guess(text)))
     if dropped and len(kept.columns) == 1 and is_additive:
         # Before a total's first row and after its last, its parts stand in for it.
         has_row = kept.iloc[:, 0] != ABSENT
@@ -217,5 +266,5 @@ def _total_by_values(table: pd.DataFrame, region: AreaPath, notes: list[Note]) -
             f"The rows for {format_parts([largest])} are about the sum of all the others, and are "
             "added to them. If they are the total, name them 'Total'."
         )
-        notes.append(Note(None, text))
+        notes.append(Note(None, Guess(text)))
     return table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epihelm.data.clean.periods import day_numbers
-from epihelm.data.notes import Note, dated, format_number
+from epihelm.data.notes import Guess, Note, dated, format_number
 
 # A backlog is a report of at least _MIN_BACKLOG events, at over _BACKLOG_MULTIPLE times the daily
 # rate of the _NEARBY_REPORTS reports on each side.
@@ -137,8 +137,8 @@ def prevalence_notes(values: "pd.Series[float]", role: str) -> Iterator[Note]:
     """Yield a note if hospital occupancy never falls, and so may be a running total."""
     steps = values.diff().dropna()
     if role == "hospitalized" and (steps > 0).sum() >= 30 and not (steps < 0).any():
-        yield Note(
-            None,
+        text = (
             "The number in hospital never falls. It is used as occupancy; if it is a running total "
-            "of admissions, give --column total_admissions=NAME.",
+            "of admissions, give --column total_admissions=NAME."
         )
+        yield Note(None, Guess(text))

@@ -10,10 +10,10 @@ from epihelm.data.clean import anomalies, periods
 from epihelm.data.clean.aggregate import format_parts, without_double_counting
 from epihelm.data.clean.cumulative import infer_cumulative
 from epihelm.data.clean.plausibility import checked_kind
-from epihelm.data.clean.revisions import reporting_triangles
+from epihelm.data.clean.revisions import first_revisions, reporting_triangles
 from epihelm.data.clean.right_truncation import is_dated_by_event
 from epihelm.data.clean.vintages import Extract, MergedColumn, merge_extracts
-from epihelm.data.notes import Note, format_number, sort_notes
+from epihelm.data.notes import Guess, Note, format_number, sort_notes
 from epihelm.data.options import (
     INCIDENCE_ROLES,
     INDEX_ROLES,
@@ -22,6 +22,7 @@ from epihelm.data.options import (
     ROLLING_WEEK,
     TOTAL,
 )
+from epihelm.data.parse.names import bare_name
 from epihelm.data.schema.sheet import POPULATION
 from epihelm.data.series import Series, Triangles
 from epihelm.errors import InputError
@@ -93,6 +94,11 @@ def assemble(
     for column in (column for column in columns if column.role in set(incidence) & set(SIGNALS)):
         if found := reporting_triangles(by_merge_key[column.extract.merge_key], column.kind, until):
             triangles.setdefault(column.role, found)
+    log_revisions = {
+        column.role: first_revisions(by_merge_key[column.extract.merge_key], until)
+        for column in columns
+        if column.role in indexes
+    }
     by_event = any(is_dated_by_event(extract.sheet) for extract in extracts)
     disease = next(filter(None, (extract.count.disease for extract in extracts)), None)
     return Series(
@@ -107,6 +113,7 @@ def assemble(
         indexes,
         disease,
         triangles,
+        log_revisions,
     )
 
 
@@ -153,11 +160,20 @@ def _in_percent(column: MergedColumn, notes: list[Note]) -> MergedColumn:
     count = column.extract.count
     if not SIGNALS[column.role].is_percent:
         return column
-    is_small = np.nanmax(count.values.by_row(), initial=0) <= 1
-    stated = count.meaning.to_percent
+    values = count.values.by_row()
+    is_small, stated = np.nanmax(values, initial=0) <= 1, count.meaning.to_percent
+    if 2 * (values > 100).sum() > np.isfinite(values).sum():
+        raise InputError(
+            f"{column.extract.sheet.name}: {column.header!r} is mostly over 100, so it cannot be a "
+            "percentage. Check --decimal-mark, or give it another role with --column."
+        )
     if is_small and (stated == 100 or (stated is None and column.role == "positivity")):
         column.table = column.table * 100
-        notes.append(Note(None, f"{column.header!r} is read as a fraction, and given in percent."))
+        text = f"{column.header!r} is read as a fraction, and given in percent."
+        remedy = "If it is in percent already, put % in its header."
+        notes.append(Note(None, text if stated else Guess(f"{text} {remedy}")))
+    elif stated == 100:
+        notes.append(Note(None, Guess(f"{column.header!r} is over 1, so it is read as percent.")))
     return column
 
 
@@ -180,16 +196,14 @@ def _values_by_role(
         meaning = column.extract.count.meaning
         if column.role not in INDEX_ROLES:
             column.kind = checked_kind(column, total, notes)
-        if column.kind == TOTAL and column.role in INCIDENCE_ROLES:
-            total = periods.without_restarts(total, meaning.restarts, column.role, notes)
         first = first_columns.setdefault((column.role, column.kind), column)
         earlier = values[column.role].get(column.kind, total)
         if meaning.is_part and first is not column:
             values[column.role][column.kind] = earlier + total
             notes.append(Note(None, f"{column.header!r} is added to {first.header!r}."))
             continue
-        differences = (earlier - total).abs()
-        if (differing := differences.index[differences > 1e-6]).size:
+        differs = (earlier - total).abs() > 1e-9 * earlier.abs().max()
+        if (differing := differs.index[differs]).size:
             date = differing[0]
             raise InputError(
                 f"{first.header!r} in {first.extract.sheet.name} and {column.header!r} in "
@@ -243,13 +257,14 @@ def _union(indexes: "list[pd.Index[pd.Timestamp]]") -> pd.DatetimeIndex:
 
 
 def _population(extracts: list[Extract], until: dt.date | None) -> float | None:
-    """The region's latest population in the first sheet that gives one, or None."""
+    """The latest population in the first sheet that gives one, summed over different regions."""
+    by_region = dict.fromkeys((bare_name(extract.member) for extract in extracts), 0.0)
     for extract in extracts:
-        if extract.count.meaning == POPULATION:
-            rows = extract.count.rows_of_parts(extract.parts).sort_values("date", kind="stable")
-            rows = rows[rows["date"] <= pd.Timestamp(until)] if until else rows
+        if extract.count.meaning == POPULATION and not by_region[bare_name(extract.member)]:
+            rows = extract.count.rows_of_parts(extract.parts, until).sort_values(
+                "date", kind="stable"
+            )
             latest = rows.groupby("part")["value"].last().dropna().to_frame().T
             latest = without_double_counting(latest, extract.sheet, extract.region, [])
-            if (total := float(latest.to_numpy().sum())) > 0:
-                return total
-    return None
+            by_region[bare_name(extract.member)] = max(float(latest.to_numpy().sum()), 0)
+    return sum(by_region.values()) if by_region and all(by_region.values()) else None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epihelm.data.notes import Note, dated
+from epihelm.data.notes import Guess, Note, dated
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.signals import WEEK
 
@@ -35,24 +35,6 @@ def periods_from_totals(totals: "pd.Series[float]") -> pd.DataFrame:
     totals = totals.dropna()
     days = np.diff(day_numbers(totals.index).astype(float), prepend=np.nan)
     return period_table(totals.index, days, np.diff(totals.to_numpy(), prepend=0).round(9))
-
-
-def without_restarts(
-    totals: "pd.Series[float]", is_stated: bool, role: str, notes: list[Note]
-) -> "pd.Series[float]":
-    """Carry on a total that starts again: in January, or at any time if its header says so."""
-    rows = np.flatnonzero(totals.to_numpy() >= 0)
-    values, carried = totals.to_numpy()[rows], np.zeros(len(totals))
-    for fall in (np.flatnonzero(np.diff(values) < 0) + 1).tolist():
-        before, (previous, date) = values[fall - 1], totals.index[rows[fall - 1 : fall + 1]]
-        stays_low = values[fall] < before / 2 and (values[fall : fall + 2] < before).all()
-        is_new_year = previous.year < date.year or date.day_of_year <= 2 * WEEK
-        if (stays_low and (is_new_year or is_stated)) or (is_stated and date.day_of_year <= WEEK):
-            carried[rows[fall] :] += before
-            notes.append(
-                dated(date, f"The total of {role} starts again from 0.", f"restart of {role}")
-            )
-    return totals + carried if carried.any() else totals
 
 
 def from_stated_periods(
@@ -101,7 +83,7 @@ def from_new(
             f"The reports are not evenly spaced. New {role} are read as covering every day since "
             "the report before."
         )
-        notes.append(dated(counts.index[irregular[0]], text))
+        notes.append(dated(counts.index[irregular[0]], Guess(text)))
     return period_table(counts.index, days, counts.to_numpy()).dropna()
 
 
@@ -187,7 +169,7 @@ def non_reporting_days(
                 f"From here to {periods.index[nonzero[last]].date()}, the {role} move about "
                 f"{every}. They are read as {batches}, and the days between as not reported."
             )
-            notes.append(dated(periods.index[nonzero[first]], text, f"weekly {role}"))
+            notes.append(dated(periods.index[nonzero[first]], Guess(text), f"weekly {role}"))
         non_reporting |= in_run
     return periods.index[non_reporting]
 

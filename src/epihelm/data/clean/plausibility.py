@@ -5,8 +5,8 @@ import pandas as pd
 
 from epihelm.data.clean.periods import day_numbers, has_daily_values
 from epihelm.data.clean.vintages import MergedColumn
-from epihelm.data.notes import Note
-from epihelm.data.options import NEW, ROLLING_WEEK, TOTAL, flag_text
+from epihelm.data.notes import Guess, Note
+from epihelm.data.options import NEW, RATE, ROLLING_WEEK, TOTAL, flag_text
 from epihelm.data.parse.names import words
 from epihelm.data.schema.meanings import flow_or_stock_error
 from epihelm.runtime.arrays import Floats
@@ -31,7 +31,7 @@ def checked_kind(column: MergedColumn, values: "pd.Series[float]", notes: list[N
     meaning, header = column.extract.count.meaning, column.header
     if column.kind == NEW and "weekly" in words(header) and has_daily_values(values):
         text = f"{header!r} has a value each day, so it is read as sums over seven days."
-        notes.append(Note(None, text))
+        notes.append(Note(None, Guess(text)))
         return ROLLING_WEEK
     is_published = column.extract.sheet.layout and column.extract.sheet.layout.counts
     if column.kind == TOTAL or is_published or not meaning.is_additive or values.empty:
@@ -41,15 +41,16 @@ def checked_kind(column: MergedColumn, values: "pd.Series[float]", notes: list[N
     if 2 * (positive.round(6) % 1 != 0).sum() > len(positive):
         are_sevenths = np.abs((WEEK * positive).round() - WEEK * positive).max() < _SEVENTHS_ERROR
         if column.kind == ROLLING_WEEK and are_sevenths:
-            notes.append(Note(None, f"{header!r} has fractions, so it is read as a daily average."))
+            text = f"{header!r} has fractions, so it is read as a daily average."
+            notes.append(Note(None, Guess(text)))
             return NEW
         if positive.max() <= 100 and not are_sevenths:
             text = (
                 f"{header!r} is read as numbers of people, but its small fractions look like a "
-                "rate or a percentage. If they are, say so with --column, as in "
-                f"rate_{column.role}=NAME."
+                "rate or a percentage. If they are, say so, as with "
+                f"{flag_text('--column', f'{RATE}_{column.role}', header)}."
             )
-            notes.append(Note(None, text))
+            notes.append(Note(None, Guess(text)))
         return column.kind
 
     days = day_numbers(values.index)
@@ -63,7 +64,7 @@ def checked_kind(column: MergedColumn, values: "pd.Series[float]", notes: list[N
     if column.kind == NEW and roughness > _NO_NOISE and _echoes_after_a_week(bends):
         flag = flag_text("--column", f"{ROLLING_WEEK}_{column.role}", header)
         text = f"{header!r} moves like a sum over seven days. If it is one, give {flag}."
-        notes.append(Note(None, text))
+        notes.append(Note(None, Guess(text)))
     return column.kind
 
 
@@ -85,9 +86,8 @@ def _check_flow_or_stock(
     if column.header == column.role:  # It is our own name for it.
         return
     flag = flag_text("--column", other, column.header)
-    notes.append(
-        Note(None, f"{column.header!r} is read as {read_as}. If that is wrong, give {flag}.")
-    )
+    text = f"{column.header!r} is read as {read_as}. If that is wrong, give {flag}."
+    notes.append(Note(None, Guess(text)))
 
 
 def _echoes_after_a_week(bends: Floats) -> bool:

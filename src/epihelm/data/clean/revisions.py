@@ -32,11 +32,27 @@ def reporting_triangles(
     return Triangles(own, kept[key])
 
 
+def first_revisions(extracts: list[Extract], until: dt.date | None) -> Floats:
+    """For each recent date of an index: the log of its latest level over its first report."""
+    if any(one.count.rows.as_of is None or len(one.parts) > 1 for one in extracts):
+        return np.empty(0)
+    known = _triangle(extracts, NEW, until, all_regions=False)
+    if len(known.columns) < 2:
+        return np.empty(0)
+    # The first vintage holds old dates that were revised before, and the last has had no time.
+    known = known[known.iloc[:, 0].isna() & known.iloc[:, -2].notna()]
+    first, latest = known.bfill(axis=1).iloc[:, 0], known.iloc[:, -1]
+    ratios = (latest / first)[(first > 0) & (latest > 0)]
+    return np.asarray(np.log(ratios), np.float64)
+
+
 def _triangle(
     extracts: list[Extract], kind: str, until: dt.date | None, all_regions: bool
 ) -> pd.DataFrame:
     """Dates x vintages: the count, summed over its parts. NaN before a date's first report."""
     labels: dict[AreaPath, int] = {}
+    # The regions that are added up share their sheets, and each row is pooled once.
+    extracts = list({id(one.count): one for one in extracts}.values()) if all_regions else extracts
     by_extract = (_rows(extract, until, all_regions, labels) for extract in extracts)
     parts, dates, as_of, values = map(np.concatenate, zip(*by_extract, strict=True))
     if not len(values):
@@ -76,13 +92,16 @@ def _rows(
     rows, values = extract.count.rows, extract.count.values
     assert rows.as_of is not None
     parts = extract.sheet.areas.within(()) if all_regions else extract.parts
+    member = "" if all_regions else extract.member
     kept = np.flatnonzero(np.isin(rows.parts, list(parts)))
     dates, as_of, numbers = rows.dates[kept], rows.as_of[kept], values.take(kept).by_row()
     is_known = np.isfinite(numbers) & (dates <= as_of)
     if until:
         is_known &= as_of <= np.datetime64(until)
     numbering = np.zeros(max(parts, default=0) + 1, np.int64)
-    numbering[list(parts)] = [labels.setdefault(path, len(labels)) for path in parts.values()]
+    numbering[list(parts)] = [
+        labels.setdefault((member, *path), len(labels)) for path in parts.values()
+    ]
     return (
         numbering[rows.parts[kept[is_known]]],
         dates[is_known].astype("datetime64[s]"),

@@ -13,14 +13,15 @@ import pandas as pd
 
 from epihelm.data.clean import aggregate
 from epihelm.data.clean.aggregate import without_double_counting
-from epihelm.data.notes import LATER_VINTAGE, Note, dated
-from epihelm.data.options import INDEX_ROLES, NEW, flag_text
+from epihelm.data.notes import Guess, Note, dated
+from epihelm.data.options import INCIDENCE_ROLES, INDEX_ROLES, NEW, TOTAL, flag_text
 from epihelm.data.parse.dates import is_date
 from epihelm.data.parse.names import means_total
 from epihelm.data.parse.numbers import is_blank
 from epihelm.data.regions.areas import AreaPath
 from epihelm.data.schema.sheet import POPULATION, Count, Sheet
-from epihelm.errors import InputError, quoted_list
+from epihelm.data.schema.vocabulary import is_sample_label
+from epihelm.errors import InputError, pluralise, quoted_list
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,14 @@ class Extract:
     count: Count
     region: AreaPath
     parts: dict[int, AreaPath]
+    member: str = ""  # the region's name, if it is one of several that are added up
 
     @property
     def merge_key(self) -> Hashable:
         """Equal for extracts that are rows of one table, split over sheets or files."""
         if self.sheet.is_snapshot:
             return self.count.meaning
-        depth = len(next(iter(self.parts.values())))
+        depth = 0 if self.member else len(next(iter(self.parts.values())))
         return self.count.meaning, self.count.header.casefold(), depth, tuple(self.sheet.used)
 
     def last_dates(self) -> "pd.Series[pd.Timestamp]":
@@ -76,19 +78,41 @@ class MergedColumn:
         """The region's value on each date that has a row, summed over its parts."""
         if (span := self.extract.count.span) and self.kind == NEW:
             return aggregate.sum_events(self.table, span, until, notes)
+        table, meaning = self.table, self.extract.count.meaning
+        if self.kind == TOTAL and self.role in INCIDENCE_ROLES:
+            table = aggregate.without_restarts(table, meaning.restarts, self.role, notes)
         # A daily report is complete, even if it lists other places than the day before.
-        if len(self.table.columns) <= 1 or self.extract.sheet.is_snapshot:
-            return aggregate.sum_present(self.table)
+        if len(table.columns) <= 1 or self.extract.sheet.is_snapshot:
+            return aggregate.sum_present(table)
         if self.kind == NEW:
-            return aggregate.sum_new_counts(self.table, notes)
-        return aggregate.sum_totals_or_prevalence(self.table, self.role, notes)
+            return aggregate.sum_new_counts(table, notes)
+        return aggregate.sum_totals_or_prevalence(table, self.role, notes)
 
 
 def merge_extracts(
     extracts: list[Extract], until: dt.date | None, notes: list[Note]
 ) -> MergedColumn:
     """Merge extracts into one value for each date and part, without double counting."""
-    first = extracts[0]
+    by_member = {
+        name: _merge_region([one for one in extracts if one.member == name], until, notes)
+        for name in dict.fromkeys(extract.member for extract in extracts)
+    }
+    first, *others = by_member.values()
+    if others:
+        table = aggregate.side_by_side({name: one.table for name, one in by_member.items()})
+        # Levels cannot be added up, but one spelling's can carry on from another's.
+        takes_turns = ((table != aggregate.ABSENT).sum(axis=1) <= 1).all()
+        is_joined = takes_turns and not first.extract.count.meaning.is_additive
+        first.table = aggregate.sum_present(table).to_frame("") if is_joined else table
+        if first.days is not None:
+            first.days = pd.concat([one.days for one in (first, *others)]).groupby(level=0).min()
+    return first
+
+
+def _merge_region(
+    extracts: list[Extract], until: dt.date | None, notes: list[Note]
+) -> MergedColumn:
+    first, layout = extracts[0], extracts[0].sheet.layout
     rows = pd.concat(
         [
             extract.count.rows_of_parts(extract.parts, until).assign(extract=index)
@@ -112,7 +136,10 @@ def merge_extracts(
     values = np.full((len(dates), len(labels)), aggregate.ABSENT)
     values[row, column] = rows["value"]
     table = pd.DataFrame(values, dates, labels)
-    if not (first.sheet.layout and first.sheet.layout.parts_add_up):
+    if layout and layout.median_of_sites and len(labels) > 1:
+        table = table.mask(table == aggregate.ABSENT).median(axis=1).to_frame("")
+        notes.append(Note(None, f"The level is the median of the {len(labels):,} sites' levels."))
+    elif not (layout and layout.parts_add_up):
         table = without_double_counting(
             table, first.sheet, first.region, notes, first.count.meaning.is_additive
         )
@@ -149,7 +176,7 @@ def _latest_vintage(rows: pd.DataFrame, until: dt.date | None, notes: list[Note]
         text = (
             f"No vintage is as old as {until}. The earliest is used, so it holds later revisions."
         )
-        notes.append(Note(None, text, LATER_VINTAGE))
+        notes.append(Note(None, Guess(text), "later vintage"))
     cutoff = max(earliest, np.datetime64(until)) if until else as_of.max()
     known = np.flatnonzero(as_of <= cutoff)
     as_of = as_of[known]
@@ -176,6 +203,8 @@ def _deduplicate(rows: pd.DataFrame, extracts: list[Extract], notes: list[Note])
     key = ["part", "date"]
     if not rows.duplicated(key).any():
         return rows
+    if extracts[0].count.meaning.role == "wastewater":
+        rows = _with_replicates_averaged(rows, extracts, notes)
     distinct = rows.dropna(subset="value").drop_duplicates([*key, "value"])
     if (differing := distinct[distinct.duplicated(key, keep=False)]).size:
         first_row, second_row = (
@@ -185,6 +214,29 @@ def _deduplicate(rows: pd.DataFrame, extracts: list[Extract], notes: list[Note])
     for date in rows["date"][rows.duplicated(key)].unique():
         notes.append(dated(date, "This date has equal rows, which count once.", "repeated"))
     return rows.sort_values("value", kind="stable").drop_duplicates(key)
+
+
+def _with_replicates_averaged(
+    rows: pd.DataFrame, extracts: list[Extract], notes: list[Note]
+) -> pd.DataFrame:
+    """One row for the samples of a day, unless a label such as their site tells them apart."""
+    key = [rows["extract"], rows["part"], rows["date"]]
+    for index, sheet in enumerate(extract.sheet for extract in extracts):
+        positions = np.searchsorted(sheet.lines, rows["line"]).clip(max=len(sheet.lines) - 1)
+        key += [
+            pd.Series(cells.codes[positions], rows.index).where(rows["extract"] == index, -1)
+            for header, cells in sheet.labels.items()
+            if not is_sample_label(header)
+        ]
+    days = rows["value"].groupby(key)
+    if (differing := rows["date"][days.transform("nunique") > 1]).size:
+        text = (
+            f"Rows that share a date are taken as samples of one level, and averaged: on "
+            f"{pluralise(differing.nunique(), 'date')}, from {differing.min().date()}. If they are "
+            "of different sites, choose one with --where."
+        )
+        notes.append(Note(None, Guess(text)))
+    return rows.assign(value=days.transform("mean"))[days.cumcount() == 0]
 
 
 def _conflict_error(

@@ -22,6 +22,7 @@ from epihelm.data.io.table import (
     text_column,
     title_above,
 )
+from epihelm.data.notes import Guess
 from epihelm.data.parse.names import clean
 from epihelm.errors import InputError
 from epihelm.runtime.arrays import Integers
@@ -65,12 +66,12 @@ def _read(name: str, text: str, is_known: IsKnown) -> Table:
     ragged = {line: row for line, row in ragged.items() if line > header + 1}
 
     _refuse_extra_cells(name, columns, lines, ragged, len(headers))
-    notes = []
+    notes: list[str] = []
     short_lines = [
         line for line, row in ragged.items() if len(row) < usual_width and _has_data(row)
     ]
     if short_lines and short_lines[-1] > lines.max(initial=0) and not text.endswith("\n"):
-        notes.append(f"Line {short_lines[-1]} looks cut off, and is left out.")
+        notes.append(Guess(f"Line {short_lines[-1]} looks cut off, and is left out."))
         del ragged[short_lines.pop()]
     if short_lines:
         notes.append(

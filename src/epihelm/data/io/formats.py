@@ -35,9 +35,15 @@ def as_list(given: "Input | pd.Series[Any] | Sequence[Input | pd.Series[Any]]") 
 
 
 def read_tables(
-    given: Input, is_known: IsKnown, read_text: TextReader = read_delimited
+    given: Input,
+    is_known: IsKnown,
+    read_text: TextReader = read_delimited,
+    expected: Sequence[str] = (),
 ) -> Iterator[Table | NoTableError]:
-    """Yield each table in a file, archive or folder, or the reason that a file has none."""
+    """Yield each table in a file, archive or folder, or the reason that a file has none.
+
+    The names that are `expected` in it settle the encoding of a text that is not Unicode.
+    """
     if isinstance(given, pd.DataFrame):
         yield typed.read_frame(FRAME_NAME, given)
         return
@@ -47,7 +53,7 @@ def read_tables(
         limits.require_within(str(given), size, limits.MAX_TOTAL_BYTES, "bytes in all")
         limits.require_within(str(given), count, limits.MAX_FILES, "files")
         try:
-            yield from _tables_in(source, is_known, read_text)
+            yield from _tables_in(source, is_known, read_text, expected)
         except NoTableError as reason:
             yield reason
     if not count:
@@ -85,18 +91,20 @@ def first_table(
 
 
 def _tables_in(
-    source: SourceFile, is_known: IsKnown, read_text: TextReader
+    source: SourceFile, is_known: IsKnown, read_text: TextReader, expected: Sequence[str]
 ) -> Iterator[Table | NoTableError]:
     if source.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         yield from typed.read_workbook(source, is_known)
     elif source.content.startswith(b"PAR1"):
         yield typed.read_parquet(source)
     else:
-        yield _text_table(source, is_known, read_text)
+        yield _text_table(source, is_known, read_text, expected)
 
 
-def _text_table(source: SourceFile, is_known: IsKnown, read_text: TextReader) -> Table:
-    text, code_page = decode(source.content, source.name)
+def _text_table(
+    source: SourceFile, is_known: IsKnown, read_text: TextReader, expected: Sequence[str]
+) -> Table:
+    text, code_page = decode(source.content, source.name, expected)
     if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text[:1000]):
         table = typed.read_json(source, text)
     elif re.match(r"(?i)\s*(<!doctype|<html|<\?xml|%PDF)", text[:1000]):
@@ -107,5 +115,5 @@ def _text_table(source: SourceFile, is_known: IsKnown, read_text: TextReader) ->
         note = (
             f"The text is not Unicode, and is read in the code page {code_page}. Check the names."
         )
-        return replace(table, notes=(*table.notes, note))
+        return replace(table, notes=(*table.notes, note), code_page=code_page)
     return table

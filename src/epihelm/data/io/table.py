@@ -61,6 +61,8 @@ class Table:
     title: str = ""  # the sheet's name and any text above the header
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    code_page: str | None = None  # that was guessed, for a text that is not Unicode
+    may_hide_percent_signs: bool = False  # a cell that its workbook shows as 8% is here 0.08
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def cells(self, *columns: int) -> Cells:

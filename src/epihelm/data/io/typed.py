@@ -6,7 +6,11 @@ The cells are converted to text, so that one set of parsers serves every format.
 import datetime as dt
 import io
 import json
+import re
+import warnings
+import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,11 +24,14 @@ from epihelm.data.io.workbook_size import check_workbook_size
 from epihelm.data.parse.names import clean
 from epihelm.errors import InputError
 
+_STYLES = "xl/styles.xml"
+
 
 def read_workbook(source: SourceFile, is_known: IsKnown) -> Iterator[Table | NoTableError]:
     """Yield each visible sheet as a table, or the reason that it holds none."""
     try:
         sheets = _sheets(source)
+        shows_formats = _mark_percentages(source, sheets)
     except (InputError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException:  # A panic in calamine's Rust code is not an `Exception`.
@@ -33,7 +40,8 @@ def read_workbook(source: SourceFile, is_known: IsKnown) -> Iterator[Table | NoT
         name = f"{source.name} [{title}]"
         texts = [[cell_text(cell) for cell in row] for row in rows]
         try:
-            yield table_from_rows(name, title, texts, is_known)
+            table = table_from_rows(name, title, texts, is_known)
+            yield replace(table, may_hide_percent_signs=not shows_formats)
         except NoTableError as reason:
             yield reason
 
@@ -50,6 +58,32 @@ def _sheets(source: SourceFile) -> dict[str, list[list[Any]]]:
             sheet = workbook.get_sheet_by_name(metadata.name)
             sheets[metadata.name] = sheet.to_python(skip_empty_area=False)
     return sheets
+
+
+def _mark_percentages(source: SourceFile, sheets: dict[str, list[list[Any]]]) -> bool:
+    """Turn a 0.08 that is shown as 8% into that. False unless this is xlsx, which tells."""
+    if not source.content.startswith(b"PK"):
+        return False
+    archive = zipfile.ZipFile(io.BytesIO(source.content))
+    if "xl/workbook.xml" not in archive.namelist():
+        return False
+    styles = archive.read(_STYLES) if _STYLES in archive.namelist() else b""
+    if not re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', styles):
+        return True
+    # Calamine is far faster, but does not give the cells' formats.
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings(action="ignore"):
+        workbook = load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
+        for title, rows in sheets.items():
+            cells = workbook[title].iter_rows(1, len(rows), 1, len(rows[0])) if rows else ()
+            for values, row in zip(rows, cells, strict=False):
+                for column, cell in enumerate(row):
+                    # A sign in quotation marks or after a backslash is only text.
+                    shown = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+                    if "%" in shown and isinstance(values[column], int | float):
+                        values[column] = f"{100 * values[column]:.12g}%"
+    return True
 
 
 def read_parquet(source: SourceFile) -> Table:

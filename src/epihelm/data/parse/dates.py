@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from epihelm.data.options import DAY_FIRST, ISO_WEEKS, MONTH_FIRST
+from epihelm.data.notes import Guess
+from epihelm.data.options import DAY_FIRST, ISO_WEEKS, MMWR_WEEKS, MONTH_FIRST
 from epihelm.data.parse import weeks
 from epihelm.data.parse.names import words
 from epihelm.errors import InputError
@@ -78,9 +79,11 @@ def parse_dates(
     """
     notes: list[str] = []
     system = weeks.week_system(header, date_format or publisher_order)
-    weekly = weeks.is_week_header(header) or system in (date_format, publisher_order)
-    if system != date_format:
-        system = weeks.calendar_that_fits(system, texts, weekly)
+    # A publisher of ISO weeks marks them, and may write a month as 202501.
+    weekly = weeks.is_week_header(header) or system == date_format or publisher_order == MMWR_WEEKS
+    is_settled = system in (date_format, publisher_order)
+    if system != date_format and (fitting := weeks.only_calendar_that_fits(texts, weekly)):
+        system, is_settled = fitting, True
     publisher_order = publisher_order if publisher_order in (DAY_FIRST, MONTH_FIRST) else None
     if not weekly and (months := _parse_months(texts, header)):
         notes.append("The dates are read as months. Each is dated here by its last day.")
@@ -98,8 +101,8 @@ def parse_dates(
 
     dates = np.array(parsed, "datetime64[D]")
     example = next((text for text, date in zip(texts, parsed, strict=True) if date), "")
-    if weeks.numbered_week(example, weekly):
-        notes.append(weeks.system_note(system))
+    if week := weeks.numbered_week(example.rstrip("*†‡ "), weekly):
+        notes.append(weeks.system_note(system, week, header, is_settled))
     elif allow_week_start and not are_ranges:
         distinct = sorted(set(filter(None, parsed)))
         dates += weeks.days_to_week_end(distinct, header, title, starts_weeks, notes)
@@ -141,7 +144,11 @@ def _with_centuries(texts: Sequence[str], notes: list[str]) -> Sequence[str]:
     short = [text for text in texts if _YEAR_FIRST_SHORT.fullmatch(text)]
     if not _is_regular([_parse(f"20{text}", DAY_FIRST, ISO_WEEKS, False) for text in short]):
         return texts
-    notes.append(f"Dates such as {short[0]!r} are read year first, which makes them consecutive.")
+    text = (
+        f"Dates such as {short[0]!r} are read year first, which makes them consecutive. If that is "
+        f"wrong, give --date-format {DAY_FIRST} or --date-format {MONTH_FIRST}."
+    )
+    notes.append(Guess(text))
     return [f"20{text}" if _YEAR_FIRST_SHORT.fullmatch(text) else text for text in texts]
 
 
@@ -217,10 +224,12 @@ def _day_month_order(
             f"{source}: it cannot be told whether {example!r} has the day or the month first. "
             f"Give --date-format {DAY_FIRST} or --date-format {MONTH_FIRST}."
         )
-    notes.append(
+    (other,) = readings.keys() - regular
+    text = (
         f"Dates such as {example!r} are read {regular[0].replace('-', ' ')}, because only that "
-        "makes them consecutive. If that is wrong, give --date-format."
+        f"makes them consecutive. If that is wrong, give --date-format {other}."
     )
+    notes.append(Guess(text))
     return regular[0]
 
 

@@ -6,6 +6,12 @@ from functools import lru_cache
 
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u200b-\u200f\u202a-\u202e\ufeff]")
 _NO_DECOMPOSITION = str.maketrans("øłđðıæœ", "olddiao")
+# "City" is not among them, as Baltimore and Baltimore City are different places.
+_KIND_OF_AREA = re.compile(
+    "county|co|parish|borough|district|prov(ince|incia)?|region|state|prefecture|department"
+    "|governorate|oblast|municipality|departamento|estado|the|of|and"
+)
+_ABBREVIATIONS = {"saint": "st", "sainte": "ste", "fort": "ft", "mount": "mt"}
 _TOTALS = re.compile(
     r"(grand |sub ?)?(total[es]?|sum|summe|gesamt|insgesamt|overall|all|both|todos|tous|statewide)"
     r"( (ages|age groups|sexes|genders|groups|counties|regions|areas|persons))?:?"
@@ -25,6 +31,12 @@ def name_key(name: str) -> str:
     if code := re.fullmatch(r"0*(\d+?)(\.0+)?", name.strip()):
         return code[1]
     return " ".join(re.sub(r"[_.,'\u2019-]", " ", _fold(name)).split())
+
+
+def bare_name(name: str) -> str:
+    """A key that near twins share, such as "St Louis" and "Saint Louis County"."""
+    spelt = (_ABBREVIATIONS.get(word, word) for word in words(name_key(name)))
+    return "".join(word for word in spelt if not _KIND_OF_AREA.fullmatch(word)) or name_key(name)
 
 
 def words(header: str) -> list[str]:

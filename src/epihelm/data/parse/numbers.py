@@ -59,6 +59,11 @@ def look_numeric(texts: Sequence[str]) -> bool:
     return 2 * numbers >= len(filled)
 
 
+def are_percentages(texts: Sequence[str]) -> bool:
+    """Whether any of the texts is a number with a percent sign."""
+    return any("%" in text and look_numeric([text]) for text in texts)
+
+
 def infer_decimal_mark(texts: Sequence[str]) -> str | None:
     """The decimal mark that a column's values imply, or None if they are ambiguous."""
     votes: Counter[str] = Counter()
@@ -76,6 +81,8 @@ def infer_decimal_mark(texts: Sequence[str]) -> str | None:
     if not ambiguous:
         return None
     mark = ambiguous[0][1]
+    if are_percentages(texts):
+        return mark
     if len(ambiguous) >= 3 and {match[2] for match in ambiguous} <= _SEVENTHS:
         return mark if any(match[2] != "000" for match in ambiguous) else None
     # In a column that has both 950 and 1.020, the mark separates thousands.
@@ -94,8 +101,8 @@ def _has_bare_thousands(texts: Sequence[str]) -> bool:
 
 
 def _normalise(text: str) -> str:
-    """Remove currency signs, footnote marks and spaces, and put any minus sign in front."""
-    text = text.strip("$€£¥*†‡ ").replace("\u2212", "-")
+    """Remove signs of units, footnote marks and spaces, and put any minus sign in front."""
+    text = text.strip("$€£¥%*†‡ ").replace("\u2212", "-")
     if " " in text or "'" in text or "\u2019" in text:
         text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", text)
     if text.endswith((")", "-")):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epihelm.data.io.table import Cells, Table
 from epihelm.data.parse.dates import Dates
-from epihelm.data.parse.names import header_key, means_total, name_key
+from epihelm.data.parse.names import bare_name, header_key, means_total, name_key
 from epihelm.runtime.arrays import Integers
 from epihelm.signals import WEEK
 
@@ -81,6 +81,13 @@ class Areas:
         for path, codes in self.codes.items():
             for code in codes:
                 index[code].append(path)
+        return dict(index)
+
+    @cached_property
+    def by_bare_name(self) -> dict[str, list[AreaPath]]:
+        index = defaultdict(list)
+        for path in self.paths:
+            index[bare_name(path[-1])].append(path)
         return dict(index)
 
     def sole_region(self) -> AreaPath | None:

@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from epihelm.data.parse.names import clean, name_key
+from epihelm.data.parse.names import bare_name, clean, name_key
 from epihelm.data.regions.areas import AreaPath, Areas
-from epihelm.data.regions.synonyms import country_synonyms, state_synonyms
+from epihelm.data.regions.synonyms import state_synonyms, synonyms
 from epihelm.errors import InputError, quoted_list, suggest
+
+
+class RegionNotFoundError(InputError):
+    """A table does not list the region that is sought."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,12 @@ class RegionQuery:
     def like(cls, areas: Areas, path: AreaPath) -> "RegionQuery":
         """A query for the area at `path`, with which to find it in another table."""
         return cls(path[-1], areas.codes.get(path, frozenset()), path[:-1])
+
+    @property
+    def full_name(self) -> str:
+        """As in "Wayne, Michigan", which tells it from its namesakes."""
+        wider = [name for name in self.wider[-1:] if not self.name.endswith(f", {name}")]
+        return ", ".join((self.name, *wider))
 
     @property
     def key(self) -> str:
@@ -53,18 +63,28 @@ def locate(areas: Areas, query: RegionQuery, source: str) -> AreaPath | None:
     return None
 
 
+def near_twins(areas: Areas, region: RegionQuery) -> Iterator[RegionQuery]:
+    """The other names that may be this region's, unless their codes or wider areas differ."""
+    for path in areas.by_bare_name.get(bare_name(region.name), ()):
+        codes = areas.codes.get(path)
+        is_beside = list(map(bare_name, path[:-1])) == list(map(bare_name, region.wider))
+        has_other_code = codes and region.codes and not codes & region.codes
+        if name_key(path[-1]) != region.key and is_beside and not has_other_code:
+            yield RegionQuery.like(areas, path)
+
+
 def not_found(source: str, query: RegionQuery, searched: list[Areas]) -> InputError:
     """The error for an unknown region, which suggests similar names."""
     names = list(dict.fromkeys(path[-1] for areas in searched for path in areas.paths))
     advice = suggest(query.name, names)
-    return InputError(f"{source}: there is no region {query.name!r}. {advice}")
+    return RegionNotFoundError(f"{source}: there is no region {query.name!r}. {advice}")
 
 
 def _search_keys(query: RegionQuery) -> Iterator[frozenset[str]]:
     """Yield the keys to look for, most reliable first, so that synonyms load only if needed."""
     yield frozenset([query.key])
     yield query.codes
-    yield state_synonyms(query.key) | country_synonyms(query.key)
+    yield synonyms(query.key)
 
 
 def _is_name(label: str) -> bool:
@@ -79,11 +99,7 @@ def _may_be_the_same(label: str, other: str) -> bool:
     if not (_is_name(label) and _is_name(other)):
         return True
     key, other_key = name_key(label), name_key(other)
-    return (
-        key in other_key
-        or other_key in key
-        or other_key in state_synonyms(key) | country_synonyms(key)
-    )
+    return key in other_key or other_key in key or other_key in synonyms(key)
 
 
 def _is_namesake(areas: Areas, path: AreaPath, query: RegionQuery) -> bool:

@@ -1,6 +1,7 @@
 """The regions table: each region's population, beds and GDP."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from epihelm.data.io.formats import Input, first_table
 from epihelm.data.io.table import NoTableError, Table
 from epihelm.data.options import ReadOptions
-from epihelm.data.parse.names import means_total
+from epihelm.data.parse.names import bare_name, means_total
 from epihelm.data.parse.numbers import is_blank
 from epihelm.data.regions.areas import BLANK, AreaPath, Areas, area_columns, find_areas
 from epihelm.data.regions.lookup import RegionQuery, locate, not_found
@@ -32,6 +33,7 @@ class RegionsTable:
     rows: Integers  # the rows of `table` that have figures
     part_of_row: Integers
     values: dict[str, Values]
+    guesses: list[str]  # on how its numbers are written
 
     def known_as(self, wanted: RegionQuery) -> RegionQuery | None:
         """The region under the table's own name and codes, or None if it is not listed."""
@@ -57,6 +59,19 @@ class RegionsTable:
         if path is None and wanted is not None:
             raise not_found(name, wanted, [self.areas])
         return self._metadata_at(path or ())
+
+    def total(self, members: Sequence[RegionQuery]) -> RegionMetadata:
+        """The figures of several regions together. One spelling of each is enough."""
+        listed = {
+            bare_name(one.full_name): known for one in members if (known := self.known_as(one))
+        }
+        if missing := [one for one in members if bare_name(one.full_name) not in listed]:
+            raise not_found(self.table.name, missing[0], [self.areas])
+        figures = [vars(self.metadata(known)) for known in dict.fromkeys(listed.values())]
+        by_field = {field: [one[field] for one in figures] for field in self.values}
+        return RegionMetadata(
+            **{field: None if None in each else sum(each) for field, each in by_field.items()}
+        )
 
     def _metadata_at(self, path: AreaPath) -> RegionMetadata:
         """An area's figures, from its row of totals if it has one, else summed over its parts."""
@@ -133,7 +148,7 @@ def _regions_table_from(roles: ColumnRoles) -> RegionsTable:
             f"{table.name}: a regions table needs rows under a column of names or codes, and any "
             f"of {quoted_list(_FIELDS)}. This has {quoted_list(table.headers)}. Rename its columns."
         )
-    values, _ = read_values(table, list(columns.values()), roles.options)
+    values, guesses = read_values(table, list(columns.values()), roles.options)
     # Titles, footnotes and empty rows have no figures, and are skipped.
     rows = np.flatnonzero(np.any([figures.cells.where(bool) for figures in values], axis=0))
     if not rows.size:
@@ -143,4 +158,6 @@ def _regions_table_from(roles: ColumnRoles) -> RegionsTable:
     areas, part_of_row = find_areas(
         area_columns(table, names), area_columns(table, codes), [], rows
     )
-    return RegionsTable(table, areas, rows, part_of_row, dict(zip(columns, values, strict=True)))
+    return RegionsTable(
+        table, areas, rows, part_of_row, dict(zip(columns, values, strict=True)), guesses
+    )

@@ -45,6 +45,11 @@ def country_synonyms(key: str) -> frozenset[str]:
     return _countries().get(key, frozenset())
 
 
+def synonyms(key: str) -> frozenset[str]:
+    """Those of the state and the country with this key. Empty if it is neither."""
+    return state_synonyms(key) | country_synonyms(key)
+
+
 def _index(groups: list[list[str]]) -> dict[str, frozenset[str]]:
     keys = [frozenset(map(name_key, group)) for group in groups]
     return {key: group for group in keys for key in group}

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from epihelm.data.io.table import Cells, NoTableError, Table
-from epihelm.data.options import MONTH_FIRST
+from epihelm.data.notes import Guess
+from epihelm.data.options import MONTH_FIRST, WEEK_NUMBER
 from epihelm.data.parse.dates import Dates, is_serial, parse_dates
 from epihelm.data.parse.names import header_key, means_total, words
 from epihelm.data.parse.numbers import parse_numbers
 from epihelm.data.parse.weeks import are_first_days, is_week_header
-from epihelm.data.schema.detect import ColumnRoles
+from epihelm.data.schema.detect import YEAR_AND_WEEK, ColumnRoles
 from epihelm.data.schema.measures import parse_count_header
 from epihelm.data.schema.vocabulary import metadata_role
 from epihelm.errors import InputError
@@ -28,6 +29,8 @@ _MAX_STRAY_DATES = 3
 # many days. A first case can come months before the rest, so an early one must be farther.
 _STRAY_GAP_FACTOR = 8
 _MIN_EARLY_GAP, _MIN_LATE_GAP = 270, 90
+# A shorter silence is as unlikely, if the fortnight before it would have filled it with this many.
+_MIN_MISSED_PEOPLE = 20
 
 
 def column_dates(
@@ -35,10 +38,17 @@ def column_dates(
 ) -> tuple[Dates, Cells]:
     """Return each row's date or NaT, and the texts that were parsed."""
     cells = _with_year(roles, column)
-    header = roles.table.headers[column]
+    header = date_header(roles, column)
     starts_weeks = _week_numbers_say_first_days(roles, column, cells) if allow_week_start else None
     dates = _parse(roles, cells.texts, header, notes, allow_week_start, starts_weeks)
     return dates[cells.codes], cells
+
+
+def date_header(roles: ColumnRoles, column: int) -> str:
+    """The column's header, or what a role of --column such as week_ending says in its place."""
+    header = roles.table.headers[column]
+    variant = roles.options.variant("date") if column == roles.chosen("date") else None
+    return f"{header} {variant}" if variant == WEEK_NUMBER else variant or header
 
 
 def _week_numbers_say_first_days(roles: ColumnRoles, column: int, cells: Cells) -> bool | None:
@@ -82,7 +92,11 @@ def to_month_ends(dates: Dates, notes: list[str]) -> Dates:
     months = distinct.astype("datetime64[M]")
     if len(months) < 3 or (months != distinct).any() or np.median(np.diff(months).astype(int)) > 1:
         return dates
-    notes.append("The dates are each month's first day. Months are dated here by their last.")
+    text = (
+        "The dates are taken as each month's first day, and months are dated here by their last. "
+        "To say which month is meant, write it as 2025-01."
+    )
+    notes.append(Guess(text))
     ends: Dates = (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
     return ends
 
@@ -112,8 +126,10 @@ def _second_of_day(text: str) -> int:
     return int(float(text.replace(",", ".")) % 1 * _SECONDS_A_DAY) if is_serial(text) else 0
 
 
-def without_strays(dates: Dates, lines: Integers, header: str, notes: list[str]) -> Dates:
-    """Blank the few dates that lie far from all the others, as a mistyped year does."""
+def without_strays(
+    dates: Dates, lines: Integers, header: str, notes: list[str], are_people: bool = False
+) -> Dates:
+    """Blank the few dates that lie far from all the others, as a mistyped month or year does."""
     known = ~np.isnat(dates)
     start = dates[known].min() if known.any() else np.datetime64(0, "D")
     by_day = np.bincount((dates[known] - start).astype(np.int64))
@@ -128,7 +144,13 @@ def without_strays(dates: Dates, lines: Integers, header: str, notes: list[str])
     is_late = (known.sum() - before <= allowed) & (position >= len(gaps) - _MAX_STRAY_DATES)
     is_wide = gaps > _STRAY_GAP_FACTOR * gaps[~(is_early | is_late)].max(initial=1)
     first = distinct[1:][is_early & is_wide & (gaps > _MIN_EARLY_GAP)].max(initial=distinct[0])
-    last = distinct[:-1][is_late & is_wide & (gaps > _MIN_LATE_GAP)].min(initial=distinct[-1])
+    is_break = is_late & is_wide & (gaps > _MIN_LATE_GAP)
+    for index in np.flatnonzero(is_late & (gaps > WEEK)).tolist():
+        if are_people:
+            is_break[index] |= _breaks_off(distinct[: index + 1], rows[: index + 1], gaps[index])
+        else:
+            is_break[index] |= _are_out_of_order(dates[known], distinct[index])
+    last = distinct[:-1][is_break].min(initial=distinct[-1])
     if not (is_stray := known & ((dates < first) | (dates > last))).any():
         return dates
     named = [
@@ -136,11 +158,29 @@ def without_strays(dates: Dates, lines: Integers, header: str, notes: list[str])
         for date, line in zip(dates[is_stray], lines[is_stray], strict=True)
     ]
     more = f", and {len(named) - 3:,} more" if len(named) > 3 else ""
-    notes.append(
+    text = (
         f"Under {header!r}, dates far from the rest ({first} to {last}) are left out: "
         f"{', '.join(named[:3])}{more}. Correct them if they are mistyped."
     )
+    notes.append(Guess(text))
     return np.where(is_stray, np.datetime64("NaT", "D"), dates)
+
+
+def _breaks_off(days: Dates, people: Integers, silent_days: int) -> bool:
+    """Whether people came too often, up to the last of these days, for such a silence to follow."""
+    is_recent = days > days[-1] - 2 * WEEK
+    longest_wait = np.diff(days[-is_recent.sum() - 1 :]).astype(int).max(initial=1)
+    missed = people[is_recent].sum() / (2 * WEEK) * (silent_days - longest_wait)
+    return bool(silent_days > 2 * longest_wait and missed >= _MIN_MISSED_PEOPLE)
+
+
+def _are_out_of_order(dates: Dates, last: np.datetime64) -> bool:
+    """Whether each date after `last` stands between two rows that follow on from each other."""
+    rows = np.flatnonzero(dates > last)
+    if rows[0] == 0 or rows[-1] == len(dates) - 1:
+        return False
+    before, after = dates[rows - 1], dates[rows + 1]
+    return bool(((np.abs(after - before) <= 2 * WEEK) & (np.maximum(before, after) <= last)).all())
 
 
 def header_dates(roles: ColumnRoles, notes: list[str]) -> Dates:
@@ -192,7 +232,7 @@ def filled_down(dates: Dates, cells: Cells, has_count: Mask, notes: list[str]) -
     blank = ~cells.where(bool) & has_count
     if dated.sum() < 2 or len(np.unique(above[blank])) < 0.9 * dated.sum():
         return dates
-    notes.append("A blank date is read as the date above it.")
+    notes.append(Guess("A blank date is read as the date above it."))
     return np.where(blank, dates[above], dates)
 
 
@@ -203,10 +243,11 @@ def check_undated(
     if np.isnat(dates).all():
         example = next((text for text in cells.texts if text), None)
         cause = f"dates such as {example!r} cannot be read" if example else "no row has a date"
-        raise NoTableError(
-            f"{table.name}: {cause}. Give rows with dates such as 2020-06-09, or name the right "
-            "column with --column date=NAME."
+        remedy = (
+            "Give rows with dates such as 2020-06-09, or name the right column with --column "
+            "date=NAME."
         )
+        raise NoTableError(f"{table.name}: {cause}. {remedy} {YEAR_AND_WEEK}")
     undated = np.flatnonzero(np.isnat(dates) & has_count).tolist()
     for row in undated:
         text = cells.at(row)
@@ -218,7 +259,9 @@ def check_undated(
     if undated:
         label = f" ({cells.at(undated[0])!r})" if cells.at(undated[0]) else ""
         others = f", like {len(undated) - 1:,} more" if len(undated) > 1 else ""
-        notes.append(f"Line {table.lines[undated[0]]}{label} has no date{others}, and is left out.")
+        text = f"Line {table.lines[undated[0]]}{label} has no date{others}, and is left out."
+        are_totals = all(means_total(cells.at(row)) for row in undated)
+        notes.append(text if are_totals else Guess(text))
 
 
 def _parse(
@@ -256,7 +299,7 @@ def _with_year(roles: ColumnRoles, column: int) -> Cells:
     if year is None or not any(re.fullmatch(r"W?\d\d?", text) for text in cells.texts):
         return cells
     original = cells.by_row()
-    if is_week_header(table.headers[column]):
+    if is_week_header(date_header(roles, column)):
         infix = np.full(len(original), "-W", object)
     elif month is not None:
         infix = "-" + table.cells(month).by_row() + "-"

@@ -13,14 +13,19 @@ import pandas as pd
 from epihelm.data.io.table import NoTableError, Table
 from epihelm.data.options import ReadOptions
 from epihelm.data.parse.dates import is_date, is_month, is_serial
-from epihelm.data.parse.names import header_key, name_key, words
-from epihelm.data.parse.numbers import look_numeric
+from epihelm.data.parse.names import header_key, means_total, name_key, words
+from epihelm.data.parse.numbers import are_percentages, is_blank, look_numeric
 from epihelm.data.parse.weeks import numbered_week
+from epihelm.data.regions.synonyms import synonyms
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.layouts import Layout, find_layout
 from epihelm.errors import InputError, quoted_list
 
 _PREFERRED_DATES = ("date", "targetenddate", "reportdate", "datereported", "weekending")
+YEAR_AND_WEEK = (
+    "If the year has a column of its own, give --column year=NAME, with --column week=NAME or "
+    "--column month=NAME."
+)
 _REPORT_HEADER = re.compile("report|notif|publi|releas|melde")
 
 
@@ -79,6 +84,12 @@ class ColumnRoles:
         )
         return next(matches, None)
 
+    @cached_property
+    def value_column(self) -> int | None:
+        """The column of a long table's values, whose header does not say what they count."""
+        declared = self.layout.value if self.layout else None
+        return self.find(declared) if declared else self.metadata_column("value")
+
     def is_called(self, name: str) -> bool:
         """Whether this is the name of the table's file or sheet."""
         in_workbook = re.fullmatch(r"(.*) \[(.*)\]", self.table.name)
@@ -89,6 +100,9 @@ class ColumnRoles:
     def holds_numbers(self, column: int) -> bool:
         sample = self.table.sample(column)
         return bool(sample) and look_numeric(sample)
+
+    def holds_percentages(self, column: int) -> bool:
+        return are_percentages(self.table.sample(column))
 
     @cached_property
     def text_columns(self) -> list[int]:
@@ -161,7 +175,9 @@ class ColumnRoles:
         """The column whose header says that it dates each row's vintage."""
         column = self.metadata_column("as_of")
         if column is None and not self.options.leaves_out("as_of"):
-            return next((column for column in self.dated if self.keys[column] == "version"), None)
+            key = header_key((self.layout and self.layout.as_of) or "version")
+            named = (column for column in self.dated if self.keys[column] in (key, "version"))
+            return next(named, None)
         return column
 
     @cached_property
@@ -179,6 +195,14 @@ class ColumnRoles:
         rows = pd.DataFrame({column: self.table.cells(column).codes for column in {*key, report}})
         return report if rows.drop_duplicates().duplicated(list(key)).any() else None
 
+    def is_report_date(self, column: int) -> bool:
+        """Whether a column of vintages is called a date of report or a delay, as in a triangle."""
+        header = self.table.headers[column]
+        if self.layout and self.layout.as_of and column == self.find(self.layout.as_of):
+            return False
+        is_delay = vocabulary.metadata_role(header) == "delay"
+        return is_delay or bool(_REPORT_HEADER.search(self.keys[column]))
+
     def date_column(self) -> int:
         """The column that dates the counts. Raises if there is none, or it is ambiguous."""
         headers = self.table.headers
@@ -186,7 +210,7 @@ class ColumnRoles:
         if not candidates:
             raise NoTableError(
                 f"{self.table.name}: no column of dates is among {quoted_list(headers)}. "
-                "Name it with --column date=NAME."
+                f"Name it with --column date=NAME. {YEAR_AND_WEEK}"
             )
         if len(candidates) == 1 or self.keys[candidates[0]] in _PREFERRED_DATES:
             return candidates[0]
@@ -218,17 +242,43 @@ class ColumnRoles:
             names = [region, *(column for column in names if self._rank(column) >= rank)]
         if (place := self.chosen("place")) is not None and (names or codes):
             names.append(place)
-        return names, codes
+        return [*names, *self._holding_asked_regions([*names, *codes])], codes
+
+    def _holding_asked_regions(self, areas: list[int]) -> list[int]:
+        """The column in which to look for --region, if the known columns of areas lack it."""
+        if not (asked := set(map(name_key, self.options.regions))):
+            return []
+        in_areas = set[str]().union(*map(self._name_keys, areas))
+        if in_areas & asked or any(in_areas & synonyms(key) for key in asked):
+            return []
+        others = {
+            column: self._name_keys(column)
+            for column, header in self.unassigned.items()
+            if column not in areas and column not in self._named_as_dates
+            if vocabulary.is_label(header)
+            or vocabulary.is_site(header)
+            or not self.holds_numbers(column)
+        }
+        holding = [column for column, keys in others.items() if keys & asked]
+        if not (holding or areas):
+            holding = [column for column, keys in others.items() if _are_states_or_countries(keys)]
+        return holding[:1]
+
+    def _name_keys(self, column: int) -> set[str]:
+        return {name_key(text) for text in self.table.cells(column).texts}
 
     @cached_property
     def group_columns(self) -> list[int]:
         """The columns that stratify an area's counts, such as by age or sex."""
         groups = [
-            column for column, header in self.unassigned.items() if vocabulary.is_group(header)
+            column
+            for column, header in self.unassigned.items()
+            if vocabulary.is_group(header)
+            and (vocabulary.names_only_a_group(header) or not self.holds_numbers(column))
         ]
         declared = map(self.find, self.layout.groups if self.layout else ())
         asked = [column for column in (*declared, self.chosen("place")) if column is not None]
-        return groups + [column for column in asked if column not in self.area_columns[0]]
+        return [column for column in (*groups, *asked) if column not in self.area_columns[0]]
 
     def _declared_areas(self, layout: Layout) -> tuple[list[int], list[int]]:
         def present(declared: tuple[str, ...]) -> list[int]:
@@ -255,3 +305,8 @@ class ColumnRoles:
 
     def _rank(self, column: int) -> int:
         return vocabulary.area_rank(self.table.headers[column]) or 0
+
+
+def _are_states_or_countries(keys: set[str]) -> bool:
+    names = [key for key in keys if not (key.isdigit() or is_blank(key) or means_total(key))]
+    return len(names) > 1 and sum(bool(synonyms(key)) for key in names) >= 0.8 * len(names)

@@ -31,6 +31,10 @@ class Layout:
     wide_kind: str | None = None  # the kind of the counts in a table with a column for each date
     exact_columns: bool = False  # its headers are generic, so any extra column rules it out
     known_when: str | None = None  # a boolean column that is false where the counts are unknown
+    value: str | None = None  # the column of the values that `labels` name, if its words do not say
+    as_of: str | None = None  # likewise the column of the vintages
+    where: Mapping[str, str] = field(default_factory=dict)  # the rows to read, as --where has it
+    median_of_sites: bool = False  # a region's level is the median of its sites' levels
 
     def match(self, header: str) -> tuple[str, str] | None:
         """The role of a header or label, and the part of it that may name a disease."""
@@ -52,6 +56,18 @@ _JHU_COUNTS = {
     "Total_Test_Results": "total_tests",
 }
 _CDC_DISEASE = "(c19|covid|covid19|flu|influenza|rsv)"
+_DELPHI_SIGNALS = {
+    f"confirmedadmissions{_CDC_DISEASE}(?:ew|ewprelim|1d)": "new_admissions",
+    "confirmedincidencenum": "new_cases",
+    "confirmedcumulativenum": "total_cases",
+    "confirmedincidenceprop": "rate_cases",
+    "deathsincidencenum": "new_deaths",
+    "deathscumulativenum": "total_deaths",
+    "deathsincidenceprop": "rate_deaths",
+    f"pctedvisits{_CDC_DISEASE}": "ed_percent",
+    "numili": "new_cases",
+    "w?ili": "ili_percent",
+}
 
 LAYOUTS = (
     Layout(
@@ -244,23 +260,39 @@ LAYOUTS = (
         date_format=MMWR_WEEKS,
     ),
     Layout(
-        "Delphi's Epidata",
-        signature=("geo_value", "signal", "time_value", "value"),
-        date="time_value",
-        areas=("geo_value",),
-        labels="signal",
-        counts={
-            f"confirmedadmissions{_CDC_DISEASE}(?:ew|ewprelim|1d)": "new_admissions",
-            "confirmedincidencenum": "new_cases",
-            "confirmedcumulativenum": "total_cases",
-            "confirmedincidenceprop": "rate_cases",
-            "deathsincidencenum": "new_deaths",
-            "deathscumulativenum": "total_deaths",
-            "deathsincidenceprop": "rate_deaths",
-            f"pctedvisits{_CDC_DISEASE}": "ed_percent",
+        "the CDC's RESP-NET",
+        signature=("surveillance_network", "date", "state", "data_type", "estimate"),
+        areas=("state",),
+        labels="surveillance_network",
+        value="estimate",
+        counts={f"{_CDC_DISEASE}(?:surv)?net": "rate_admissions"},
+        where={
+            "date_type": "Week Ending Date",
+            "data_type": "Weekly Rate",
+            "rate_type": "Observed",
         },
-        date_format=MMWR_WEEKS,
-        weeks_by_first_day=True,
+    ),
+    Layout(
+        "the CDC's NWSS",
+        signature=("state_territory", "site", "site_wval", "week_end"),
+        date="week_end",
+        areas=("state_territory",),
+        counts={"site_wval": "wastewater"},
+        median_of_sites=True,
+    ),
+    *(
+        Layout(
+            "Delphi's Epidata",
+            signature=("geo_value", "signal", date, "value"),
+            date=date,
+            areas=("geo_value",),
+            labels="signal",
+            as_of="report_time",
+            counts=_DELPHI_SIGNALS,
+            date_format=MMWR_WEEKS,
+            weeks_by_first_day=True,
+        )
+        for date in ("time_value", "reference_time")
     ),
     Layout(
         "Delphi's FluView",
@@ -327,10 +359,19 @@ LAYOUTS = (
         date="Meldewoche",
         areas=("Region",),
         codes=("Region_Id",),
+        date_format=ISO_WEEKS,
         usual_kind=NEW,
     ),
     *(
-        Layout("DHIS2", (period, area), period, (area,), labels=labels, usual_kind=NEW)
+        Layout(
+            "DHIS2",
+            (period, area),
+            period,
+            (area,),
+            labels=labels,
+            usual_kind=NEW,
+            date_format=ISO_WEEKS,
+        )
         for period, area, labels in (
             ("Period", "Organisation unit", "Data"),
             ("periodid", "organisationunitname", "dataname"),

@@ -10,14 +10,15 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from epihelm.data.io.table import Cells, NoTableError
-from epihelm.data.options import INDEX_ROLES, NEW, split_role
+from epihelm.data.notes import Guess
+from epihelm.data.options import INDEX_ROLES, NEW, flag_text, split_role
 from epihelm.data.parse.dates import Dates, is_date
 from epihelm.data.parse.names import name_key
 from epihelm.data.parse.numbers import is_blank
-from epihelm.data.schema import date_columns, triangles
+from epihelm.data.schema import date_columns, triangles, vocabulary
 from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.meanings import Meaning, count_columns
-from epihelm.data.schema.measures import measure_in_title
+from epihelm.data.schema.measures import describe, measure_in_title
 from epihelm.data.schema.sheet import Count, Rows, Span, Values
 from epihelm.errors import quoted_list
 from epihelm.runtime.arrays import Integers, Mask
@@ -44,6 +45,7 @@ _ONSET_DATES = ("onset", "symptom", "rash", "specimen", "sample", "collect")
 _REPORT_DATES = ("report", "notif", "confirm", "diagnos")
 # A date of onset is used if at least this share of the rows have one.
 _MIN_ONSET_SHARE = 0.8
+_MIN_EVEN_DATES = 5
 _IDENTIFIERS = [
     who + end for who in ("case", "patient", "person", "record") for end in ("id", "no", "ref")
 ]
@@ -140,17 +142,34 @@ def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
         is_yes_or_no = identifier is not None and set(table.sample(column)) <= {"0", "1"}
         if not is_yes_or_no and (roles.holds_numbers(column) or identifier is None):
             return False
-    if roles.metadata_column("value") is not None:
+    if roles.value_column is not None:
         return False
     if identifier is not None and (roles.keys[identifier] != "id" or len(date_indices) > 1):
         return True
     names, codes = roles.area_columns
     assigned = {*date_indices, *names, *codes, *roles.group_columns, identifier}
-    if any(
-        roles.holds_numbers(column) for column in range(len(roles.keys)) if column not in assigned
-    ):
-        return False
-    return identifier is not None or len(table.cells(date_indices[0]).texts) < len(table.lines)
+    for column, header in enumerate(table.headers):
+        is_measure = roles.holds_numbers(column) or describe(header).role in INDEX_ROLES
+        if column not in assigned and is_measure and not vocabulary.is_label(header):
+            return False
+    if identifier is not None:
+        return True
+    # Cases come in varying numbers. A table has the same rows for each date, whatever its cells.
+    cells = table.cells(date_indices[0])
+    rows_by_date = np.bincount(cells.codes)[[bool(text) for text in cells.texts]]
+    is_even = np.bincount(rows_by_date).max() >= max(0.9 * len(rows_by_date), _MIN_EVEN_DATES)
+    return bool(rows_by_date.max() > 1 and not is_even)
+
+
+def reading(roles: ColumnRoles, events: dict[str, int]) -> str:
+    """The note that the rows are counted. Without identifiers or --column, that is a guess."""
+    text = "Each row is read as one person, and a day without rows as a day without any."
+    role, column = next(iter(events.items()))
+    is_asked = any(one.by_user for one in count_columns(roles).values())
+    if is_asked or _identifier_column(roles) is not None:
+        return text
+    flag = flag_text("--column", role, roles.table.headers[column])
+    return Guess(f"{text} If so, {flag} confirms it. If not, name the counts with --column.")
 
 
 def _identifier_column(roles: ColumnRoles) -> int | None:
@@ -188,10 +207,12 @@ def distinct_people(roles: ColumnRoles, notes: list[str]) -> Integers:
                 if not (is_blank(label) or _NOT_A_CASE.fullmatch(name_key(label)))
                 if not _KNOWN_STATUS.search(name_key(label))
             ]:
-                notes.append(
+                doubt = (
                     f"Rows with {quoted_list(unknown, 4)} under {table.headers[index]!r} are "
                     "counted as cases. If they are not, name the right ones with --where."
                 )
+                is_chosen = index in map(roles.find, roles.options.where)
+                notes += [] if is_chosen else [Guess(doubt)]
             if is_non_case.any():
                 example = table.cells(index).at(int(is_non_case.argmax()))
                 where = f"{example!r} under {table.headers[index]!r}"
@@ -206,10 +227,11 @@ def distinct_people(roles: ColumnRoles, notes: list[str]) -> Integers:
     has_identifier = ~table.cells(column).where(is_blank)
     is_repeat = keys.assign(ruled_out=ruled_out).duplicated().to_numpy() & has_identifier
     if is_repeat.any():
-        notes.append(
+        doubt = (
             f"Line {table.lines[is_repeat][0]} repeats an identifier ({is_repeat.sum():,} in all "
             "do). Each person is counted once, from their first row."
         )
+        notes.append(Guess(doubt))
     return np.flatnonzero(~is_repeat & ~ruled_out)
 
 
@@ -230,17 +252,17 @@ def event_counts(
         event_dates, happened = event_dates[people], _happened(roles, role, column, cells)[people]
         dates[role] = np.where(happened, event_dates, np.datetime64("NaT", "D"))
         if (undated := happened & np.isnat(event_dates)).any():
-            notes.append(
+            doubt = (
                 f"Rows with no date under {table.headers[column]!r} are left out of the {role}: "
                 f"{undated.sum():,}, from line {rows.lines[undated][0]}."
             )
+            notes.append(Guess(doubt))
         dates[role] = date_columns.without_strays(
-            dates[role], rows.lines, table.headers[column], notes
+            dates[role], rows.lines, table.headers[column], notes, are_people=True
         )
     known = {role: event_dates[~np.isnat(event_dates)] for role, event_dates in dates.items()}
     if not (cases := known.get("cases", np.concatenate(list(known.values())))).size:
         raise NoTableError(f"{table.name}: no row has a date. Write them as 2020-06-09.")
-    notes.append("Each row is read as one person, and a day without rows as a day without any.")
 
     daily = []
     for role, event_dates in dates.items():
@@ -264,7 +286,7 @@ def _onsets(
     """Each case's date of onset. A missing one is put the usual delay before its report."""
     header = roles.table.headers[column]
     onsets = date_columns.column_dates(roles, column, notes, allow_week_start=True)[0][people]
-    onsets = date_columns.without_strays(onsets, reports.lines, header, [])
+    onsets = date_columns.without_strays(onsets, reports.lines, header, notes, are_people=True)
     delays = reports.dates - onsets
     known = delays[~np.isnat(delays)].astype(np.int64)
     usual = max(int(np.median(known)), 0) if known.size else 0
@@ -272,6 +294,7 @@ def _onsets(
     text = f"Cases are dated by {header!r}, and count as known from their report."
     if is_missing.any():
         text += f" The {is_missing.sum():,} with no such date are put {usual} days before it."
+        text = Guess(text)
     notes.append(text)
     return np.where(np.isnat(delays), reports.dates - usual, onsets)
 

@@ -4,16 +4,20 @@ The evidence is, in this order: the user's --column, a published layout, the wor
 of the row's label and unit, and the table's name. What --column says is checked against the rest.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
 
+import numpy as np
+
 from epihelm.data.io.table import NoTableError
+from epihelm.data.notes import Guess
 from epihelm.data.options import (
     COUNT_ROLES,
     INCIDENCE_ROLES,
     INDEX_ROLES,
     NEW,
+    OTHER_ROLES,
     RATE,
     ROLLING_WEEK,
     TOTAL,
@@ -21,13 +25,11 @@ from epihelm.data.options import (
     split_role,
 )
 from epihelm.data.parse.names import header_key
-from epihelm.data.schema import measures
+from epihelm.data.schema import measures, vocabulary
 from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.measures import Measure, describe
 from epihelm.errors import InputError, quoted_list
 from epihelm.signals import PER_100K
-
-_NOT_COUNTS = ("date", "region", "place", "as_of", "population")
 
 
 class Meaning(NamedTuple):
@@ -71,13 +73,15 @@ class Meaning(NamedTuple):
 
 def count_columns(roles: ColumnRoles) -> dict[int, Meaning]:
     """The meaning of each column whose header names a count or an index, by index."""
-    assigned = {roles.chosen(role) for role in _NOT_COUNTS}
+    assigned = {roles.chosen(role) for role in OTHER_ROLES}
     headers = enumerate(roles.table.headers)
     labels = {column: header for column, header in headers if column not in assigned}
     is_labelled = (
         roles.layout and roles.layout.labels and roles.find(roles.layout.labels) is not None
     )
-    found = meanings(roles, labels)
+    # Percent signs in the cells say as much as one in the header does.
+    in_percent = {column for column in labels if roles.holds_percentages(column)}
+    found = meanings(roles, labels, in_percent)
     return {
         column: meaning
         for column, meaning in found.items()
@@ -91,7 +95,9 @@ def _is_stray(roles: ColumnRoles, column: int, meaning: Meaning) -> bool:
     return bool(is_optional) and not roles.holds_numbers(column)
 
 
-def meanings(roles: ColumnRoles, labels: dict[int, str]) -> dict[int, Meaning]:
+def meanings(
+    roles: ColumnRoles, labels: dict[int, str], in_percent: Container[int] = ()
+) -> dict[int, Meaning]:
     """The meaning of each label that names a count or an index, by index.
 
     The labels are a table's headers, or the texts of its indicator column.
@@ -104,14 +110,19 @@ def meanings(roles: ColumnRoles, labels: dict[int, str]) -> dict[int, Meaning]:
         if role in COUNT_ROLES and header_key(name) in index_of_key
     }
     assigned_roles = {split_role(role)[0] for role in options.columns}
-    guesses = _detect_meanings(roles, labels).items()
+    guesses = _detect_meanings(roles, labels, in_percent).items()
     return {index: guess for index, guess in guesses if guess.role not in assigned_roles} | chosen
 
 
-def _detect_meanings(roles: ColumnRoles, labels: dict[int, str]) -> dict[int, Meaning]:
+def _detect_meanings(
+    roles: ColumnRoles, labels: dict[int, str], in_percent: Container[int] = ()
+) -> dict[int, Meaning]:
     """The meanings that the table's layout declares, or else that the labels' words give."""
     layout = roles.layout
-    from_words = _meanings_from_words(labels, layout.usual_kind if layout else None)
+    worded = {
+        index: f"{label} %" if index in in_percent else label for index, label in labels.items()
+    }
+    from_words = _meanings_from_words(worded, layout.usual_kind if layout else None)
     if not (layout and layout.counts):
         return from_words
     declared = {
@@ -193,23 +204,25 @@ def in_context(
 def _reconciled(meaning: Meaning, text: str, measure: Measure, notes: list[str]) -> Meaning:
     """Take what the words add to --column, and note where they contradict it."""
     if measure.kind == ROLLING_WEEK and meaning.kind in (NEW, None):
-        notes.append(f"{text!r} is read as sums over seven days, as its name says.")
+        notes.append(Guess(f"{text!r} is read as sums over seven days, as its name says."))
         return meaning._replace(kind=ROLLING_WEEK)
     if (
         measure.kind == TOTAL
         and meaning.kind == NEW
         and (measure.restarts or "cum" in text.lower())
     ):
-        notes.append(
+        doubt = (
             f"{text!r} sounds like a running total, but is read as new counts, as --column says. "
             f"If it is a total, its role is total_{meaning.role}."
         )
+        notes.append(Guess(doubt))
     is_plain = measure.is_usable and not measure.is_vague
     if is_plain and measure.role not in (meaning.role, "local", "imported"):
-        notes.append(
+        doubt = (
             f"{text!r} sounds like the {measure.role}, but is read as the {meaning.role}, as "
             "--column says."
         )
+        notes.append(Guess(doubt))
     return meaning._replace(restarts=meaning.restarts or measure.restarts)
 
 
@@ -234,16 +247,25 @@ def unlabelled_columns(roles: ColumnRoles) -> list[int]:
 
     There is either one column of values, or one for each region.
     """
-    value, candidates = roles.metadata_column("value"), _numeric_columns(roles)
+    value, candidates = roles.value_column, _numeric_columns(roles)
     if indicator_column(roles) is not None and (value is not None or len(candidates) == 1):
         return candidates if value is None else [value]
     if value in candidates and roles.report_column is not None:
         return [value]
-    if len(candidates) > 1 and not any(roles.area_columns):
+    if len(candidates) > 1 and not (any(roles.area_columns) or _repeats_dates(roles)):
         return candidates
     if value in candidates:
         return [value]
     raise no_counts_error(roles)
+
+
+def _repeats_dates(roles: ColumnRoles) -> bool:
+    """Whether many rows share a date, which they do not in a table with a column a region."""
+    if not roles.date_columns or roles.metadata_column("year") is not None:
+        return False
+    cells = roles.table.cells(roles.date_columns[0])
+    dated = cells.codes[cells.where(bool)]
+    return len(np.unique(dated)) < 0.75 * len(dated)
 
 
 def _numeric_columns(roles: ColumnRoles) -> list[int]:
@@ -253,11 +275,14 @@ def _numeric_columns(roles: ColumnRoles) -> list[int]:
     return [
         column
         for column, name in roles.unassigned.items()
-        if name and column not in assigned and roles.holds_numbers(column)
+        if name and column not in assigned and not vocabulary.is_label(name)
+        if roles.holds_numbers(column)
     ]
 
 
-def meaning_of_table(roles: ColumnRoles, is_triangle: bool = False) -> tuple[Meaning, str]:
+def meaning_of_table(
+    roles: ColumnRoles, notes: list[str], is_triangle: bool = False
+) -> tuple[Meaning, str]:
     """Return what all of a table's values count, from its name or title, and its file's name."""
     name, layout = PurePath(roles.table.name).name, roles.layout
     kind = (layout.wide_kind or layout.usual_kind) if layout else None
@@ -265,17 +290,32 @@ def meaning_of_table(roles: ColumnRoles, is_triangle: bool = False) -> tuple[Mea
         if role in COUNT_ROLES and roles.is_called(given_name):
             meaning = Meaning.of_role(role, True, len(roles.options.names(role)) > 1)
             return meaning._replace(kind=meaning.kind or kind), name
-    for title in (name, roles.table.title):
+    for source, title in (("name", name), ("title", roles.table.title)):
         if not (measure := measures.measure_in_title(title)):
             continue
-        if measure.is_vague and is_triangle:  # Only events are reported late.
-            return Meaning("admissions", NEW), name
-        if measure.is_vague:
-            raise flow_or_stock_error(
-                roles.table.name, _values_name(roles), "its name does not say"
+        if measure.is_vague and not is_triangle:
+            raise _vague_name_error(roles)
+        meaning = Meaning.of_words(measure._replace(kind=kind or measure.kind), None)
+        if measure.is_vague:  # Only events are reported late.
+            meaning = Meaning("admissions", NEW)
+        if not (layout and layout.wide_kind):
+            flag = flag_text("--column", meaning.role, _values_name(roles))
+            text = (
+                f"No header says what {name!r} counts, so it is read as {meaning.role}, by its "
+                f"{source}. Confirm that with {flag}, or give another role."
             )
-        return Meaning.of_words(measure._replace(kind=kind or measure.kind), None), name
+            notes.append(Guess(text))
+        return meaning, name
     raise no_counts_error(roles)
+
+
+def _vague_name_error(roles: ColumnRoles) -> InputError:
+    """Several columns of numbers may be one for each region, or may measure different things."""
+    name, columns = _values_name(roles), list(_possible_counts(roles))
+    if roles.date_headers or len(columns) < 2 or roles.value_column is not None:
+        return flow_or_stock_error(roles.table.name, name, "its name does not say")
+    error = flow_or_stock_error(roles.table.name, columns[0], "its name does not say")
+    return InputError(f"{error} If each column is a region, name the file in place of the column.")
 
 
 def flow_or_stock_error(source: str, name: str, cause: str) -> InputError:
@@ -288,19 +328,37 @@ def flow_or_stock_error(source: str, name: str, cause: str) -> InputError:
 
 def _values_name(roles: ColumnRoles) -> str:
     """How --column can name all of a table's values."""
-    value = roles.metadata_column("value")
+    value = roles.value_column
     return PurePath(roles.table.name).name if value is None else roles.table.headers[value]
 
 
 def no_counts_error(roles: ColumnRoles) -> NoTableError:
     """The error for a table with no known count, which lists the likeliest names first."""
-    names = list(dict.fromkeys(_possible_counts(roles))) or roles.table.headers
-    return NoTableError(
-        f"{roles.table.name}: none of {quoted_list(names, 8)} is known to hold counts. Give "
-        "--column ROLE=NAME, such as new_cases=NAME or total_deaths=NAME, with the name of a "
+    table, names = roles.table, list(dict.fromkeys(_possible_counts(roles)))
+    remedy = (
+        "Give --column ROLE=NAME, such as new_cases=NAME or total_deaths=NAME, with the name of a "
         "column, of a label in one, or of the file if all its numbers count one thing. Shares and "
         f"levels have roles of their own: {', '.join(INDEX_ROLES)}."
     )
+    named = measures.measure_in_title(PurePath(table.name).name)
+    if names and named and named.role and named.is_count and _looks_counted(roles, names[0]):
+        likely = ["new_admissions", "hospitalized"] if named.is_vague else [named.role]
+        flags = " or ".join(flag_text("--column", role, names[0]) for role in likely)
+        remedy = f"By the file's name, it may need {flags}. Otherwise g{remedy[1:]}"
+    if _repeats_dates(roles):
+        flag = flag_text("--column", "cases", table.headers[roles.date_columns[0]])
+        remedy += f" If each row is one case, count the rows with {flag}."
+    return NoTableError(
+        f"{table.name}: none of {quoted_list(names or table.headers, 8)} is known to hold counts. "
+        f"{remedy}"
+    )
+
+
+def _looks_counted(roles: ColumnRoles, name: str) -> bool:
+    """Whether this column could hold numbers of people, by its words and its values."""
+    if (column := roles.find(name)) is None or not describe(name).is_count:
+        return False
+    return all(text.removesuffix(".0").isdigit() for text in roles.table.sample(column)[:20])
 
 
 def _possible_counts(roles: ColumnRoles) -> Iterator[str]:
@@ -309,9 +367,8 @@ def _possible_counts(roles: ColumnRoles) -> Iterator[str]:
         yield from table.labels(column)
 
     def unlikelihood(column: int) -> tuple[bool, bool, bool]:
-        measure = describe(table.headers[column])
-        is_whole = all(text.removesuffix(".0").isdigit() for text in table.sample(column)[:20])
-        return not measure.is_count, not is_whole, measure.role is None
+        measure = describe(header := table.headers[column])
+        return not measure.is_count, not _looks_counted(roles, header), measure.role is None
 
     if not roles.date_headers:
         yield from (table.headers[c] for c in sorted(_numeric_columns(roles), key=unlikelihood))

@@ -35,7 +35,7 @@ def of_one_disease(
         )
     if len(by_disease) > 1 and not asked:
         first = {disease: counts[own.index(disease)] for disease in by_disease}
-        choices = (f"{_flag_for(count)} for {disease}" for disease, count in first.items())
+        choices = (f"{count.flag} for {disease}" for disease, count in first.items())
         raise InputError(
             f"{table.name}: these are counts of several diseases. Give {', or '.join(choices)}."
         )
@@ -106,8 +106,3 @@ def _disease_of_rows(roles: ColumnRoles, split_by: list[int]) -> str | None:
             )
         disease = disease or next(filter(None, map(disease_in, found.values())), None)
     return disease
-
-
-def _flag_for(count: Count) -> str:
-    role, kind = count.meaning[:2]
-    return flag_text("--column", f"{kind}_{role}" if kind else role, count.header)

@@ -3,15 +3,17 @@
 import numpy as np
 
 from epihelm.data.io.table import Cells, NoTableError
+from epihelm.data.notes import Guess
 from epihelm.data.options import INCIDENCE_ROLES, TOTAL
 from epihelm.data.parse.dates import Dates
-from epihelm.data.parse.weeks import are_weeks
+from epihelm.data.parse.weeks import are_weeks, days_in_period
 from epihelm.data.regions.areas import LabelColumn, find_areas
 from epihelm.data.schema import date_columns, line_list, triangles
 from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.meanings import count_columns, meaning_of_table, unlabelled_columns
 from epihelm.data.schema.sheet import LINE_LIST, Count, Rows, Sheet, Values
 from epihelm.data.schema.sheet_builder import SheetBuilder
+from epihelm.errors import quoted_list
 from epihelm.runtime.arrays import Integers, Mask
 from epihelm.signals import WEEK
 
@@ -58,9 +60,11 @@ def _read_long(builder: SheetBuilder) -> Sheet:
         dates = date_columns.without_strays(
             dates, table.lines, table.headers[column], builder.notes
         )
-        builder.weekly = are_weeks(cells.texts, table.headers[column])
+        builder.weekly = are_weeks(cells.texts, date_columns.date_header(roles, column))
         if periods := date_columns.period_days(roles, column, dates):
             builder.used["start"], days = [periods[0]], periods[1]
+        elif builder.weekly and max(lengths := list(map(days_in_period, cells.texts))) > WEEK:
+            days = np.array(lengths)[cells.codes]
         elif all(
             one.role in INCIDENCE_ROLES and one.kind != TOTAL for one in named.values()
         ) or column == roles.metadata_column("month"):
@@ -84,8 +88,14 @@ def _read_wide_by_region(
 ) -> Sheet:
     """Read a table with a row for each date and a column for each region."""
     builder.used["region"] = columns
-    meaning, source = meaning_of_table(builder.roles)
+    meaning, source = meaning_of_table(builder.roles, builder.notes)
     names = Cells([builder.table.headers[column] for column in columns], np.arange(len(columns)))
+    if not meaning.by_user:
+        text = (
+            f"The columns {quoted_list(names.texts, 4)} are read as one region each. If only one "
+            f"of them holds the {meaning.role}, give --column {meaning.role}=NAME."
+        )
+        builder.notes.append(Guess(text))
     areas, parts = find_areas([LabelColumn("", names)], [], [], names.codes)
     rows = np.tile(kept, len(columns))
     stacked = Rows(np.repeat(parts, len(kept)), dates[rows], builder.table.lines[rows])
@@ -103,6 +113,9 @@ def _read_wide_by_date(builder: SheetBuilder) -> Sheet:
     areas, rows = builder.rows(kept, np.full(height, dates.min()), builder.roles.group_columns)
     repeated = np.tile(np.arange(len(kept)), len(columns))
     stacked = rows.take(repeated)._replace(dates=np.repeat(dates, len(kept)))
+    lengths = [days_in_period(builder.table.headers[column]) for column in columns]
+    if max(lengths) > WEEK:
+        stacked = stacked._replace(days=np.repeat(lengths, len(kept)))
     counts = builder.counts_from_labels(stacked, _take_rows(values, kept, height), kept[repeated])
     return builder.finish("one column a date", areas, counts + builder.population(rows, kept))
 
@@ -122,7 +135,7 @@ def _read_wide_by_delay(builder: SheetBuilder, delays: dict[int, int]) -> Sheet:
     if days.max() < len(delays) and len({date.weekday() for date in rows.dates.tolist()}) == 1:
         days *= WEEK
     stacked = rows.take(repeated)._replace(as_of=rows.dates[repeated] + days)
-    builder.is_triangle = True
+    builder.used["as_of"], builder.is_triangle = list(delays), True
     counts = builder.counts_from_labels(stacked, _take_rows(values, kept, height), kept[repeated])
     known = [count.take(np.flatnonzero(~np.isnan(count.values.by_row()))) for count in counts]
     return builder.finish("one column a delay", areas, known)
@@ -139,6 +152,7 @@ def _read_line_list(builder: SheetBuilder, events: dict[str, int]) -> Sheet:
         people, np.zeros(len(builder.table.lines), "datetime64[D]"), groups=[]
     )
     counts = line_list.event_counts(builder.roles, events, onset, people, rows, builder.notes)
+    builder.notes.append(line_list.reading(builder.roles, events))
     return builder.finish(LINE_LIST, areas, counts)
 
 

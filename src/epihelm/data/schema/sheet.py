@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from epihelm.data.io.table import Cells, Table
-from epihelm.data.options import DECIMAL_MARKS, ReadOptions
+from epihelm.data.notes import Guess
+from epihelm.data.options import DECIMAL_MARKS, RATE, ReadOptions, flag_text
 from epihelm.data.parse import numbers
 from epihelm.data.parse.dates import Dates
 from epihelm.data.regions.areas import AreaPath, Areas
@@ -38,6 +39,10 @@ class Values(NamedTuple):
 
     def by_row(self) -> Floats:
         return self.numbers[self.cells.codes]
+
+    def sample(self) -> list[str]:
+        """The distinct texts of the first rows."""
+        return [self.cells.texts[code] for code in np.unique(self.cells.codes[:200])]
 
 
 class Rows(NamedTuple):
@@ -77,6 +82,13 @@ class Count:
         default_factory=dict, init=False, repr=False, compare=False
     )
 
+    @property
+    def flag(self) -> str:
+        """The --column that asks for this count, read as it is here."""
+        role, kind = self.meaning[:2]
+        kind = RATE if self.meaning.per_people else kind
+        return flag_text("--column", f"{kind}_{role}" if kind else role, self.header)
+
     def take(self, rows: Integers) -> "Count":
         return replace(self, rows=self.rows.take(rows), values=self.values.take(rows))
 
@@ -113,7 +125,7 @@ class Sheet:
     counts: list[Count]
     weekly: bool  # its dates are written as weeks
     used: dict[str, list[str]]  # the headers for each role that is not a count, such as date
-    unused: dict[str, frozenset[str]]  # by header; a sample of name keys if there are no areas
+    unused: list[str]  # the other headers
     notes: list[str]
     lines: Integers  # of all the table's rows
     labels: dict[str, Cells]  # the unused columns that could tell two rows of one date apart
@@ -137,15 +149,17 @@ def read_values(
         DECIMAL_MARKS.get(options.decimal_mark or "") or numbers.infer_decimal_mark(cells.texts)
         for cells in cells_by_group
     ]
-    values, notes = [], []
+    values, notes = [], list[str]()
     for columns, cells, mark in zip(groups, cells_by_group, marks, strict=True):
         if mark is None and (example := numbers.ambiguous_example(cells.texts)):
             mark = _likely_mark(table, example, set(marks) - {None})
             if mark not in example:
-                notes.append(
+                other = "comma" if mark == "." else "point"
+                text = (
                     f"Numbers such as {example} under {table.headers[columns[0]]!r} are read as "
-                    "thousands. If they are not, give --decimal-mark."
+                    f"thousands. If they are not, give --decimal-mark {other}."
                 )
+                notes.append(Guess(text))
         values.append(Values(cells, numbers.parse_numbers(cells.texts, mark or ".")))
     return values, notes
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from epihelm.data.io.table import Cells, NoTableError, Table
+from epihelm.data.notes import Guess
 from epihelm.data.options import INCIDENCE_ROLES, INDEX_ROLES, NEW, as_texts, flag_text
 from epihelm.data.parse.dates import Dates
-from epihelm.data.parse.names import header_key, name_key, words
-from epihelm.data.parse.numbers import is_blank, look_numeric
+from epihelm.data.parse.names import header_key, words
+from epihelm.data.parse.numbers import are_percentages, is_blank, look_numeric
 from epihelm.data.regions.areas import Areas, LabelColumn, area_columns, find_areas, respelt
 from epihelm.data.schema import date_columns, triangles
 from epihelm.data.schema.detect import ColumnRoles
@@ -27,7 +28,7 @@ from epihelm.data.schema.one_disease import of_one_disease
 from epihelm.data.schema.sheet import POPULATION, Count, Rows, Sheet, Span, Values, read_values
 from epihelm.errors import InputError, quoted_list
 from epihelm.runtime.arrays import Integers
-from epihelm.signals import WEEK
+from epihelm.signals import SIGNALS, WEEK
 
 # A table with rows for more than this share of its dates is not one that leaves zeros out.
 _MAX_FILLED_SHARE = 0.97
@@ -124,7 +125,7 @@ class SheetBuilder:
         """Split values into counts by the indicator column, or else name them by the table."""
         roles, unit = self.roles, self.roles.metadata_column("unit")
         if (column := indicator_column(roles)) is None:
-            named, source = meaning_of_table(roles, self.is_triangle)
+            named, source = meaning_of_table(roles, self.notes, self.is_triangle)
             context = self._context(unit) + self._context(roles.metadata_column("indicator"))
             meaning = in_context(roles, named, source, context, self.notes)
             return [Count(meaning, source, rows, values)] if meaning else []
@@ -137,7 +138,9 @@ class SheetBuilder:
         ]
         label_of_row = np.array(first_spelling)[cells.codes[table_rows]]
         labels = {index: cells.texts[index] for index in np.unique(label_of_row).tolist()}
-        if not (label_meanings := meanings(roles, labels)):
+        has_sign = values.cells.where(lambda text: "%" in text)
+        in_percent = set(np.unique(label_of_row[has_sign]).tolist())
+        if not (label_meanings := meanings(roles, labels, in_percent)):
             raise no_counts_error(roles)
         if unused := [label for index, label in labels.items() if index not in label_meanings]:
             self.notes.append(f"The rows for {quoted_list(unused)} are not used.")
@@ -174,28 +177,27 @@ class SheetBuilder:
             raise NoTableError(
                 f"{name}: no row holds a count. {' '.join(self.notes) or 'Add some.'}"
             )
-        counts = _without_alternatives(name, counts, self.notes)
+        counts = _without_alternatives(self.roles, counts, self.notes)
         for count in counts:
             _refuse_text(name, count)
             named = parse_count_header(count.header)
             if named and named.smoothed and count.meaning.role not in INDEX_ROLES:
-                self.notes.append(f"{count.header!r} is an average, and is used as daily counts.")
-        counts = [
-            _with_span(triangles.as_vintages(count, self.is_triangle, self.notes))
-            for count in counts
-        ]
+                text = f"{count.header!r} is an average, and is used as if it were the count."
+                self.notes.append(Guess(text))
+        counts = list(map(self._with_unit_of_cells, counts))
+        if vintages := self.used.get("as_of"):
+            given = triangles.Vintages(
+                headers[vintages[0]], self.is_triangle, self.roles.options.variant("as_of")
+            )
+            counts = [triangles.as_vintages(count, given, self.notes) for count in counts]
+        counts = list(map(_with_span, counts))
         taken = set(self.counted).union(*self.used.values())
         used = {
             role: [headers[column] for column in columns]
             for role, columns in self.used.items()
             if columns
         }
-        # If no column of regions was recognised, keep the names in case one of these is it.
-        unused = {
-            header: frozenset(() if areas.depth else map(name_key, self.table.sample(column)))
-            for column, header in enumerate(headers)
-            if header and column not in taken
-        }
+        unused = [header for column, header in enumerate(headers) if header and column not in taken]
         telling = (*self.roles.text_columns, *self.roles.dated) if unused else ()
         labels = {
             headers[column]: self.table.cells(column)
@@ -217,6 +219,22 @@ class SheetBuilder:
             self.roles.options,
         )
 
+    def _with_unit_of_cells(self, count: Count) -> Count:
+        """An index whose cells have percent signs is in percent, whatever its header says."""
+        meaning = count.meaning
+        if meaning.role not in INDEX_ROLES or not SIGNALS[meaning.role].is_percent:
+            return count
+        if are_percentages(count.values.sample()):
+            return replace(count, meaning=meaning._replace(to_percent=1.0))
+        is_small = np.nanmax(count.values.by_row(), initial=0) <= 1
+        if self.table.may_hide_percent_signs and is_small and meaning.to_percent != 100:
+            text = (
+                f"No value of {count.header!r} is over 1. If its cells are formatted as "
+                "percentages, they may be read 100 times too low: save the file as xlsx or CSV."
+            )
+            self.notes.append(Guess(text))
+        return count
+
     def _filled_down(self, column: LabelColumn, kept: Integers) -> LabelColumn:
         """Fill blank region names from the row above, if the column looks like merged cells."""
         blank, codes = ~column.cells.where(bool)[kept], column.cells.codes.copy()
@@ -229,7 +247,7 @@ class SheetBuilder:
                 f"{blank.sum():,}, from line {first_blank_line}."
             )
             return column
-        self.notes.append(f"A blank under {column.header!r} is read as the name above it.")
+        self.notes.append(Guess(f"A blank under {column.header!r} is read as the name above it."))
         above = np.maximum.accumulate(np.where(blank, 0, kept))
         codes[kept] = codes[above]
         return LabelColumn(column.header, Cells(column.cells.texts, codes))
@@ -239,11 +257,10 @@ class SheetBuilder:
         roles = self.roles
         if self.is_line_list:
             return None
-        self.is_triangle = roles.report_column is not None
-        column = roles.report_column if self.is_triangle else roles.version_column
-        if column is None or column in self.used["date"]:
+        column = roles.version_column if roles.report_column is None else roles.report_column
+        if column is None or column in (*self.used["date"], *self.counted):
             return None
-        self.used["as_of"] = [column]
+        self.used["as_of"], self.is_triangle = [column], roles.is_report_date(column)
         times, cells = date_columns.vintage_times(roles, column, dates, self.notes)
         if (undated := kept[np.isnat(times[kept])]).size:
             raise InputError(
@@ -277,7 +294,7 @@ def _with_span(count: Count) -> Count:
     return replace(count, span=Span(rows.dates.min(), last, step, is_certain=False))
 
 
-def _without_alternatives(name: str, counts: list[Count], notes: list[str]) -> list[Count]:
+def _without_alternatives(roles: ColumnRoles, counts: list[Count], notes: list[str]) -> list[Count]:
     """Keep the first column of each index. Raises if two counts of one role and kind differ."""
     seen: dict[tuple[str, str | None], Count] = {}
     kept = []
@@ -291,7 +308,9 @@ def _without_alternatives(name: str, counts: list[Count], notes: list[str]) -> l
         ):
             kept.append(count)
         elif role in (*INDEX_ROLES, "local", "imported") or count.meaning.per_people:
-            notes.append(f"{first.header!r} is used for {role}, and {count.header!r} is not.")
+            text = f"{first.header!r} is used for {role}, and {count.header!r} is not."
+            remedy = f"To use that instead, give {count.flag}."
+            notes.append(text if roles.layout else Guess(f"{text} {remedy}"))
         else:
             remedy = (
                 f"Choose one with --column {role}=NAME. If they are parts of one count, give that "
@@ -300,16 +319,21 @@ def _without_alternatives(name: str, counts: list[Count], notes: list[str]) -> l
             if first.header == count.header:
                 remedy = "Keep one, or give each region its own rows"
             raise InputError(
-                f"{name}: {first.header!r} and {count.header!r} could both be the {role}. {remedy}."
+                f"{roles.table.name}: {first.header!r} and {count.header!r} could both be the "
+                f"{role}. {remedy}."
             )
     return kept
 
 
 def _refuse_text(name: str, count: Count) -> None:
     """Raise if a count's cells are mostly text. Suppressed values such as <5 are allowed."""
-    cells = count.values.cells
-    texts = [cells.texts[code] for code in np.unique(cells.codes[:200])]
-    texts = [text for text in texts if not is_blank(text) and text[0] not in "<*"]
+    texts = [text for text in count.values.sample() if not is_blank(text) and text[0] not in "<*"]
+    if count.meaning.role not in INDEX_ROLES and are_percentages(texts):
+        raise InputError(
+            f"{name}: {count.header!r} holds percentages, so it cannot be a number of "
+            f"{count.meaning.role}. Name a count, or give it the role of an index with --column: "
+            f"{', '.join(INDEX_ROLES)}."
+        )
     if len(texts) > 1 and not look_numeric(texts):
         example = next(text for text in texts if not look_numeric([text]))
         raise InputError(

@@ -12,8 +12,8 @@ _AREA_NAMES = (
     "country countryregion countriesandterritories nation pais pays land entity",
     "region regione regiao",
     "state province provincestate territory prefecture canton bundesland estado provincia",
-    "location area jurisdiction geography geographicaggregation geo place name orgunit "
-    "organisationunit",
+    "location area jurisdiction geography geographicaggregation geo geounit georegion place name "
+    "orgunit organisationunit",
     "county district admin2 department departement borough parish landkreis kreis",
     "city town municipality municipio commune",
 )
@@ -23,6 +23,14 @@ _CODE = re.compile(r"fips|geoid|iso[23]?|abbreviation|abbrev|abbr|postal|code")
 _SITE_WORDS = word_set("ward zip facility site")
 _GROUP_WORDS = _SITE_WORDS | word_set(
     "age ages agegroup ageband alter altersgruppe edad sex gender geschlecht sexo race ethnicity"
+)
+_LABEL_WORDS = word_set("code codes id ids identifier postcode zip zipcode fips")
+_GROUP_QUALIFIERS = _LABEL_WORDS | word_set(
+    "group band category class range bracket no number years in at of patient"
+)
+_YEAR = re.compile(
+    r"(mmwr|epi|iso|report|epidemiological|calendar)?(year|ano|anio|anno|annee)(epi[a-z]*)?|.*jahr"
+    r"|.*(mmwr|report)year"
 )
 _DATE_WORDS = word_set("date day datum fecha data jour time timestamp datetime dt week period")
 _METADATA_ROLES = by_word(
@@ -36,7 +44,6 @@ _METADATA_ROLES = by_word(
     delay="delay lag reportdelay reportingdelay",
     value="value metricvalue observation oraclevalue count counts n number total "
     "weeklycount dailycount",
-    year="year mmwryear epiyear isoyear jahr",
     month="month monat mois mes",
     level="level",
 )
@@ -45,9 +52,7 @@ _METADATA_ROLES = by_word(
 def metadata_role(header: str) -> str | None:
     """The role in `_METADATA_ROLES` that a header names, ignoring any year in it, or None."""
     key = re.sub(r"(19|20)\d\d", "", header_key(header))
-    return _METADATA_ROLES.get(
-        key, "year" if key.endswith(("mmwryear", "reportyear", "jahr")) else None
-    )
+    return "year" if _YEAR.fullmatch(key) else _METADATA_ROLES.get(key)
 
 
 def area_rank(header: str) -> int | None:
@@ -79,6 +84,23 @@ def is_group(header: str) -> bool:
     return is_area_kind(header) or (
         bool(header_words & _GROUP_WORDS)
         and not header_words & {"mean", "median", "average", "%", "adjusted"}
+    )
+
+
+def names_only_a_group(header: str) -> bool:
+    """Whether even numbers under it are groups, as under "age" but not under "cases_age_5"."""
+    return set(words(header)) <= _GROUP_WORDS | _GROUP_QUALIFIERS
+
+
+def is_label(header: str) -> bool:
+    """Whether the header says that its numbers only name things, as postcodes do."""
+    return bool(set(words(header)) & _LABEL_WORDS)
+
+
+def is_sample_label(header: str) -> bool:
+    """Whether the column only tells one sample from the next."""
+    return bool(
+        re.fullmatch(r"(sample|replicate|rep|lab)?(id|no|number|code|name)?", header_key(header))
     )
 
 

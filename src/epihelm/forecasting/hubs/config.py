@@ -53,7 +53,7 @@ class HubTask(NamedTuple):
     allowed: dict[str, list[Any]]  # the values of each task id, which are none if it does not apply
     required: dict[str, list[Any]]
     outputs: dict[str, Output]
-    due_days: int  # from a round's date to its deadline, or 0 if that is later
+    due: int | dt.date  # the deadline, or the days to it from a round's date
 
     @property
     def rounds(self) -> list[dt.date]:
@@ -66,6 +66,9 @@ class HubTask(NamedTuple):
     @property
     def horizons(self) -> list[int]:
         return [h for h in self.allowed.get("horizon", ()) if _MIN_HORIZON <= h <= MAX_HORIZON]
+
+    def deadline(self, round_date: dt.date) -> dt.date:
+        return self.due if isinstance(self.due, dt.date) else round_date + dt.timedelta(self.due)
 
     def week_end(self, round_date: dt.date, horizon: int) -> dt.date:
         """A round from the middle of a week has the week before as horizon 1, as at RespiCast."""
@@ -114,7 +117,7 @@ class Hub:
             date: (task.first_unseen_week(date) - last_week).days
             for task in self.tasks
             for date in task.rounds
-            if not until or date + dt.timedelta(task.due_days) >= until
+            if not until or min(date, task.deadline(date)) >= until
         }
         limit = _MAX_DAYS_BEHIND if until else 2 * WEEK
         if rounds := [date for date, days in days_behind.items() if 0 < days <= limit]:
@@ -194,7 +197,8 @@ def _tasks(
 ) -> Iterator[tuple[str, HubTask | None]]:
     """Each target's name in one of the `model_tasks`, with its task if epihelm can forecast it."""
     date_id, due = hub_round["round_id"], hub_round.get("submissions_due") or {}
-    due_days = min(int(due["end"]), 0) if "relative_to" in due else 0
+    end = due.get("end", 0)
+    deadline = dt.date.fromisoformat(end) if isinstance(end, str) and "-" in end[1:] else int(end)
     allowed = {name: _values(choices) for name, choices in entry["task_ids"].items()}
     required = {name: list(ids.get("required") or ()) for name, ids in entry["task_ids"].items()}
     varying_ids = {name for name, values in allowed.items() if len(values) > 1}
@@ -220,7 +224,7 @@ def _tasks(
             yield name, None
             continue
         about = disease_in(name) or disease or disease_in(metadata.get("description") or "")
-        task = HubTask(name, kind, signal, about, date_id, allowed, required, outputs, due_days)
+        task = HubTask(name, kind, signal, about, date_id, allowed, required, outputs, deadline)
         # Reading these now turns any fault in them into one message.
         task.first_unseen_week(task.rounds[0])
         for date in outputs["pmf"].ids if kind == "peak week" else ():

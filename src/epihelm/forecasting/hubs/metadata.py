@@ -10,7 +10,7 @@ from typing import Any
 from epihelm.errors import InputError
 from epihelm.runtime.text import read_text
 
-_NAME = re.compile(r"[A-Za-z0-9_+]{1,40}-[A-Za-z0-9_+]{1,40}")
+_NAME = re.compile(r"[A-Za-z0-9_]{1,40}-[A-Za-z0-9_]{1,40}")
 _NAME_PARTS = "team_abbr", "model_abbr"
 # What is asked for where the hub's own schema is not at hand.
 _USUAL_FIELDS = "team_name", "team_abbr", "model_name", "model_abbr", "methods"

@@ -22,7 +22,7 @@ from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS, WEEK
 
 # Enough history for the combination to be the default: weeks, and weeks summed over series.
-MIN_WEEKS, _MIN_ROWS = 58, 1000
+_MIN_WEEKS, _MIN_ROWS = 58, 1000
 # With fewer rows than this, nothing is trained even on request.
 _FEWEST_ROWS = 200
 # A longer history is sampled down to about this many rows.
@@ -62,11 +62,20 @@ class CombinedForecaster(Forecaster):
     filter_weight: float | None = None
     is_optional: bool = False
 
+    def may_learn_from(
+        self, first: dt.date, last: dt.date, series: int, scenario: Scenario
+    ) -> bool:
+        # A week is learned from only once the weeks that follow it are known.
+        ends = pd.date_range(first, last, freq="7D", unit="s")[:-WEEKS_AHEAD]
+        weeks = int((~_is_left_out(ends, scenario.seasons.recurs)).sum()) + 1
+        is_enough = weeks >= _MIN_WEEKS and weeks * series >= _MIN_ROWS
+        return not self.is_optional or (is_enough and not scenario.community.is_small)
+
     def prepare(self, snapshot: Snapshot, seed: int) -> Callable[[int], Prediction]:
         predict_by_filter = FilterForecaster().prepare(snapshot, seed)
         trained = None
         if snapshot.training:
-            panels, scenario = snapshot.training(MIN_WEEKS if self.is_optional else 0)
+            panels, scenario = snapshot.training()
             trained = _train(panels, scenario, seed, self.is_optional)
         if trained is None and self.is_optional:
             return predict_by_filter
@@ -142,14 +151,12 @@ def _train(
     panels: list[Panel], scenario: Scenario, seed: int, is_optional: bool
 ) -> tuple[dict[str, dict[str, _PooledQuantiles]], int] | None:
     """Each region's quantiles by signal, and the rows of history. None if those are too few."""
-    if is_optional and scenario.community.is_small:
-        return None
-    has_a_year = max((len(panel.values) for panel in panels), default=0) >= MIN_WEEKS
+    has_a_year = max((len(panel.values) for panel in panels), default=0) >= _MIN_WEEKS
     featured = panel_features(panels, uses_calendar=has_a_year)
     masks = [_is_trained_on(one, scenario.seasons.recurs) for one in featured]
     rows = sum(int(mask.sum()) for mask in masks)
     weeks = max((int(mask.any(axis=1).sum()) for mask in masks), default=0)
-    if rows < _FEWEST_ROWS or (is_optional and (rows < _MIN_ROWS or weeks < MIN_WEEKS)):
+    if rows < _FEWEST_ROWS or (is_optional and (rows < _MIN_ROWS or weeks < _MIN_WEEKS)):
         return None
 
     features, changes, weights, today, known = [], [], [], [], []
@@ -195,8 +202,12 @@ def _train(
 def _is_trained_on(one: PanelFeatures, is_seasonal: bool) -> Mask:
     """Weeks x regions."""
     mask: Mask = np.asarray(np.isfinite(one.changes).all(axis=-1))
-    if is_seasonal:
-        mask[pd.Series(one.values.index).between(*_PANDEMIC)] = False
+    mask[_is_left_out(one.values.index, is_seasonal)] = False
+    return mask
+
+
+def _is_left_out(week_ends: pd.Index, is_seasonal: bool) -> Mask:
+    mask: Mask = pd.Series(week_ends).between(*_PANDEMIC).to_numpy() & is_seasonal
     return mask
 
 

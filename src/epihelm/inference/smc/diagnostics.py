@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from epihelm.data.clean.right_truncation import right_truncated_days
-from epihelm.data.notes import ENDS_EARLY, LATER_VINTAGE, format_notes
+from epihelm.data.notes import format_notes
 from epihelm.data.series import Series
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.posterior import Posterior
+from epihelm.runtime.rounding import decimals_for
 from epihelm.signals import SIGNALS, WEEK
 
 NOWCAST_ADVICE = "Use that nowcast when you compare the week with a trigger."
@@ -18,6 +19,8 @@ _RECENT_WEEKS = 4
 """The last weeks, on which warnings about single counts are given."""
 _OUTLIER_SDS = 3.5
 """A count this many predictive SDs from its expectation gets a warning."""
+_MIN_WEEKS_FOR_EXPECTATION = 2
+"""The earlier weeks with events that it takes to say what a week was expected to have."""
 _MAX_OUTLIER_SHARE = 0.25
 """With a larger share of such weeks, the fit is called poor."""
 _MIN_REVISION = 0.02
@@ -33,14 +36,14 @@ def filter_diagnostics(posterior: Posterior, data: RegionData) -> list[str]:
     recent_notes = (note for note in observations.notes if note.date and note.date > recent)
     counted = next((name for name in observations.signals if name in series.incidence), "")
     return [
+        *series.guesses,
         *_counts_exceed_population(posterior, data),
         *([] if data.scenario.fit.incomplete_days else right_truncation_warning(series, counted)),
         *_nowcasts(observations),
         *format_notes(recent_notes, max_per_topic=2),
-        *(str(note) for note in series.notes if note.topic in (ENDS_EARLY, LATER_VINTAGE)),
         *_outliers(posterior),
         *_mostly_false_positives(posterior),
-        *_thin_data(observations),
+        *_thin_data(observations, data),
         *_stale_data(observations, data),
     ]
 
@@ -93,22 +96,27 @@ def _outliers(posterior: Posterior) -> Iterator[str]:
         outlier.signal: outlier for outlier in outliers if outlier.week >= weeks - _RECENT_WEEKS
     }
     for signal, outlier in latest.items():
+        counts = observations.signals[signal].counts
+        earlier = counts[: outlier.week][np.isfinite(counts[: outlier.week])]
+        if not earlier.size:
+            continue
         count, expected = (
-            f"{observations.as_published(signal, value):,.{2 * SIGNALS[signal].is_index}f}"
-            for value in (
-                float(observations.signals[signal].counts[outlier.week]),
-                outlier.expected,
-            )
+            _as_text(observations, signal, value)
+            for value in (counts[outlier.week], outlier.expected)
         )
+        before = f"where the weeks before it pointed to about {expected}"
+        # So early, what the filter expects comes from its prior, which has seen this week too.
+        if np.count_nonzero(earlier) < _MIN_WEEKS_FOR_EXPECTATION:
+            before = f"after {_as_text(observations, signal, earlier[-1])} in the report before"
         what = (
             f"for {SIGNALS[signal].indicator_label}"
             if SIGNALS[signal].is_index
             else SIGNALS[signal].label
         )
         yield (
-            f"The week to {observations.end_of(outlier.week)} has {count} {what}, where the weeks "
-            f"before it pointed to about {expected}. That may be a fault in reporting or a real "
-            "turn, and the estimate allows for both. Check which it is."
+            f"The week to {observations.end_of(outlier.week)} has {count} {what}, {before}. That "
+            "may be a fault in reporting or a real turn, and the estimate allows for both. Check "
+            "which it is."
         )
     outlying_weeks = len({outlier.week for outlier in outliers})
     if outlying_weeks > max(_MAX_OUTLIER_SHARE * weeks, 1):
@@ -116,6 +124,11 @@ def _outliers(posterior: Posterior) -> Iterator[str]:
             f"The model follows these data poorly: {outlying_weeks} of {weeks} weeks took it "
             "by surprise. Do not rest a decision on this result alone."
         )
+
+
+def _as_text(observations: Observations, signal: str, events: float) -> str:
+    value = observations.as_published(signal, float(events))
+    return f"{value:,.{decimals_for(value) * SIGNALS[signal].is_index}f}"
 
 
 def _mostly_false_positives(posterior: Posterior) -> Iterator[str]:
@@ -130,15 +143,15 @@ def _mostly_false_positives(posterior: Posterior) -> Iterator[str]:
             )
 
 
-def _thin_data(observations: Observations) -> Iterator[str]:
+def _thin_data(observations: Observations, data: RegionData) -> Iterator[str]:
     primary = SIGNALS[observations.primary_signal]
     counts = observations.weekly_counts(primary.name)
     typical = np.median(counts[np.isfinite(counts)][-_RECENT_WEEKS:])
     if typical < _MIN_WEEKLY_COUNT and not observations.events_per_unit:
+        advice = " Read the interval of the reproduction number, not its middle."
         yield (
             f"The {primary.label}, at about {typical:,.0f} a week, are too few to tell "
-            "whether the epidemic is growing. Read the interval of the reproduction number, not "
-            "its middle."
+            f"whether the epidemic is growing.{advice * data.shows_trend(primary.name)}"
         )
     if (weeks := observations.weeks) < _RECENT_WEEKS:
         yield f"Only {weeks} weeks of this outbreak are fitted, so its trend is a rough one."

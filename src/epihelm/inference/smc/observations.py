@@ -71,6 +71,15 @@ class WeeklyNowcast(NamedTuple):
     log_sds: Floats  # of the raised counts
 
 
+class LatestReport(NamedTuple):
+    """What a rule reads of a signal."""
+
+    date: dt.date
+    value: float
+    week_before: float  # if there is no report for it, on the way from the last that there is
+    has_week_before: bool
+
+
 @dataclass(frozen=True)
 class Observations:
     region: str
@@ -120,13 +129,24 @@ class Observations:
         """A signal's value in each week, as if all of its days were known."""
         return _weekly_counts(signal, self.signals[signal])
 
-    def last_two_reported(self, signal: str) -> tuple[int, int] | None:
-        """The last two weeks that have a value. None if a rule could not read the signal."""
+    def latest_report(self, signal: str) -> LatestReport | None:
+        """None if a rule could not read the signal."""
         if signal not in self.signals:
             return None
-        before, last = np.flatnonzero(np.isfinite(self.weekly_counts(signal)))[-2:].tolist()
-        is_silent = last < self.weeks - 1 - _MAX_SILENT_WEEKS
-        return None if is_silent and signal != self.primary_signal else (before, last)
+        counts = self.weekly_counts(signal)
+        before, last = np.flatnonzero(np.isfinite(counts))[-2:].tolist()
+        if last < self.weeks - 1 - _MAX_SILENT_WEEKS and signal != self.primary_signal:
+            return None
+        days_apart = WEEK * (last - before)
+        if SIGNALS[signal].is_prevalence:  # It is of the last day in its week that has a report.
+            days_apart += int(np.diff(self.signals[signal].covered[[before, last]].argmax(1))[0])
+        earlier, latest = counts[[before, last]].tolist()
+        if days_apart != WEEK:
+            share = WEEK / days_apart
+            linear = max(latest + share * (earlier - latest), 0)
+            is_geometric = min(earlier, latest) > 0 and share < 1
+            earlier = latest * (earlier / latest) ** share if is_geometric else linear
+        return LatestReport(self.end_of(last), latest, earlier, days_apart == WEEK)
 
 
 def weekly_observations(series: Series, until: dt.date, max_weeks: int) -> Observations:

@@ -144,16 +144,16 @@ class Posterior:
         observations, models = self.observations, self.filtered.observation_models
         first, states = first_of_each_quantity(models), {}
         for signal, model in models.items():
-            if (weeks := observations.last_two_reported(signal)) is None:
+            if (report := observations.latest_report(signal)) is None:
                 continue
-            counts, (before, last) = observations.weekly_counts(signal), weeks
-            latest = float(counts[last]), float(counts[before])
+            latest = report.value, report.week_before
             state = prior_signal_state(signal, *latest, scenario, self.hyperparameters)
             # The ensemble is scaled to the first signal of each quantity, and the others are not.
             scaled_to = models[first[SIGNALS[signal].quantity]]
             log_ratio = (model.log_ascertainment_mean - scaled_to.log_ascertainment_mean).mean()
             states[signal] = state._replace(
-                days_old=(self.until - observations.end_of(last)).days,
+                days_old=(self.until - report.date).days,
+                has_week_before=report.has_week_before,
                 noise_sd=model.ordinary_noise_sd(),
                 false_positives=float(self.filtered.false_positives[-1] * (signal == CASES)),
                 ascertainment=state.ascertainment * float(np.exp(log_ratio)),

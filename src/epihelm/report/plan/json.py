@@ -27,6 +27,7 @@ def plan_json(plan: Plan) -> str:
         data_notes=plan.data_notes,
         reproduction_number={**plan.reproduction_number, "assumed": plan.outlook is None},
         probability_of_growth=plan.probability_of_growth,
+        category=plan.category,
         recommendation={
             "level": plan.level,
             "date": plan.reviews[0].date,

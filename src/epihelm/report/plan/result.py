@@ -79,6 +79,11 @@ class Plan(OptimalPolicy, Result):
         """The probability that today's Rt is above 1. None unless the filter was fitted to data."""
         return self.outlook.probability_of_growth if self.outlook else None
 
+    @property
+    def category(self) -> str | None:
+        """The trend in words, as `RegionEstimate` has it. None if there is no such probability."""
+        return self.outlook.category if self.outlook else None
+
     def _summary(self) -> Summary:
         return Summary(text.plan_lines(self), self.warnings)
 

@@ -55,7 +55,7 @@ _TIE_BREAKS = {
 def plan_lines(plan: Plan) -> list[str]:
     """The lines of a plan's summary: what to do today, how sure that is, and what to watch."""
     scenario, lines = plan.scenario, [context(plan), recommendation(plan)]
-    growth = describe_growth(plan.reproduction_number, plan.probability_of_growth)
+    growth = describe_growth(plan)
     if plan.withheld:
         return [*lines, f"{growth} {describe_disease(scenario)}"]
     lines.append(advised_meaning(plan))
@@ -127,7 +127,7 @@ def changes(plan: Plan) -> list[str]:
     """What has happened since the previous result, and what has changed in the advice."""
     since = plan.since_previous
     assert since
-    lines = since_lines(since, plan.reproduction_number, "plan")
+    lines = since_lines(since, plan, "plan")
     if since.rule is None or since.level is None:
         return lines
     advice = "The advised level is the same."
@@ -225,9 +225,12 @@ def latest_count(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     signal, weeks = SIGNALS[name], plan.scenario.policy.look_ahead_weeks
     label, figure = signal.indicator_label, _indicator_text(plan, name, value.per_100k)
     when = f"On {day_label(plan, -value.days_old)}" if plan.until else "At the start"
+    before = "with no report for the week before"
+    if (earlier := value.count_week_before) is not None:
+        shown = about(earlier, 3) if signal.is_index else f"{earlier:,.0f}"
+        before = f"against {shown} a week before"
     if signal.is_index:
-        latest, before = (about(level, 3) for level in (value.count, value.count_week_before))
-        text = f"{when}, {label} was {latest}, against {before} a week before."
+        text = f"{when}, {label} was {about(value.count, 3)}, {before}."
     else:
         count = f"{value.count:,.0f}" if plan.until else f"about {about(value.count)}"
         if plan.outlook and (plan.outlook.estimates["quantity"] == f"{name}_nowcast").any():
@@ -235,12 +238,11 @@ def latest_count(plan: Plan, diagnostics: PlanDiagnostics) -> str:
         if count.split()[-1] == "1":
             label = label.replace("s in ", " in ")  # as in "1 case in the last 7 days"
         rate = "" if weeks else f" ({about(value.per_100k, 3)} per 100,000)"
-        text = (
-            f"{when}: {count} {label}{rate}, against {value.count_week_before:,.0f} a week before."
-        )
+        text = f"{when}: {count} {label}{rate}, {before}."
     if not weeks or plan.rule.kind == "fixed":
         return text
-    return f"{text} At that growth it would be {figure} in {pluralise(weeks, 'week')}."
+    growth = "its weekly growth since the last report" if earlier is None else "that growth"
+    return f"{text} At {growth} it would be {figure} in {pluralise(weeks, 'week')}."
 
 
 def _indicator_text(plan: Plan, signal: str, per_100k: float) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from epihelm.data.notes import Guess
 from epihelm.errors import InputAdvice, pluralise
 from epihelm.report.format import level_phrase, money, percent
 from epihelm.scenario.schema import ASSUMED, US_DOLLARS, Scenario
@@ -22,15 +23,16 @@ _PRICES = ("life", "lockdown", "hospital_day", "infection")
 
 
 def plan_warnings(plan: Plan, fit_warnings: list[str]) -> list[str]:
-    """All of a plan's warnings, in order: on its advice, on its fit, and on its costs."""
+    """All of a plan's warnings, in order: on its data, its advice, its fit and its costs."""
     return [
+        *(text for text in fit_warnings if isinstance(text, Guess)),
         *_unmet_overflow_limit(plan),
         *_waiting_for_counts(plan),
         *_relaxing_into_growth(plan),
         *_end_of_an_outbreak(plan),
         *_disagreements(plan),
         *_heavy_tails(plan),
-        *fit_warnings,
+        *(text for text in fit_warnings if not isinstance(text, Guess)),
         *_cost_warnings(plan),
         *_currency(plan.scenario),
     ]
