@@ -5,6 +5,7 @@ from support import SHARED_DATA, few_particles, needs_real_data, warned
 
 import epihelm
 from epihelm.cli import main
+from epihelm.data.dataset import Dataset
 
 QUICK = few_particles(500)
 WEEKS = pd.date_range("2021-03-06", periods=14, freq="7D")
@@ -177,3 +178,27 @@ def test_the_forecasts_keep_up_with_the_hubs_ensemble():
     # These are the start of a wave, on which the filter scores 0.55 and 0.73.
     assert ratios["wk inc case"] < 0.62 and ratios["wk inc death"] < 0.8
     assert (summary.query("model == 'epihelm'")["coverage_95"] > 0.88).all()
+
+
+@pytest.mark.parametrize(
+    ("weeks", "to", "disease"),
+    [(60, None, None), (120, "2022-11-05", None), (120, None, "measles")],
+)
+def test_no_other_region_is_read_for_a_forecaster_that_will_not_be_used(
+    monkeypatch, weeks, to, disease
+):
+    dates = pd.date_range("2022-01-01", periods=weeks, freq="7D")
+    one = pd.DataFrame({"date": dates, "new_cases": 50 + np.arange(weeks) % 7})
+    table = pd.concat([one.assign(region=f"Region {number}") for number in range(30)])
+    read, series = set(), Dataset.series
+
+    def recording(self, selection, until=None):
+        read.add(selection.name)
+        return series(self, selection, until)
+
+    monkeypatch.setattr(Dataset, "series", recording)
+    start = (pd.Timestamp(to) if to else dates[-1]) - pd.Timedelta(weeks=1)
+    result = epihelm.backtest(
+        table, region="Region 3", from_=start, to=to, disease=disease, scenario=few_particles(500)
+    )
+    assert (read, result.forecasters) == ({"Region 3"}, {"filter": 1})

@@ -269,7 +269,7 @@ def test_a_file_that_is_always_cut_at_one_place_replaces_no_copy(
     with pytest.raises(InputError, match="looks cut short"):
         fetched(server, refresh=True, out="data" if kept_in == "folder" else "empty")
     assert (tmp_path / "data" / "us-states.csv").read_bytes() == whole
-    server.body = whole
+    server.body, server.framing = whole, "chunks"
     assert fetched(server, out="later") == whole
 
 
@@ -278,15 +278,13 @@ def test_a_file_may_shrink_if_its_length_is_given(server):
     assert (fetched(server), fetched(server, refresh=True)) == (LONGER, TABLE)
 
 
-def test_a_last_line_with_no_ending_is_doubted_until_it_is_confirmed(server):
+def test_a_file_with_no_length_that_ends_in_a_line_is_neither_written_nor_cached(server, tmp_path):
     server.body, server.framing = LONGER[:-2], "close"
-    (warning,) = epihelm.download("nyt", mirror=server.address).warnings
-    assert "may be cut short" in warning
-    server.first = [{"status": 404}]
-    assert epihelm.download("nyt", mirror=server.address).warnings[1] == warning
+    with pytest.raises(InputError, match="looks cut short"):
+        fetched(server)
+    assert not (tmp_path / "data").exists()
     server.body = LONGER
-    result = epihelm.download("nyt", mirror=server.address)
-    assert (result.files[0].read_bytes(), result.warnings) == (LONGER, ())
+    assert fetched(server) == LONGER
 
 
 def test_the_size_limit_holds_for_what_is_unzipped(server, monkeypatch):

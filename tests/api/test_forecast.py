@@ -135,3 +135,43 @@ def test_a_regions_name_is_no_formula(tmp_path):
 def test_bad_input(states, options, message):
     with pytest.raises(epihelm.InputError, match=message):
         epihelm.forecast(states, **options)
+
+
+def weekly(**columns):
+    weeks = len(next(iter(columns.values())))
+    return pd.DataFrame(
+        {"date": pd.date_range(end="2025-12-20", periods=weeks, freq="7D"), **columns}
+    )
+
+
+@pytest.mark.parametrize("last", [[0], [250], [1, 0, 2]])
+def test_no_command_states_a_trend_from_next_to_nothing(last, tmp_path):
+    table, scenario = weekly(new_admissions=[0] * 40 + last), few_particles(1000)
+    for command in (epihelm.estimate, epihelm.forecast, epihelm.fit):
+        result = command(table, scenario=scenario, out=tmp_path / command.__name__)
+        (region,) = getattr(result, "regions", {"": result}).values()
+        page = (tmp_path / command.__name__ / "report.html").read_text("utf-8")
+        assert region.category == "not estimated"
+        for text in (str(result), page):
+            assert "Rt is not estimated" in text
+            assert "probability of growth:" not in text and "pointed to" not in text
+
+
+def test_an_index_is_forecast_alike_in_any_unit(tmp_path):
+    levels, scenario = 100 * np.exp(0.1 * np.arange(20)), few_particles(1000)
+    large = epihelm.forecast(weekly(wastewater=levels), scenario=scenario)
+    small = epihelm.forecast(weekly(wastewater=levels / 1e9), scenario=scenario, out=tmp_path)
+    written = pd.read_csv(tmp_path / "forecast.csv")["value"]
+    assert (1e9 * written).tolist() == pytest.approx(large.quantiles["value"].tolist(), rel=0.001)
+    median = large.quantiles.query("horizon == 1 and output_type_id == 0.5")["value"].item()
+    assert f"Wastewater level: 0.000000{median:.0f} (" in str(small)
+    epihelm.estimate(weekly(wastewater=levels / 1e9), scenario=scenario, out=tmp_path / "rt")
+    observed = pd.read_csv(tmp_path / "rt" / "estimates.csv").query("quantity == 'wastewater'")
+    assert (1e9 * observed["observed"]).tolist() == pytest.approx(levels, rel=0.001)
+
+
+def test_a_fit_is_forecast_with_its_own_seed_unless_one_is_given():
+    fit = epihelm.fit(weekly(new_cases=[50, 60, 55, 70]), scenario=few_particles(500), seed=7)
+    own, given = epihelm.forecast(fit), epihelm.forecast(fit, seed=1)
+    assert (own.seed, given.seed) == (7, 1)
+    assert not own.quantiles.equals(given.quantiles)

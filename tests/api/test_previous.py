@@ -193,3 +193,22 @@ def test_a_table_that_was_rearranged_is_refused(first, tmp_path, old, new):
     file.write_text(file.read_text("utf-8").replace(old, new, 1), "utf-8")
     with pytest.raises(InputError, match="not as epihelm wrote it"):
         epihelm.load(file.parent)
+
+
+def test_a_missing_week_does_not_make_two_weeks_growth_look_like_one(tmp_path):
+    weeks = pd.date_range("2021-03-06", periods=10, freq="7D")
+    counts = [300, 320, 310, 330, 350, 360, 390, 424, None, 717]
+    table = pd.DataFrame({"date": weeks, "new_cases": counts})
+    epihelm.plan(table.iloc[:8], scenario=QUICK, in_force="none", out=tmp_path)
+    record = json.loads((tmp_path / "plan.json").read_text(encoding="utf-8"))
+    rule = epihelm.TriggerRule(
+        indicator="cases", relax_at=1, tighten_at={"partial": 150}, look_ahead_weeks=2
+    )
+    record["recommendation"] |= {"level": "none", "rule": rule.model_dump()}
+    (tmp_path / "plan.json").write_text(json.dumps(record))
+
+    plan = epihelm.plan(table, scenario=QUICK, in_force="none", previous=tmp_path)
+    assert plan.since_previous.trigger.per_100k == pytest.approx(71.7 * 717 / 424)
+    assert plan.since_previous.trigger_fired is False
+    assert plan.diagnostics.indicator_values["cases"].count_week_before is None
+    assert "717 cases in the last 7 days" in str(plan) and "424 a week before" not in str(plan)

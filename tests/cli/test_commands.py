@@ -1,5 +1,7 @@
 import csv
+import inspect
 import json
+import re
 import subprocess
 import sys
 
@@ -9,6 +11,7 @@ from markupsafe import escape
 from support import simulated_counts
 
 import epihelm
+from epihelm.api._options import flag_of
 from epihelm.cli import main
 
 
@@ -164,3 +167,29 @@ def test_a_regions_name_reaches_no_formula_markup_or_path(
     for table in (*tables, run("inspect", path, "--csv")[1]):
         cells = [cell for row in csv.reader(table.splitlines()) for cell in row]
         assert not any(cell.startswith(("=", "+", "@")) for cell in cells)
+
+
+COMMANDS = [
+    *((name, name) for name in ("demo", "plan", "estimate", "forecast", "backtest", "replay")),
+    *((name, name) for name in ("simulate", "effects", "trial", "study", "inspect", "download")),
+    ("agents run", "run_agents"),
+    ("agents optimize", "optimize_agents"),
+]
+
+
+@pytest.mark.parametrize(("command", "function"), COMMANDS)
+def test_the_help_lists_a_flag_for_each_argument(run, command, function):
+    _, out, _ = run(*command.split(), "--help")
+    parameters = inspect.signature(getattr(epihelm, function)).parameters.values()
+    expected = {flag_of(one.name) for one in parameters if one.kind is one.KEYWORD_ONLY}
+    listed = set(re.findall(r"(?m)^. [ *]*(--[a-z-]+)", out))
+    assert listed - {"--csv"} == expected - {"--progress"}
+    assert "partial or full" not in " ".join(re.findall(r"\w+", out))
+
+
+def test_a_repeated_region_is_added_up_and_guesses_stay_out_of_the_table(run, write):
+    file = write("week_ending,state,admissions\n2026-01-03,Ohio,3\n2026-01-03,Utah,4\n")
+    status, out, err = run("inspect", file, "--csv", "--region", "Ohio", "--region", "Utah")
+    assert status == 0
+    assert [row["admissions"] for row in csv.DictReader(out.splitlines())] == ["7"]
+    assert "'admissions' is read as new counts" in err

@@ -247,3 +247,50 @@ def test_the_round_follows_the_latest_data_and_a_late_region_is_forecast_further
 def test_another_disease_or_a_long_name_is_refused(hub, column, options, message):
     with pytest.raises(epihelm.InputError, match=message):
         submit_to(hub, weekly("26", "2025-12-13", **{column: 800}), **options)
+
+
+def test_a_plus_in_the_models_name_is_refused(submit):
+    with pytest.raises(epihelm.InputError, match="letters, digits and underscores"):
+        submit(tasks(), hub_model="team-a+b")
+
+
+@pytest.mark.parametrize(
+    ("due", "closed"),
+    [
+        ({"relative_to": "origin_date", "start": -6, "end": -3}, "2021-06-02"),
+        ({"relative_to": "origin_date", "start": 0, "end": 2}, "2021-06-07"),
+        ({"start": "2021-05-30", "end": "2021-06-04"}, "2021-06-04"),
+        ({"start": "2021-05-30", "end": "2999-01-01"}, None),
+    ],
+)
+def test_a_closed_round_is_warned_of_but_changes_no_file(submit, tmp_path, due, closed):
+    config = json.loads(tasks())
+    config["rounds"][0]["submissions_due"] = due
+    result = submit(json.dumps(config), out=tmp_path / "out")
+    assert warned(result, f"round of 2021-06-05, which closed on {closed}") == bool(closed)
+    assert "closed" not in (tmp_path / "out" / "forecast.json").read_text("utf-8")
+    assert not warned(submit(json.dumps(config), until="2021-05-29"), "closed")
+
+
+@pytest.mark.parametrize(
+    ("revised_by", "scale"), [(None, 0.06), (1.4, (7 * np.log(1.4) + 0.18) / 10)]
+)
+def test_a_reported_share_of_visits_is_submitted_with_the_spread_of_revisions(
+    write, revised_by, scale
+):
+    weeks = pd.date_range(end="2021-05-29", periods=14, freq="7D")
+    table = pd.DataFrame({"date": weeks, "state": "California", "ed_percent": [3.0] * 13 + [2.0]})
+    if revised_by:
+        vintages = [
+            table.iloc[:known].assign(as_of=weeks[known - 1] + pd.Timedelta(days=4))
+            for known in range(6, 15)
+        ]
+        for vintage in vintages[:-1]:
+            vintage.loc[vintage.index[-1], "ed_percent"] /= revised_by
+        table = pd.concat(vintages)
+    config = write(tasks((-1, 0), ("wk inc flu prop ed visits",)), "tasks.json")
+    submission = epihelm.forecast(table, hub_tasks=config, scenario=few_particles()).submission
+    logs = np.log(submission.query("horizon == -1")["value"] / 0.02)
+    # These quantiles of 4,000 Laplace draws have a standard error of under 0.04 of the scale.
+    expected = scale * np.log(0.3) * np.array([1, 0, -1])
+    assert logs.tolist() == pytest.approx(expected, abs=4 * 0.04 * scale)

@@ -65,12 +65,16 @@ def test_the_likelihood_is_the_negative_binomials():
     ("probability", "category"),
     [
         (0.91, "growing"),
+        (0.904, "growing"),
         (0.9, "likely growing"),
+        (0.754, "likely growing"),
+        (0.254, "not changing"),
         (0.76, "likely growing"),
         (0.75, "not changing"),
         (0.26, "not changing"),
         (0.25, "likely declining"),
-        (0.1, "likely declining"),
+        (0.104, "likely declining"),
+        (0.1, "declining"),
         (0.09, "declining"),
     ],
 )

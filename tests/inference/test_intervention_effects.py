@@ -27,6 +27,13 @@ def test_intervals_cover_known_effects_and_estimates_are_unbiased():
         assert abs(errors.mean()) < 4 * errors.sem()
 
 
+def test_a_guess_in_reading_the_cases_is_warned_of_once(country):
+    table = country["data"]
+    totals = table.assign(cases=table.groupby("region")["new_cases"].cumsum())
+    result = epihelm.effects(**country | {"data": totals.drop(columns="new_cases")})
+    assert str(result).count("'cases' is read as running totals") == 1
+
+
 def test_a_simulation_uses_the_estimates_and_their_standard_errors(country, tmp_path):
     result = epihelm.effects(**country, out=tmp_path)
     assert warned(result, "need not be its effect")

@@ -127,11 +127,7 @@ def _left_at(path: Path) -> str:
 
 def _require_no_less(name: str, content: bytes, earlier: bytes, where: str) -> None:
     """These tables grow, so one that stops short of an earlier copy was probably cut."""
-    if (
-        content.count(b"\n") < earlier.count(b"\n")
-        or (earlier.endswith(b"\n") and not content.endswith(b"\n"))
-        or (earlier.startswith(content) and earlier != content)
-    ):
+    if content.count(b"\n") < earlier.count(b"\n"):
         raise UnreachableError(
             name,
             f"the server gave no length, and the file looks cut short beside {where}. If the "

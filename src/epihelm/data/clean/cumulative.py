@@ -142,12 +142,10 @@ def _evidence_of_context(
     hints.append(_HINT * bool(column.extract.count.span or column.days is not None))
     hints.append(-_HINT * _includes_active_cases(column, siblings))
     hints.append(_HINT_OF_ROLE.get(column.role, 0.0))
-    hints += [
-        float(np.sign(of_values[other])) * _HINT
-        for other in siblings
-        if other.role in ("cases", "deaths", "local") and not other.declared_kind
-        if abs(of_values[other]) >= _STRONG
-    ]
+    for other in siblings:
+        if other.role in ("cases", "deaths", "local") and not other.declared_kind:
+            evidence = of_values[other] - _HINT * _includes_active_cases(other, siblings)
+            hints.append(np.sign(evidence) * _HINT * (abs(evidence) >= _STRONG))
     return next(filter(None, hints), _hint_of_headers(column))
 
 

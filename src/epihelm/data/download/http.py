@@ -133,14 +133,11 @@ class Client:
         lines = content.splitlines()
         if sorted(lines) != sorted(again.content.splitlines()):  # A query's rows have no order.
             raise UnreachableError(address, f"{_CUT}, or changed between two requests")
-        self.may_be_cut = True
         if not content.endswith(b"\n"):
-            if _count_cells(lines[-1]) < _count_cells(lines[0]):
-                raise UnreachableError(address, _CUT)
-            self.warnings.append(
-                "The server gave no length, and the last line has no ending, so it may be cut "
-                "short. Compare that line with the publisher's."
+            raise UnreachableError(
+                address, "the server gave no length, and the file looks cut short"
             )
+        self.may_be_cut = True
         return content
 
     def _get(self, address: str) -> _Body:
@@ -222,10 +219,6 @@ def _unzip(name: str, packed: bytes) -> bytes:
             content += chunk
             limits.require_within(name, len(content), limits.MAX_FILE_BYTES, "bytes")
     return bytes(content)
-
-
-def _count_cells(line: bytes) -> int:
-    return len(next(csv.reader([line.decode(errors="replace")]), []))
 
 
 def _answered(response: BaseHTTPResponse) -> str:

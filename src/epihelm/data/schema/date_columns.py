@@ -291,23 +291,32 @@ def _parse(
 
 def _with_year(roles: ColumnRoles, column: int) -> Cells:
     """Complete a column of months, weeks or days from the table's year and month columns."""
-    table, cells = roles.table, roles.table.cells(column)
+    table = roles.table
     year, month = roles.metadata_column("year"), roles.metadata_column("month")
-    if year is not None and column == month and not roles.holds_dates(column):
-        codes, texts = pd.factorize(table.cells(year).by_row() + "-" + cells.by_row())
+    if year is None:
+        return table.cells(column)
+    cells, years = _whole_numbers(table.cells(column)), _whole_numbers(table.cells(year)).by_row()
+    if column == month and not roles.holds_dates(column):
+        codes, texts = pd.factorize(years + "-" + cells.by_row())
         return Cells(list(texts), codes)
-    if year is None or not any(re.fullmatch(r"W?\d\d?", text) for text in cells.texts):
-        return cells
+    if not any(re.fullmatch(r"W?\d\d?", text) for text in cells.texts):
+        return table.cells(column)
     original = cells.by_row()
     if is_week_header(date_header(roles, column)):
         infix = np.full(len(original), "-W", object)
     elif month is not None:
-        infix = "-" + table.cells(month).by_row() + "-"
+        infix = "-" + _whole_numbers(table.cells(month)).by_row() + "-"
     else:
         return cells
     numbers = Cells([text.removeprefix("W") for text in cells.texts], cells.codes).by_row()
-    completed = table.cells(year).by_row() + infix + numbers
+    completed = years + infix + numbers
     codes, texts = pd.factorize(
         np.where(cells.where(lambda text: text[-1:].isdigit()), completed, original)
     )
     return Cells(list(texts), codes)
+
+
+def _whole_numbers(cells: Cells) -> Cells:
+    """Undo what a spreadsheet makes of a year or a week: 2,026 and 5.0."""
+    pattern = re.compile(r"^(\d)[,. ](\d{3})$|^(\d+)[.,]0$")
+    return Cells([pattern.sub(r"\1\2\3", text) for text in cells.texts], cells.codes)

@@ -154,6 +154,8 @@ def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
             return False
     if identifier is not None:
         return True
+    if roles.version_column is not None:
+        return False
     # Cases come in varying numbers. A table has the same rows for each date, whatever its cells.
     cells = table.cells(date_indices[0])
     rows_by_date = np.bincount(cells.codes)[[bool(text) for text in cells.texts]]
