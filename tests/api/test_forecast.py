@@ -157,6 +157,14 @@ def test_no_command_states_a_trend_from_next_to_nothing(last, tmp_path):
             assert "probability of growth:" not in text and "pointed to" not in text
 
 
+def test_zeros_give_no_peak_and_no_level():
+    options = {"disease": "influenza", "population": 1_000_000, "scenario": few_particles(1000)}
+    (region,) = epihelm.forecast(weekly(new_admissions=[0] * 40), **options).regions.values()
+    assert region.course is None
+    with pytest.raises(epihelm.InputError, match="all 0, so they have no scale"):
+        epihelm.forecast(weekly(wastewater=[0] * 40), **options)
+
+
 def test_an_index_is_forecast_alike_in_any_unit(tmp_path):
     levels, scenario = 100 * np.exp(0.1 * np.arange(20)), few_particles(1000)
     large = epihelm.forecast(weekly(wastewater=levels), scenario=scenario)

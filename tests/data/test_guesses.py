@@ -95,6 +95,18 @@ def test_a_long_slow_rise_is_a_running_total_and_scatter_is_not(read, header):
     assert read(csv_of(**{header: new})).warnings == ()
 
 
+def test_neither_small_falls_nor_another_regions_put_new_counts_beyond_doubt(read):
+    corrected = [12, 30, 45, 44, 60, 58, 71, 70, 70, 69, 72, 72]
+    assert warned(read(csv_of(confirmed=corrected)), "--column total_cases=confirmed")
+    both = pd.DataFrame(
+        {"A": RISING, "B": [5, 40] * 6 + [5]},
+        pd.date_range("2025-10-04", periods=13, freq="7D", name="date"),
+    )
+    text = both.melt(var_name="region", value_name="cases", ignore_index=False).to_csv()
+    assert warned(read(text, region="A"), "is read as new counts")
+    assert read(text, region="B").warnings == ()
+
+
 @pytest.mark.parametrize("header", ["as_of", "report_date"])
 @pytest.mark.parametrize(("change", "total"), [({"last_factor": 0.5}, 595), ({"slip": 9010}, 1190)])
 def test_snapshots_are_not_added_up_after_a_large_revision(read, header, change, total):

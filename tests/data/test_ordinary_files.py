@@ -86,7 +86,7 @@ def test_a_count_with_a_groups_word_does_not_keep_two_issues_apart(read, header)
     assert values(read(table_of(f"date,issue,new_cases,{header}", rows)), "cases") == [11] * 4
 
 
-@pytest.mark.parametrize("restart", ["2026-01-10", "2024-12-01"])
+@pytest.mark.parametrize("restart", ["2026-01-10", "2024-09-01"])
 @pytest.mark.parametrize("probable", [15, 300])
 def test_a_group_that_has_ended_counts_once_when_totals_start_again(read, restart, probable):
     first = [
@@ -256,6 +256,7 @@ def test_flags_name_a_year_and_a_week_or_month(read, role, ends):
 @pytest.mark.parametrize(
     ("encoding", "date", "count"),
     [
+        ("cp874", "วันที่", "ผู้ป่วย"),
         ("big5", "通報日期", "病例數"),
         ("gbk", "日期", "病例"),
         ("cp932", "日付", "患者数"),
@@ -301,3 +302,68 @@ def test_too_many_histories_are_refused_before_any_is_read(write, tmp_path):
         write("not a table", f"histories/{number}.csv")
     with pytest.raises(InputError, match="limit of 5,000 files"):
         epihelm.forecast(write(csv_of(new_cases=[9] * 28)), history=tmp_path / "histories")
+
+
+def test_a_total_that_halves_is_a_correction_with_a_warning_and_a_remedy(read):
+    totals = [*range(100, 1000, 50), *range(400, 800, 50)]
+    inspection = read(csv_of(cumulative_cases=totals))
+    assert inspection.table["cases"].sum() == 750
+    assert warned(inspection, "taken as a correction", "season to date")
+    assert read(csv_of(cases_season_to_date=totals)).table["cases"].sum() == 950 + 750
+
+
+def test_a_total_that_drops_out_for_some_days_has_not_started_again(read):
+    totals = [*range(100, 1000, 50), 0, 0, 0, *range(1100, 1500, 50)]
+    assert read(csv_of(cumulative_cases=totals)).table["cases"].sum() == 1450
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("NHS Fife", "Fife"), ("Turkey", "Türkiye"), ("Cork, City of", "Cork")]
+)
+def test_a_name_that_ends_as_the_regions_begins_is_warned_of(read, old, new):
+    rows = [(day, name, 5) for day, name in zip(SATURDAYS, [old, old, new, new], strict=True)]
+    rows += [
+        (day, name, 9) for day, name in zip(SATURDAYS, ["Elm", "Elm", "Oak", "Oak"], strict=True)
+    ]
+    text = table_of("date,region,new_cases", rows)
+    assert warned(read(text, region=new), f"rows for {old!r} are taken to be about another")
+    assert values(read(text, region=[new, old]), "cases") == [5] * 4
+
+
+@pytest.mark.parametrize("whole", ["Total", "US"])
+def test_a_whole_is_not_added_to_its_part(read, whole):
+    text = table_of("date,state,new_cases", [(SATURDAYS[0], name, 5) for name in (whole, "Ohio")])
+    with pytest.raises(InputError, match="rows in common"):
+        read(text, region=[whole, "Ohio"])
+
+
+def test_a_region_within_a_longer_name_is_offered(read):
+    rows = [(SATURDAYS[0], name, 5) for name in ("Scotland", "NHS Fife", "NHS Tayside")]
+    with pytest.raises(InputError, match="Did you mean 'NHS Fife'"):
+        read(table_of("date,Health Board,new_cases", rows), region="Fife")
+
+
+def test_a_date_of_notification_before_the_other_date_is_not_the_vintage(read):
+    rows = [(known, day, 5) for known in ("2025-11-01", "2025-11-08") for day in SATURDAYS]
+    text = table_of("load_date,notification_date,new_cases", rows)
+    with pytest.raises(
+        InputError, match="--column date=notification_date --column as_of=load_date"
+    ):
+        read(text)
+    columns = {"date": "notification_date", "as_of": "load_date"}
+    assert values(read(text, columns=columns), "cases") == [5] * 4
+
+
+def test_issues_may_be_numbered_as_weeks(read):
+    rows = [(week, issue, issue % 100) for issue in (202647, 202648) for week in (202640, 202641)]
+    assert values(read(table_of("epiweek,issue,new_cases", rows)), "cases") == [48, 48]
+
+
+@pytest.mark.parametrize("header", ["case", "Case number"])
+def test_serial_numbers_are_not_counts(read, header):
+    rows = [(1001 + number, f"2026-09-0{1 + number // 4}") for number in range(10)]
+    assert values(read(table_of(f"{header},date", rows)), "cases") == [4, 4, 2]
+
+
+def test_fractions_among_percentages_are_warned_of(read):
+    assert warned(read(csv_of(positivity=["8.3%", "0%", "0.06"])), "0.06 has no percent sign")

@@ -11,7 +11,7 @@ import pandas as pd
 from epihelm.data.clean.assemble import assemble
 from epihelm.data.clean.vintages import Extract
 from epihelm.data.notes import Guess, Note
-from epihelm.data.options import INDEX_ROLES, as_texts, quoted_word
+from epihelm.data.options import INDEX_ROLES, as_texts, flag_text, quoted_word
 from epihelm.data.parse.names import bare_name, means_total, name_key
 from epihelm.data.regions.areas import BLANK, AreaPath
 from epihelm.data.regions.lookup import (
@@ -22,6 +22,7 @@ from epihelm.data.regions.lookup import (
     not_found,
 )
 from epihelm.data.regions.metadata import RegionsTable
+from epihelm.data.regions.synonyms import state_synonyms, synonyms
 from epihelm.data.schema.sheet import POPULATION, Sheet
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
@@ -284,8 +285,10 @@ class Dataset:
             doubtful = [
                 header for one in bare for header in (*one.labels, *one.used.get("groups", ()))
             ]
-            remedy = f"If {quoted_list(doubtful, 3)} names regions, give --column region=NAME."
-            yield Guess(f"{text} {remedy}") if doubtful else text
+            if doubtful:
+                flag = flag_text("--column", "region", "NAME" if doubtful[1:] else doubtful[0])
+                text = Guess(f"{text} If {quoted_list(doubtful, 3)} names regions, give {flag}.")
+            yield text
         found_in = {index for member in selection.each for index in member.paths}
         if without := [one for index, one in enumerate(self.sheets) if index not in found_in]:
             names = quoted_list((short_name(sheet.name) for sheet in without), 4)
@@ -294,13 +297,16 @@ class Dataset:
     def _near_twins(self, selection: RegionSelection) -> Iterator[str]:
         own = [member.known_as for member in selection.each if member.known_as]
         read = {path[-1] for member in selection.each for path in member.paths.values() if path}
-        twins = {
-            twin.name: twin.full_name
-            for sheet in self.sheets
-            for region in own
-            for twin in near_twins(sheet.areas, region)
-            if twin.name not in read
-        }
+        alike = [
+            twin for sheet in self.sheets for one in own for twin in near_twins(sheet.areas, one)
+        ]
+        alike += [
+            RegionQuery.like(self.sheets[index].areas, earlier)
+            for member in selection.each
+            for index, path in member.paths.items()
+            for earlier in self.sheets[index].predecessors(path)
+        ]
+        twins = {twin.name: twin.full_name for twin in alike if twin.name not in read}
         if twins:
             flags = (
                 f"--region {quoted_word(name)}"
@@ -333,7 +339,11 @@ class Dataset:
 
 
 def _overlap(one: RegionSelection, other: RegionSelection) -> bool:
-    """Whether, in some sheet, one of two regions lies within the other."""
+    """Whether one of two regions lies within the other, by their names or in some sheet."""
+    for whole, part in ((one.name, other.name), (other.name, one.name)):
+        is_a_state = "us" in synonyms(name_key(whole)) and state_synonyms(name_key(part))
+        if means_total(whole) or is_a_state:
+            return True
     pairs = (
         (path, other.paths[index]) for index, path in one.paths.items() if index in other.paths
     )

@@ -25,6 +25,7 @@ from epihelm.forecasting.targets import (
     weeks_ending,
 )
 from epihelm.inference.smc.diagnostics import filter_diagnostics
+from epihelm.inference.trend import NOT_ESTIMATED
 from epihelm.scenario.resolved import ResolvedScenario, resolve
 from epihelm.scenario.schema import ASSUMED
 from epihelm.signals import PER_100K
@@ -89,7 +90,10 @@ def forecast_region(
     data, posterior = prediction.data, prediction.posterior()
     reference_date = last_full_week(data.series, data.until, data.scenario.fit.incomplete_days)
     summary, warnings = posterior.summary(), list(filter_diagnostics(posterior, data))
+    category = data.trend(posterior.observations.primary_signal, summary.probability_of_growth)
     course = project_course(posterior, data, prediction.seed, season)
+    if category == NOT_ESTIMATED and isinstance(course, SeasonPeak) and course.chance_passed < 0.5:
+        course = None  # A peak to come would be the prior's alone.
     if (
         isinstance(course, SeasonPeak)
         and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY
@@ -110,7 +114,7 @@ def forecast_region(
         course=course,
         forecasters=prediction.weights,
         probability_of_growth=summary.probability_of_growth,
-        category=data.trend(posterior.observations.primary_signal, summary.probability_of_growth),
+        category=category,
     )
 
 

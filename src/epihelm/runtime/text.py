@@ -21,6 +21,7 @@ _BYTE_ORDER_MARKS = (
 _WESTERN_CODE_PAGE = "cp1252"
 _ALPHABETIC_CODE_PAGES = [f"cp{page}" for page in range(1250, 1257)]
 _IDEOGRAPHIC_CODE_PAGES = ["cp932", "cp949", "cp950", "gbk"]
+_RARER_CODE_PAGES = ["cp874", "cp1257", "cp1258", "euc_jp", "koi8_r", "cp850", "mac_roman"]
 
 
 def repair_undecodable(text: str) -> str:
@@ -105,9 +106,8 @@ def _code_page_with(names: Sequence[str], content: bytes) -> str | None:
     if not names:
         return None
     # Several code pages share a letter such as é, and then the guess decides between them.
-    best = max(
-        (_guess_code_page(content), *_ALPHABETIC_CODE_PAGES, *_IDEOGRAPHIC_CODE_PAGES), key=found
-    )
+    pages = *_ALPHABETIC_CODE_PAGES, *_IDEOGRAPHIC_CODE_PAGES, *_RARER_CODE_PAGES
+    best = max((_guess_code_page(content), *pages), key=found)
     return best if found(best) else None
 
 

@@ -28,7 +28,7 @@ _MAX_REPORTING_GAP = pd.Timedelta(days=14)
 # In a table that leaves zeros out, such a gap is zeros only after a count of at most this.
 _MAX_COUNT_BEFORE_ZEROS = 20
 _MAX_LABELS_COMBINED = 12
-_MIN_SILENCE_BEFORE_RESTART = pd.Timedelta(weeks=8)
+_MIN_RESTARTED = 50
 
 # The tables here are dates x parts. NaN is a value that is not known, and ABSENT a missing row.
 ABSENT = -np.inf
@@ -105,7 +105,8 @@ def without_restarts(
 ) -> pd.DataFrame:
     """Carry on the parts' totals where they start again.
 
-    That may be in January, after a long silence, or at any time if their header says so.
+    A fall by half is that in January, or if their header says so. At other times it must be a fall
+    to almost nothing, which no later report undoes.
     """
     values = table.to_numpy(copy=True)
     rows = np.flatnonzero((values >= 0).any(axis=1))
@@ -120,7 +121,11 @@ def without_restarts(
         stays_low = sums[step] < sums_before[step] / 2
         stays_low &= np.nansum(known[step + 2 : step + 3]) < np.nansum(last_known[step])
         is_new_year = previous.year < date.year or date.day_of_year <= 2 * WEEK
-        may_restart = is_stated or is_new_year or date - previous > _MIN_SILENCE_BEFORE_RESTART
+        is_undone = (sums - sums_before)[step:].max() > sums_before[step] / 2
+        is_afresh = sums[step] < sums_before[step] / 5 and not is_undone and step + 2 < len(rows)
+        # A handful of cases can be struck out or moved elsewhere in one correction.
+        is_afresh &= sums_before[step] >= _MIN_RESTARTED or date - previous > _MAX_REPORTING_GAP
+        may_restart = is_stated or is_new_year or is_afresh
         if (stays_low and may_restart) or (is_stated and date.day_of_year <= WEEK):
             first_after = pd.DataFrame(known[step + 1 :]).bfill().to_numpy()[0]
             # A part that is past its old total may have carried on, as a first outbreak can.
@@ -130,6 +135,12 @@ def without_restarts(
             later += np.where(later >= 0, carried, 0)
             text = f"The total of {role} starts again from 0."
             notes.append(dated(date, text if is_stated else Guess(text), f"restart of {role}"))
+        elif stays_low:
+            text = (
+                f"The total of {role} falls by over half, which is taken as a correction. If it "
+                "starts again, put 'season to date' in its header."
+            )
+            notes.append(dated(date, Guess(text), f"halving of {role}"))
     return pd.DataFrame(values, table.index, table.columns)
 
 

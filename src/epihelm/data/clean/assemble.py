@@ -200,7 +200,9 @@ def _values_by_role(
         earlier = values[column.role].get(column.kind, total)
         if meaning.is_part and first is not column:
             values[column.role][column.kind] = earlier + total
-            notes.append(Note(None, f"{column.header!r} is added to {first.header!r}."))
+            text = f"{column.header!r} is added to {first.header!r}."
+            doubt = Guess(f"{text} That is right only if they are parts of one share or level.")
+            notes.append(Note(None, text if column.role not in INDEX_ROLES else doubt))
             continue
         differs = (earlier - total).abs() > 1e-9 * earlier.abs().max()
         if (differing := differs.index[differs]).size:

@@ -26,6 +26,7 @@ _HINT = 8.0
 _DAILY_SCATTER, _WEEKLY_SCATTER = 0.2, 0.05
 # The chance of a fall: in new counts; in a total, by a correction; and by a large or a second one.
 _NEW_FALLS, _TOTAL_FALLS, _TOTAL_FALLS_FAR = 0.4, 0.03, 0.003
+_LARGE_FALL = 0.2
 # A large total creeps up by a small part of that scatter. New counts do so with this chance.
 _CREEPING_SDS, _NEW_CREEPS = 0.15, 0.1
 # How many of a sheet's parts are examined when the region's own values are inconclusive.
@@ -53,8 +54,8 @@ def infer_cumulative(columns: list[MergedColumn], until: dt.date | None, notes: 
             column.kind = TOTAL if odds < 0 else NEW
         elif abs(odds) >= _STRONG:
             column.kind = NEW if odds > 0 else TOTAL
-            # Counts that keep falling cannot be totals, but an epidemic can keep rising.
-            (certain if min(odds, evidence) >= _CONCLUSIVE else guessed).append(column)
+            is_certain = odds > 0 and _cannot_be_totals(column.table, evidence)
+            (certain if is_certain else guessed).append(column)
         elif column.role in _OPTIONAL_ROLES:
             notes.append(Note(None, f"{column.header!r} is not used. {_both_flags(column)}"))
             columns.remove(column)
@@ -68,6 +69,13 @@ def _is_in_doubt(column: MergedColumn) -> bool:
     if column.role not in (*INCIDENCE_ROLES, "recovered") or column.kind not in (None, TOTAL):
         return False
     return column.kind is None or not (meaning.by_user or column.role == "recovered")
+
+
+def _cannot_be_totals(table: pd.DataFrame, evidence: float) -> bool:
+    """Only falls settle the kind, and a few small ones may be corrections."""
+    values = table.mask(np.isneginf(table))
+    has_sunk = bool((values < (1 - _LARGE_FALL) * values.cummax()).any(axis=None))
+    return bool(evidence >= (_CONCLUSIVE if has_sunk else 3 * _CONCLUSIVE))
 
 
 def _is_doubtful_total(column: MergedColumn, evidence: float) -> bool:
@@ -90,7 +98,7 @@ def _evidence_of_values(column: MergedColumn, until: dt.date | None) -> float:
     """That of the region's own values, or where those leave a doubt, of its sheet's regions."""
     own = _evidence(column.table)
     parts = column.extract.sheet.areas.parts[:_MAX_PARTS_EXAMINED]
-    is_settled = own <= -_CONCLUSIVE or (own >= _CONCLUSIVE and column.kind is None)
+    is_settled = own <= -_STRONG or (own >= _CONCLUSIVE and column.kind is None)
     is_published = column.kind == TOTAL and column.extract.sheet.layout and own < _CONCLUSIVE
     if is_settled or is_published or len(parts) <= len(column.extract.parts):
         return own
@@ -98,7 +106,8 @@ def _evidence_of_values(column: MergedColumn, until: dt.date | None) -> float:
     rows = rows[rows["as_of"] <= pd.Timestamp(until)] if until else rows
     rows = rows.sort_values("as_of", kind="stable")
     others = _evidence(rows.pivot_table("value", "date", "part", aggfunc="last"))
-    return others if abs(others) >= min(abs(own), _CONCLUSIVE) else own
+    # Regions need not keep their counts alike, so the others' falls are no more than a hint.
+    return min(others, max(own, _HINT)) if abs(others) >= min(abs(own), _CONCLUSIVE) else own
 
 
 def _evidence(table: pd.DataFrame) -> float:
@@ -114,7 +123,7 @@ def _evidence(table: pd.DataFrame) -> float:
     last_move = pd.DataFrame(changes).replace(0, np.nan).ffill().shift().to_numpy()
 
     falls = changes < 0
-    is_far = (changes < -level / 5) | (last_move < 0)
+    is_far = (changes < -_LARGE_FALL * level) | (last_move < 0)
     of_falls = np.log(_NEW_FALLS / np.where(is_far, _TOTAL_FALLS_FAR, _TOTAL_FALLS))[falls]
     # A value that is carried forward from day to day counts once. An average has no scatter.
     holds = (changes > 0) | ((changes == 0) & (last_change != 0) & (level > 0))

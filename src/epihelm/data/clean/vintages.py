@@ -16,7 +16,7 @@ from epihelm.data.clean.aggregate import without_double_counting
 from epihelm.data.notes import Guess, Note, dated
 from epihelm.data.options import INCIDENCE_ROLES, INDEX_ROLES, NEW, TOTAL, flag_text
 from epihelm.data.parse.dates import is_date
-from epihelm.data.parse.names import means_total
+from epihelm.data.parse.names import bare_name, means_total
 from epihelm.data.parse.numbers import is_blank
 from epihelm.data.regions.areas import AreaPath
 from epihelm.data.schema.sheet import POPULATION, Count, Sheet
@@ -100,9 +100,10 @@ def merge_extracts(
     first, *others = by_member.values()
     if others:
         table = aggregate.side_by_side({name: one.table for name, one in by_member.items()})
-        # Levels cannot be added up, but one spelling's can carry on from another's.
+        # One spelling's values may carry on from another's, even if they cannot be added up.
         takes_turns = ((table != aggregate.ABSENT).sum(axis=1) <= 1).all()
-        is_joined = takes_turns and not first.extract.count.meaning.is_additive
+        are_twins = first.kind == NEW and len(set(map(bare_name, by_member))) == 1
+        is_joined = takes_turns and (are_twins or not first.extract.count.meaning.is_additive)
         first.table = aggregate.sum_present(table).to_frame("") if is_joined else table
         if first.days is not None:
             first.days = pd.concat([one.days for one in (first, *others)]).groupby(level=0).min()
@@ -259,7 +260,10 @@ def _conflict_error(
     elif first_sheet is second_sheet:
         own = rows[(rows["part"] == first_row["part"]) & (rows["extract"] == first_row["extract"])]
         remedy = (
-            _remedy_by_column(first_sheet, own, first_row["line"], second_row["line"]) or remedy
+            _remedy_by_column(
+                extracts[first_row["extract"]], own, first_row["line"], second_row["line"]
+            )
+            or remedy
         )
     return InputError(
         f"{where} give different {extracts[0].count.meaning.role} for {first_row['date'].date()} "
@@ -267,8 +271,9 @@ def _conflict_error(
     )
 
 
-def _remedy_by_column(sheet: Sheet, rows: pd.DataFrame, *lines: int) -> str | None:
+def _remedy_by_column(extract: Extract, rows: pd.DataFrame, *lines: int) -> str | None:
     """The flags that deal with a column in which two lines differ, if there is one."""
+    sheet = extract.sheet
     first, second = np.searchsorted(sheet.lines, lines).tolist()
     telling = {
         header: cells
@@ -293,7 +298,8 @@ def _remedy_by_column(sheet: Sheet, rows: pd.DataFrame, *lines: int) -> str | No
         f"choose one of {quoted_list(sums.index, 6)}, as with "
         f"{flag_text('--where', header, choice)}"
     )
-    if not (remedies[1:] or "place" in sheet.options.columns or aggregate.may_overlap(sums)):
+    may_add = extract.count.meaning.is_additive and "place" not in sheet.options.columns
+    if may_add and not (remedies[1:] or aggregate.may_overlap(sums)):
         remedies.append(
             f"add them up with {flag_text('--column', 'place', header)} if no one is in two of them"
         )

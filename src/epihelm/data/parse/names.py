@@ -9,7 +9,7 @@ _NO_DECOMPOSITION = str.maketrans("øłđðıæœ", "olddiao")
 # "City" is not among them, as Baltimore and Baltimore City are different places.
 _KIND_OF_AREA = re.compile(
     "county|co|parish|borough|district|prov(ince|incia)?|region|state|prefecture|department"
-    "|governorate|oblast|municipality|departamento|estado|the|of|and"
+    "|governorate|oblast|municipality|departamento|estado|landkreis|kreis|the|of|de|and"
 )
 _ABBREVIATIONS = {"saint": "st", "sainte": "ste", "fort": "ft", "mount": "mt"}
 _TOTALS = re.compile(

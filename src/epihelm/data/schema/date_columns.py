@@ -47,6 +47,10 @@ def column_dates(
 def date_header(roles: ColumnRoles, column: int) -> str:
     """The column's header, or what a role of --column such as week_ending says in its place."""
     header = roles.table.headers[column]
+    if column == roles.version_column and roles.date_columns:
+        # Numbered weeks have their issues numbered alike.
+        of_counts = roles.table.headers[roles.date_columns[0]]
+        return of_counts if is_week_header(of_counts) and roles.holds_numbers(column) else header
     variant = roles.options.variant("date") if column == roles.chosen("date") else None
     return f"{header} {variant}" if variant == WEEK_NUMBER else variant or header
 
@@ -141,7 +145,8 @@ def without_strays(
     before = np.cumsum(rows)[:-1]
     position = np.arange(len(gaps))
     is_early = (before <= allowed) & (position < _MAX_STRAY_DATES)
-    is_late = (known.sum() - before <= allowed) & (position >= len(gaps) - _MAX_STRAY_DATES)
+    is_late = known.sum() - before <= allowed
+    is_late &= are_people or position >= len(gaps) - _MAX_STRAY_DATES
     is_wide = gaps > _STRAY_GAP_FACTOR * gaps[~(is_early | is_late)].max(initial=1)
     first = distinct[1:][is_early & is_wide & (gaps > _MIN_EARLY_GAP)].max(initial=distinct[0])
     is_break = is_late & is_wide & (gaps > _MIN_LATE_GAP)

@@ -261,7 +261,13 @@ class ColumnRoles:
         }
         holding = [column for column, keys in others.items() if keys & asked]
         if not (holding or areas):
-            holding = [column for column, keys in others.items() if _are_states_or_countries(keys)]
+            # The region is then not found, and the message offers the names that there are.
+            holding = [
+                column
+                for column, keys in others.items()
+                if _are_states_or_countries(keys)
+                or (len(keys) > 1 and _has_within_a_name(keys, asked))
+            ]
         return holding[:1]
 
     def _name_keys(self, column: int) -> set[str]:
@@ -310,3 +316,8 @@ class ColumnRoles:
 def _are_states_or_countries(keys: set[str]) -> bool:
     names = [key for key in keys if not (key.isdigit() or is_blank(key) or means_total(key))]
     return len(names) > 1 and sum(bool(synonyms(key)) for key in names) >= 0.8 * len(names)
+
+
+def _has_within_a_name(keys: set[str], asked: set[str]) -> bool:
+    """As "NHS Fife" has "Fife". A code as short as "in" could be any word."""
+    return any(f" {name} " in f" {key} " for name in asked if len(name) > 3 for key in keys)

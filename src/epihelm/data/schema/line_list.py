@@ -14,7 +14,7 @@ from epihelm.data.notes import Guess
 from epihelm.data.options import INDEX_ROLES, NEW, flag_text, split_role
 from epihelm.data.parse.dates import Dates, is_date
 from epihelm.data.parse.names import name_key
-from epihelm.data.parse.numbers import is_blank
+from epihelm.data.parse.numbers import is_blank, parse_numbers
 from epihelm.data.schema import date_columns, triangles, vocabulary
 from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.meanings import Meaning, count_columns
@@ -45,7 +45,7 @@ _ONSET_DATES = ("onset", "symptom", "rash", "specimen", "sample", "collect")
 _REPORT_DATES = ("report", "notif", "confirm", "diagnos")
 # A date of onset is used if at least this share of the rows have one.
 _MIN_ONSET_SHARE = 0.8
-_MIN_EVEN_DATES = 5
+_MIN_FOR_A_PATTERN = 5
 _IDENTIFIERS = [
     who + end for who in ("case", "patient", "person", "record") for end in ("id", "no", "ref")
 ]
@@ -137,7 +137,9 @@ def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
     """Whether no column holds counts, and the rows have identifiers or repeat their dates."""
     table, identifier = roles.table, _identifier_column(roles)
     for column, meaning in count_columns(roles).items():
-        if column in date_indices or (identifier is not None and meaning.role in INDEX_ROLES):
+        if column in (*date_indices, identifier) or (
+            identifier is not None and meaning.role in INDEX_ROLES
+        ):
             continue
         is_yes_or_no = identifier is not None and set(table.sample(column)) <= {"0", "1"}
         if not is_yes_or_no and (roles.holds_numbers(column) or identifier is None):
@@ -159,7 +161,7 @@ def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
     # Cases come in varying numbers. A table has the same rows for each date, whatever its cells.
     cells = table.cells(date_indices[0])
     rows_by_date = np.bincount(cells.codes)[[bool(text) for text in cells.texts]]
-    is_even = np.bincount(rows_by_date).max() >= max(0.9 * len(rows_by_date), _MIN_EVEN_DATES)
+    is_even = np.bincount(rows_by_date).max() >= max(0.9 * len(rows_by_date), _MIN_FOR_A_PATTERN)
     return bool(rows_by_date.max() > 1 and not is_even)
 
 
@@ -175,7 +177,19 @@ def reading(roles: ColumnRoles, events: dict[str, int]) -> str:
 
 
 def _identifier_column(roles: ColumnRoles) -> int | None:
-    return next((roles.keys.index(key) for key in (*_IDENTIFIERS, "id") if key in roles.keys), None)
+    named = [roles.keys.index(key) for key in (*_IDENTIFIERS, "id") if key in roles.keys]
+    # These headers could be counts too, but counts do not number their rows.
+    named += [
+        column
+        for column, key in enumerate(roles.keys)
+        if key in ("case", "casenumber", "casenum") and _are_serial(roles.table.sample(column))
+    ]
+    return next(iter(named), None)
+
+
+def _are_serial(texts: list[str]) -> bool:
+    steps = np.diff(parse_numbers(texts, "."))
+    return len(steps) >= _MIN_FOR_A_PATTERN and bool((np.abs(steps) == 1).mean() >= 0.9)
 
 
 def _outcome_column(roles: ColumnRoles) -> int | None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,14 @@ from epihelm.data.notes import Guess
 from epihelm.data.options import DECIMAL_MARKS, RATE, ReadOptions, flag_text
 from epihelm.data.parse import numbers
 from epihelm.data.parse.dates import Dates
+from epihelm.data.parse.names import name_key, words
 from epihelm.data.regions.areas import AreaPath, Areas
+from epihelm.data.regions.synonyms import synonyms
 from epihelm.data.schema.layouts import Layout
 from epihelm.data.schema.meanings import Meaning
 from epihelm.errors import InputError
 from epihelm.runtime.arrays import Floats, Integers
+from epihelm.signals import WEEK
 
 POPULATION = Meaning("population", None)
 LINE_LIST = "one row a case"
@@ -130,6 +134,34 @@ class Sheet:
     lines: Integers  # of all the table's rows
     labels: dict[str, Cells]  # the unused columns that could tell two rows of one date apart
     options: ReadOptions
+
+    @cached_property
+    def spans(self) -> dict[AreaPath, tuple[int, int]]:
+        """Each area's first and last day, by number. Empty where no row means no event."""
+        count = self.counts[0]
+        if count.span or self.is_snapshot:
+            return {}
+        by_part = pd.Series(count.rows.dates.astype(np.int64)).groupby(count.rows.parts)
+        spans: dict[AreaPath, tuple[int, int]] = {}
+        for part, first, last in by_part.agg(["min", "max"]).itertuples():
+            for depth in range(1, self.areas.depth + 1):
+                before = spans.get(path := self.areas.parts[part][:depth], (first, last))
+                spans[path] = min(before[0], first), max(before[1], last)
+        return spans
+
+    def predecessors(self, path: AreaPath) -> list[AreaPath]:
+        """The area whose rows end just as this one's begin, as on a change of name."""
+        if path not in self.spans:
+            return []
+        ended = [
+            other
+            for other, (_, last) in self.spans.items()
+            if other[:-1] == path[:-1] and 0 < self.spans[path][0] - last <= WEEK
+        ]
+        if len(ended) > 1:  # Many names changed at once.
+            own = set(words(path[-1])) | synonyms(name_key(path[-1]))
+            ended = [one for one in ended if own & {*words(one[-1]), name_key(one[-1])}]
+        return ended if len(ended) == 1 else []
 
     @property
     def is_snapshot(self) -> bool:

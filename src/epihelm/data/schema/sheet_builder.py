@@ -1,5 +1,6 @@
 """The steps of building a `Sheet` that all shapes of table share."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -224,7 +225,14 @@ class SheetBuilder:
         meaning = count.meaning
         if meaning.role not in INDEX_ROLES or not SIGNALS[meaning.role].is_percent:
             return count
-        if are_percentages(count.values.sample()):
+        if are_percentages(texts := count.values.sample()):
+            bare = (text for text in texts if "%" not in text and re.match(r"0?[.,]\d*[1-9]", text))
+            if example := next(bare, None):
+                text = (
+                    f"Under {count.header!r}, {example} has no percent sign, and is read as "
+                    f"{example}%. If it is a fraction, write it like the others."
+                )
+                self.notes.append(Guess(text))
             return replace(count, meaning=meaning._replace(to_percent=1.0))
         is_small = np.nanmax(count.values.by_row(), initial=0) <= 1
         if self.table.may_hide_percent_signs and is_small and meaning.to_percent != 100:
@@ -267,6 +275,13 @@ class SheetBuilder:
                 f"{self.table.name}: {cells.at(undated[0])!r} on line "
                 f"{self.table.lines[undated[0]]}, under {self.table.headers[column]!r}, is not a "
                 "date. Correct it, or give --column as_of= to pass over that column."
+            )
+        if self.is_triangle and (times[kept] < dates[kept]).mean() > 0.5:
+            report, date = (self.table.headers[one] for one in (column, self.used["date"][0]))
+            raise InputError(
+                f"{self.table.name}: {report!r} comes before {date!r} in most rows, so it cannot "
+                f"be when they were known. Give {flag_text('--column', 'date', report)} "
+                f"{flag_text('--column', 'as_of', date)}."
             )
         return times[kept]
 

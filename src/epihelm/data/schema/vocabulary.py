@@ -38,7 +38,8 @@ _METADATA_ROLES = by_word(
     "poblacion popolazione totalpopulation",
     beds="beds hospitalbeds staffedbeds totalbeds",
     gdp="gdp gdpusd gdpdollars grossdomesticproduct",
-    as_of="asof asofdate vintage issue issuedate snapshot snapshotdate",
+    as_of="asof asofdate vintage issue issuedate snapshot snapshotdate extractdate datenstand "
+    "fechacorte",
     indicator="target indicator variable countvariable metric measure series type",
     unit="unit units uom display unitofmeasure measuretype valuetype datatype",
     delay="delay lag reportdelay reportingdelay",

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epihelm.errors import InputError
 from epihelm.inference.smc.observations import Observations
 from epihelm.markov.natural_history import events_per_infection
 from epihelm.markov.priors import median_shares
@@ -36,6 +37,13 @@ def in_model_units(
     reference = observations.primary_signal
     for name in (name for name in signals if SIGNALS[name].is_index):
         levels = signals[name].counts
+        if name == reference and not (
+            SIGNALS[name].is_percent or observations.highest_levels[name]
+        ):
+            raise InputError(
+                f"{observations.region}: the {SIGNALS[name].label} are all 0, so they have no "
+                "scale, and the trend is not estimated. Add counts, or wait for a level above 0."
+            )
         if name == reference:
             admissions = assumed_admissions_per_unit(observations, name)
             people = (population or _PEOPLE_IF_UNKNOWN) / PER_100K
