@@ -1,9 +1,11 @@
-"""A command that is stopped, or that runs out of memory, says so in one line."""
+"""A command that is stopped, or that runs out of memory or of room, says so in one line."""
 
+import os
 import subprocess
 import sys
 
 import pytest
+from support import EXAMPLES
 
 ON_IMPORT = """
 import os, resource, signal, sys
@@ -38,3 +40,38 @@ def test_while_the_libraries_load(tmp_path, module, action, status, start):
     )
     (line,) = ran.stderr.splitlines()
     assert ran.returncode == status and line.startswith(f"epihelm: {start}")
+
+
+AS_CSV = ["inspect", str(EXAMPLES / "simulated_counts.csv"), "--csv"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("arguments", "redirection", "unbuffered", "cause"),
+    [
+        (AS_CSV, "> /dev/full", "", "No space left on device"),
+        (["--help"], "> /dev/full", "", "No space left on device"),
+        (["init"], "> /dev/full", "", "No space left on device"),
+        (["init"], "> /dev/full", "1", "No space left on device"),
+        (["init"], ">&-", "", "Bad file descriptor"),
+    ],
+)
+def test_when_the_output_cannot_be_written(tmp_path, arguments, redirection, unbuffered, cause):
+    ran = subprocess.run(
+        ["sh", "-c", f'"$@" {redirection}', "sh", sys.executable, "-m", "epihelm", *arguments],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+        capture_output=True,
+        text=True,
+    )
+    (line,) = ran.stderr.splitlines()
+    assert ran.returncode == 1 and f"standard output could not be written ({cause})" in line
+
+
+def test_a_reader_that_has_had_enough_is_no_failure():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe:
+        command = [sys.executable, "-m", "epihelm", *AS_CSV]
+        ran = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE)
+    assert (ran.returncode, ran.stderr) == (0, b"")

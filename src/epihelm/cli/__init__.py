@@ -9,27 +9,59 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from epihelm.errors import InputError
 
-_OUT_OF_MEMORY, _BAD_INPUT, _SIGNAL_BASE = 1, 2, 128
+_NO_RESOURCES, _BAD_INPUT, _SIGNAL_BASE = 1, 2, 128
 # With less address space than this left, a library or a thread may fail to load or to start.
 _MIN_FREE_BYTES = 500e6
 _ALLOCATIONS_PER_COLLECTION = 20_000
 
 
+class _OutputError(Exception):
+    """Standard output cannot be written."""
+
+
+class _Output(io.TextIOWrapper):
+    """Standard output, with failures that can be told from those of any other file."""
+
+    def write(self, text: str) -> int:
+        with self._watched():
+            return super().write(text)
+
+    def flush(self) -> None:
+        with self._watched():
+            super().flush()
+
+    @contextlib.contextmanager
+    def _watched(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # What is left in the buffer must go somewhere, or Python complains again as it exits.
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self.fileno())
+            if isinstance(error, BrokenPipeError):
+                raise
+            raise _OutputError(error.strerror) from None
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stderr, io.TextIOWrapper):
+        sys.stderr.reconfigure(errors="backslashreplace")
     received: list[int] = []
     try:
-        with _interrupted_by_signals(received), _collecting_garbage_seldom():
+        with _interrupted_by_signals(received), _collecting_garbage_seldom(), _watching_output():
             _run(arguments)
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Python would complain again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass  # The reader, such as `head`, has had enough.
+    except _OutputError as error:
+        return _fail(
+            f"The standard output could not be written ({error}). Make room, or send it elsewhere.",
+            _NO_RESOURCES,
+        )
     except (Exception, KeyboardInterrupt) as error:
         # A library that is interrupted as it loads may raise an error of its own instead.
         if received or isinstance(error, KeyboardInterrupt):
@@ -42,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(
             "There is not enough memory. Raise any limit on it, such as ulimit -v, or give fewer "
             "--workers, --replicates or regions.",
-            _OUT_OF_MEMORY,
+            _NO_RESOURCES,
         )
     return 0
 
@@ -56,7 +88,27 @@ def _run(arguments: Sequence[str] | None) -> None:
         app(arguments, print_error=False, exit_on_error=False, result_action="return_value")
     except CycloptsError as error:
         raise InputError(f"{error} Add --help to see how the command is used.") from None
-    sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _watching_output() -> Iterator[None]:
+    # Python gives None for a stream that was closed. A write to this one fails as that would.
+    stream = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if not isinstance(stream, io.TextIOWrapper):
+        yield
+        return
+    stream.flush()
+    output = _Output(
+        stream.buffer,
+        stream.encoding,
+        errors="backslashreplace",
+        line_buffering=stream.line_buffering or stream.write_through,
+    )
+    with contextlib.ExitStack() as stack:
+        stack.callback(output.detach)  # Otherwise it would close the stream.
+        stack.callback(output.flush)
+        stack.enter_context(contextlib.redirect_stdout(output))
+        yield
 
 
 @contextlib.contextmanager
