@@ -31,6 +31,7 @@ def test_a_result_shows_itself_when_it_is_unpickled_or_loaded(name, tmp_path, re
         for folder in ("first", "copy")
     )
     assert first == copy
+    assert not epihelm.load(tmp_path / "copy").missing
     assert epihelm.load(tmp_path / "copy").plot().title == result.plot().title
     shown = subprocess.check_output([sys.executable, "-c", SCRIPT], input=pickle.dumps(result))
     assert pickle.loads(shown) == (str(result), result._repr_html_())

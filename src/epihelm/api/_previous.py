@@ -21,7 +21,8 @@ from epihelm.evaluation.since_previous import (
     recent_counts,
 )
 from epihelm.inference.region_data import RegionData
-from epihelm.report.saved import Record, SavedResult, damaged, open_result
+from epihelm.report.saved import Record, SavedResult, damaged, names_a_file, open_result
+from epihelm.report.saved_tables import MALFORMED
 from epihelm.scenario.schema import Scenario
 
 _KINDS = ("plan", "forecast", "estimate")
@@ -84,7 +85,7 @@ def read_previous(arguments: Arguments, scenario: Scenario) -> PreviousResult | 
     if arguments["previous"] is None:
         return None
     path = Path(arguments["previous"])
-    if not path.exists():
+    if not (path.parent if names_a_file(path) else path).exists():
         raise InputError(
             f"{path}: there is no such folder. Give --previous the --out of an earlier run, or "
             "leave it out the first time."
@@ -101,9 +102,10 @@ def read_previous(arguments: Arguments, scenario: Scenario) -> PreviousResult | 
         )
     try:
         by_region = _regions(saved)
-    except (AttributeError, LookupError, TypeError, ValueError):
+    except MALFORMED:
         raise damaged(path) from None
-    digest = hashlib.sha256(repr(saved.record).encode(errors="replace")).hexdigest()
+    content = repr((saved.record, list(saved.tables)))
+    digest = hashlib.sha256(content.encode(errors="replace")).hexdigest()
     previous = PreviousResult(path, by_region, LocationIndex(list(by_region), str(path)), digest)
     uses_levels = (
         arguments.command == "plan" or scenario.region.in_force or arguments["levels"] is not None

@@ -30,7 +30,21 @@ def json_text(scenario: "Scenario", seed: int, **content: Any) -> str:
     Floats in `content` are rounded to `SIGNIFICANT_DIGITS`, and a NaN raises ValueError.
     """
     header = {"format": RESULT_FORMAT, "version": __version__, "seed": seed}
-    record = {**header, **_json_value(content), "scenario": scenario.model_dump()}
+    return _indented({**header, **_json_value(content), "scenario": scenario.model_dump()})
+
+
+def with_table_ends(record: str, tables: Mapping[str, str]) -> str:
+    """A result's JSON, with what shows later whether one of its CSV files was cut off."""
+    ends = [table_end(name, text) for name, text in tables.items()]
+    return _indented(json.loads(record) | {"table_ends": ends})
+
+
+def table_end(name: str, text: str) -> dict[str, Any]:
+    lines = [line for line in text.splitlines() if line.strip(", ")]
+    return {"file": name, "rows": len(lines) - 1, "last_row": "".join(lines[-1:])}
+
+
+def _indented(record: dict[str, Any]) -> str:
     return json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 

@@ -2,14 +2,13 @@
 
 import contextlib
 import os
-import secrets
-import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import filelock
 
 from epihelm.errors import InputError
+from epihelm.report.staging import is_half_swapped, recover, swap
 from epihelm.runtime.text import PathLike, repair_undecodable
 
 _LOCK_NAME = ".epihelm-lock"
@@ -29,8 +28,20 @@ def require_writable(folder: PathLike | None) -> None:
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs from reading or writing results in the folder."""
+def reading(folder: Path) -> Iterator[None]:
+    """Keep the results in the folder whole while they are read."""
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(_locked(folder))
+        except OSError:  # A folder that cannot be locked can still be read.
+            if is_half_swapped(folder):
+                raise _half_swapped(folder, "it cannot be written to") from None
+        yield
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of the folder, and put right what killed ones left there."""
     path = folder / _LOCK_NAME
     try:
         # Anybody may open it, as a run that is killed leaves the file, though not the lock.
@@ -42,20 +53,31 @@ def locked(folder: Path) -> Iterator[None]:
         ) from None
     with held:
         try:
+            try:
+                recover(folder)
+            except OSError as error:
+                raise _half_swapped(folder, error.strerror) from None
             yield
         finally:
             with contextlib.suppress(OSError):  # On Windows, releasing the lock removes it.
                 path.unlink()
 
 
+def _half_swapped(folder: Path, cause: str | None) -> InputError:
+    return InputError(
+        f"{folder}: a run stopped while writing here, and that cannot be put right ({cause}). Give "
+        "a copy of the folder with its hidden files, or another folder."
+    )
+
+
 def write_files(
     folder: PathLike,
     files: Mapping[str, str | bytes],
-    superseded: Callable[[Path], Iterable[str]] = lambda _: (),
+    make_room: Callable[[Path], Mapping[str, str | None]] = lambda _: {},
 ) -> None:
     """Replace these files in the folder, and leave everything as it was if that fails.
 
-    `superseded` gives the files of an earlier result there, which go even if none takes their name.
+    `make_room` gives new names for files that are there, or None for those that are to go.
     """
     path = Path(folder).absolute()
     needed = {path, *(ancestor for name in files for ancestor in (path / name).parents)}
@@ -63,8 +85,12 @@ def write_files(
     try:
         for new_folder in reversed(new_folders):
             new_folder.mkdir(exist_ok=True)
-        with locked(path):
-            _stage_and_swap(path, files, set(superseded(path)) - set(files))
+        with _locked(path):
+            moved = make_room(path)
+            for name in [*files, *filter(None, moved.values())]:
+                if (path / name).is_dir():
+                    raise InputError(f"{path / name} is a folder. Move it, or give another --out.")
+            swap(path, {name: _encoded(content) for name, content in files.items()}, moved)
     except BaseException as failure:
         for new_folder in new_folders:
             with contextlib.suppress(OSError):
@@ -78,35 +104,7 @@ def write_files(
         raise
 
 
-def _stage_and_swap(folder: Path, files: Mapping[str, str | bytes], removed: set[str]) -> None:
-    """Write the files into a temporary folder, then move them into place. Roll back on failure."""
-    for name in files:
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder. Move it, or give another --out.")
-    # Not `mkdtemp`: on Windows, the files would keep the owner-only access of its folder.
-    staging = folder / f".epihelm-{secrets.token_hex(6)}"
-    staging.mkdir()
-    swaps_started = []
-    # The staging folder is flat.
-    staged = {name: staging / name.replace("/", "-") for name in [*files, *removed]}
-    try:
-        for name, content in files.items():
-            if isinstance(content, str):
-                content = repair_undecodable(content).encode(errors="replace")
-            staged[name].write_bytes(content)
-        for name in staged:
-            swaps_started.append(name)
-            if os.path.lexists(folder / name):
-                (folder / name).replace(staging / f"earlier-{staged[name].name}")
-            if name in files:
-                staged[name].replace(folder / name)
-    except BaseException:
-        for name in swaps_started:
-            if os.path.lexists(earlier := staging / f"earlier-{staged[name].name}"):
-                earlier.replace(folder / name)
-            elif name in files and not staged[name].exists():
-                (folder / name).unlink()
-        # Not reached if a file could not be put back, so that the only copy of it survives.
-        shutil.rmtree(staging, ignore_errors=True)
-        raise
-    shutil.rmtree(staging, ignore_errors=True)
+def _encoded(content: str | bytes) -> bytes:
+    if isinstance(content, bytes):
+        return content
+    return repair_undecodable(content).encode(errors="replace")

@@ -3,7 +3,7 @@
 import contextlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from typing import NamedTuple
 from epihelm.errors import InputAdvice, InputError, WrongTypeError
 from epihelm.report.charts import Figure
 from epihelm.report.drawing import Chart, chosen_chart
+from epihelm.report.export import with_table_ends
+from epihelm.report.file_names import KINDS, PAGE, possible_names
 from epihelm.report.folder import write_files
 from epihelm.runtime.text import PathLike
 
@@ -50,10 +52,6 @@ class Result(ABC):
         """Files for the user to fill in, which are written only if they are not there yet."""
         return {}
 
-    def _superseded(self, folder: Path) -> Iterable[str]:
-        """The files of an earlier result in the folder, which would pass for this one's."""
-        return ()
-
     def plot(self, chart: str | None = None, *, region: str | None = None) -> Chart:
         """The main chart, or the first with the words of `chart` in its title.
 
@@ -84,15 +82,25 @@ def save(result: Result, out: PathLike) -> None:
     Args:
         result: What a command such as `plan` or `forecast` returned.
         out: The folder, which is made if need be. An earlier result of the same command is
-            replaced, and any other files are left alone.
+            replaced. If another command's has a file of the same name, that file is kept under a
+            name such as `report.of-plan.html`. Any other files are left alone.
 
     Raises:
         InputError: If the files cannot be written. The folder is then unchanged.
     """
+    # It loads the compiler, which a command that saves nothing should not wait for.
+    from epihelm.report.owners import Owners
+
     if not isinstance(result, Result):
         raise WrongTypeError.of("result", result, "what a function such as `plan` returned")
     if not isinstance(out, str | os.PathLike):
         raise WrongTypeError.of("out", out, "a path")
     templates = result._templates().items()
     new = {name: text for name, text in templates if not Path(out, name).exists()}
-    write_files(out, {**result._files(), **new}, result._superseded)
+    files = dict(result._files())
+    (kind,) = (kind for kind in KINDS if f"{kind}.json" in files)
+    # A result that was loaded has bytes, which are saved as they were.
+    if isinstance(record := files[f"{kind}.json"], str):
+        names = (name for name in possible_names(kind) if name in files and name != PAGE)
+        files[f"{kind}.json"] = with_table_ends(record, {name: str(files[name]) for name in names})
+    write_files(out, files | new, lambda folder: Owners(folder).room_for(kind, files))

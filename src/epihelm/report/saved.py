@@ -1,12 +1,10 @@
 """Opening a result that was saved, by this release or an earlier one."""
 
-import contextlib
 import datetime as dt
-import io
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from html import unescape
 from pathlib import Path
 from typing import Any
@@ -16,40 +14,29 @@ import pandas as pd
 from epihelm.data import limits
 from epihelm.errors import InputError, WrongTypeError, quoted_list
 from epihelm.report.charts import Figure
-from epihelm.report.export import NAME_COLUMNS, RESULT_FORMAT
-from epihelm.report.folder import locked
+from epihelm.report.export import RESULT_FORMAT
+from epihelm.report.file_names import KINDS, PAGE, names_of
+from epihelm.report.folder import reading
+from epihelm.report.owners import Owners
 from epihelm.report.regions import chosen_region
 from epihelm.report.result import Result, Summary
+from epihelm.report.saved_tables import MALFORMED, whole_tables
 from epihelm.runtime.text import PathLike, decode, read_bytes
 from epihelm.scenario.rules import rule_from_record
 from epihelm.scenario.schema import Scenario
 from epihelm.scenario.validation import validated
 
-# The tables that go with each kind of result, which names its JSON file.
-_TABLES = {
-    "plan": ("curves", "planned_levels", "costs"),
-    "estimate": ("estimates",),
-    "forecast": ("forecast", "estimates"),
-    "fit": ("draws", "estimates", "diagnostics"),
-    "simulation": ("trajectories", "summary", "planned_levels"),
-    "backtest": ("forecast", "scores", "score_summary"),
-    "replay": ("scores", "score_summary", "overflow"),
-    "effects": ("changes",),
-    "trial": ("controllers", "runs", "decisions", "worlds"),
-    "agents": ("costs", "replicates", "summary", "clusters", "surveillance", "serum_surveys"),
-    "study": (),
-}
-_PAGE = "report.html"
 _DATE_KEYS = ("until", "date", "reference_date", "provisional_from", "week_end")
-_DATE_COLUMNS = ("date", "week_of")
-_NUMBER_COLUMNS = ("observed", "lower", "median", "mean", "upper")
-_HEADER = re.compile(r"[a-z](.*\S)?")
 _FIGURE = re.compile(
     r'<h3>([^<]*)</h3>\s*<div class="chart"></div><script type="application/json">([^<]*)'
     r"</script>\s*<figcaption>([^<]*)"
 )
 # The chart that the result showed first before it was saved, where its page has another first.
 _MAIN_CHARTS = {"plan": "People in hospital, against", "simulation": "All infected"}
+
+
+class _MissingTableError(InputError, AttributeError):
+    """An AttributeError too, so that `hasattr` can ask for a table."""
 
 
 class Record(dict[str, Any]):
@@ -72,27 +59,38 @@ class SavedResult(Result):
         kind: The name of its JSON file, such as "plan" or "forecast".
         record: That file's content.
         tables: Each of its CSV files as a DataFrame, by its name without the ending.
+        missing: For its page and each of its tables that is not there, by file name, why not.
         scenario: The assumptions that were used.
     """
 
-    def __init__(self, path: Path, files: dict[str, bytes]) -> None:
-        self.kind, self._path, self._contents = path.stem, path, files
-        self.record = _record(path, files[path.name])
-        names = (f"{name}.csv" for name in _table_names(self.kind, self.record))
-        self.tables = {
-            name.removesuffix(".csv"): _table(path.with_name(name), files[name])
-            for name in names
-            if name in files
+    def __init__(self, path: Path) -> None:
+        """The folder's lock must be held."""
+        content = read_bytes(path, limits.MAX_OBJECT_BYTES)
+        self.kind, self._path, self.record = path.stem, path, _record(path, content)
+        files = {
+            name: (path.with_name(now), read_bytes(path.with_name(now), limits.MAX_FILE_BYTES))
+            for name, now in Owners(path.parent).files_of(self.kind).items()
         }
+        self._contents = {path.name: content} | {name: file[1] for name, file in files.items()}
+        self.missing = {
+            name: _why_missing(path, name)
+            for name in names_of(self.kind, self.record)
+            if name not in files
+        }
+        _, page = files.pop(PAGE, (path, b""))
+        self.tables = whole_tables(self.record, files, page)
 
     @property
     def scenario(self) -> Scenario:
         return validated(Scenario, self.record.get("scenario", {}), str(self._path))
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name in ("record", "tables"):
+        if name.startswith("_") or name in ("record", "tables", "missing"):
             raise AttributeError(name)
-        return getattr(self._attributes(), name)
+        attributes, file = self._attributes(), f"{'forecast' if name == 'quantiles' else name}.csv"
+        if name not in attributes and file in self.missing:
+            raise _MissingTableError(self.missing[file])
+        return getattr(attributes, name)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._attributes()]
@@ -123,13 +121,13 @@ class SavedResult(Result):
         if advice := record.get("recommendation"):
             lines.append(advice.summary)
         lines += [f"Tables: {', '.join(self.tables)}"] if self.tables else []
-        return Summary(lines, tuple(record.get("warnings", ())))
+        return Summary(lines, (*self.missing.values(), *record.get("warnings", ())))
 
     def _figures(self, region: str | None) -> list[Figure]:
         """Those of its page, which holds their data."""
-        if _PAGE not in self._contents:
-            raise InputError(f"{self._path.parent}: the charts are in {_PAGE}. Put it back.")
-        page = self._contents[_PAGE].decode(errors="replace")
+        if PAGE in self.missing:
+            raise InputError(f"The charts are in the page. {self.missing[PAGE]}")
+        page = self._contents[PAGE].decode(errors="replace")
         if isinstance(labels := self.record.get("regions"), Mapping) and len(labels) > 1:
             label = chosen_region({label: label for label in labels}, region)
             page = _section_of(label, page)
@@ -147,9 +145,6 @@ class SavedResult(Result):
     def _files(self) -> dict[str, bytes]:
         return self._contents
 
-    def _superseded(self, folder: Path) -> Iterable[str]:
-        return tables_of_plan_in(folder) if self.kind == "plan" else ()
-
 
 def load(path: PathLike) -> SavedResult:
     """Open a saved result, of this release or an earlier one. Nothing in it is run.
@@ -165,17 +160,16 @@ def load(path: PathLike) -> SavedResult:
     """
     if not isinstance(path, str | os.PathLike):
         raise WrongTypeError.of("path", path, "the path of a folder of results")
-    return open_result(Path(path), tuple(_TABLES))
+    return open_result(Path(path), tuple(KINDS))
 
 
 def open_result(path: Path, kinds: tuple[str, ...], preferred: str = "") -> SavedResult:
     """The result of one of these kinds at a path. `preferred` is taken if there are several."""
-    folder = path.parent if path.is_file() else path
+    # A run that was killed may have moved the JSON file, which is put back before it is read.
+    folder = path.parent if names_a_file(path) else path
     if not folder.is_dir():
         raise InputError(f"{path}: there is no such folder. Give the --out of an earlier run.")
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # A folder that cannot be locked can still be read.
-            stack.enter_context(locked(folder))
+    with reading(folder):
         names = [f"{kind}.json" for kind in kinds]
         found = [
             one for name in names if (one := folder / name).is_file() and path in (folder, one)
@@ -190,39 +184,26 @@ def open_result(path: Path, kinds: tuple[str, ...], preferred: str = "") -> Save
             raise InputError(
                 f"{path}: this holds {quoted_list(one.name for one in found)}. Name one of them."
             )
-        (file,) = found
-        content = read_bytes(file, limits.MAX_OBJECT_BYTES)
-        others = [
-            _PAGE,
-            *(f"{name}.csv" for name in _table_names(file.stem, _record(file, content))),
-        ]
-        files = {
-            name: read_bytes(folder / name, limits.MAX_FILE_BYTES)
-            for name in others
-            if (folder / name).is_file()
-        }
-    return SavedResult(file, {file.name: content, **files})
+        try:
+            return SavedResult(found[0])
+        except InputError:
+            raise
+        except MALFORMED:
+            raise damaged(found[0]) from None
 
 
-def tables_of_plan_in(folder: Path) -> list[str]:
-    """The CSV files of the plan in a folder, but for those that another result there also has."""
-    try:
-        file = folder / "plan.json"
-        names = set(_table_names("plan", _record(file, read_bytes(file, limits.MAX_OBJECT_BYTES))))
-    except InputError:
-        return []
-    for kind, tables in _TABLES.items():
-        names -= set(tables) if kind != "plan" and (folder / f"{kind}.json").exists() else set()
-    return [f"{name}.csv" for name in sorted(names)]
+def names_a_file(path: Path) -> bool:
+    return path.is_file() or (path.suffix == ".json" and not path.is_dir())
 
 
-def _table_names(kind: str, record: Record) -> list[str]:
-    names = list(_TABLES[kind])
-    if kind == "plan":
-        names += ["thresholds", "sensitivity", "trade_off"] * ("thresholds" in record)
-        names += ["forecast", "estimates"] * (record.get("method") == "filter")
-        names += ["places"] * ("places" in record)
-    return names
+def _why_missing(path: Path, name: str) -> str:
+    cause = (
+        "the one there may be another result's" if path.with_name(name).exists() else "it is gone"
+    )
+    return (
+        f"{path}: its {name} is missing, as {cause}. Open a whole copy of the result, or run the "
+        "command again."
+    )
 
 
 def _record(path: Path, content: bytes) -> Record:
@@ -243,33 +224,6 @@ def _record(path: Path, content: bytes) -> Record:
     if is_later:
         raise InputError(f"{path}: this was saved by a later epihelm. Upgrade to open it.")
     return record
-
-
-def _table(path: Path, content: bytes) -> pd.DataFrame:
-    text, _ = decode(content, str(path))
-    labels = dict.fromkeys((*NAME_COLUMNS, "level", "from_level", "to_level"), str)
-    try:
-        # "NA" is Namibia, and "06" is California.
-        table = pd.read_csv(io.StringIO(text), dtype=labels, keep_default_na=False, na_values=[""])
-        if _is_rearranged(table):
-            raise ValueError
-        for column in table.columns:
-            if column in _DATE_COLUMNS or column.endswith("_date"):
-                table[column] = pd.to_datetime(table[column], format="ISO8601")
-            elif column in NAME_COLUMNS:
-                table[column] = table[column].str.replace(r"^'(?=[=+@-])", "", regex=True)
-    except ValueError:
-        raise damaged(path) from None
-    return table
-
-
-def _is_rearranged(table: pd.DataFrame) -> bool:
-    """Whether it has a spreadsheet's marks: other headers, or text among the numbers."""
-    if len(table.columns) < 2 or not all(map(_HEADER.fullmatch, table.columns)):
-        return True
-    # In a table of assumptions, a value may be a name.
-    numbers = (*_NUMBER_COLUMNS, "value") if "output_type" in table else _NUMBER_COLUMNS
-    return any(table[name].dtype == "str" for name in numbers if name in table)
 
 
 def _section_of(label: str, page: str) -> str:

@@ -1,8 +1,6 @@
 """A plan's summary, notebook table, page and list of files."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -22,7 +20,6 @@ from epihelm.report.plan.json import plan_json
 from epihelm.report.plan.trade_off import frontier_points, slider_table, trade_off_figure
 from epihelm.report.result import Result, Summary
 from epihelm.report.rules import policy_title
-from epihelm.report.saved import tables_of_plan_in
 from epihelm.signals import SIGNALS
 
 
@@ -95,9 +92,6 @@ class Plan(OptimalPolicy, Result):
             figures += signal_figures(outlook.estimates, outlook.quantiles)
             figures += latent_figures(outlook.estimates)
         return [*figures, *places.map_figures(self)]
-
-    def _superseded(self, folder: Path) -> Iterable[str]:
-        return tables_of_plan_in(folder)
 
     def _files(self) -> dict[str, str]:
         texts = {"report.html": _page(self), "plan.json": plan_json(self)}
