@@ -261,3 +261,12 @@ def test_so_does_one_that_was_sorted(copy_of, results):
     table = pd.read_csv(file).sort_values(["output_type_id", "value"], ascending=[True, False])
     file.write_text(table.to_csv(index=False).rstrip())
     assert list(epihelm.load(file.parent).quantiles["value"]) == list(table["value"])
+
+
+def test_one_with_a_row_renamed_loads_but_cannot_be_compared_with(copy_of):
+    file = copy_of("forecast") / "forecast.csv"
+    header, lowest, lower, *rest = file.read_text().splitlines(True)
+    file.write_text("".join([header, lowest, lower.replace("wk inc", "weekly"), *rest]))
+    assert len(epihelm.load(file.parent).quantiles) == 184
+    with pytest.raises(InputError, match="not as epihelm wrote it"):
+        epihelm.forecast(COUNTS, scenario=QUICK, previous=file.parent)

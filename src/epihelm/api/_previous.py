@@ -20,12 +20,14 @@ from epihelm.evaluation.since_previous import (
     compare_with_previous,
     recent_counts,
 )
+from epihelm.forecasting.targets import TARGETS
 from epihelm.inference.region_data import RegionData
 from epihelm.report.saved import Record, SavedResult, damaged, names_a_file, open_result
 from epihelm.report.saved_tables import MALFORMED
 from epihelm.scenario.schema import Scenario
 
 _KINDS = ("plan", "forecast", "estimate")
+_INTERVAL = (0.025, 0.5, 0.975)
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,7 @@ def _regions(saved: SavedResult) -> dict[str, Previous]:
     if (table := saved.tables.get("forecast")) is not None:
         needed = table[["target", "target_end_date", "output_type_id", "value"]]
         numbers = needed.astype({"output_type_id": float, "value": float})
+        _require_intervals(numbers.assign(location=table["location"]))
         forecasts = dict(iter(numbers.groupby(table["location"])))
     if not records:
         raise ValueError
@@ -142,6 +145,15 @@ def _regions(saved: SavedResult) -> dict[str, Previous]:
         )
         for label, one in records.items()
     }
+
+
+def _require_intervals(quantiles: pd.DataFrame) -> None:
+    """Raise ValueError unless each week has its median and its 95% interval, once."""
+    ours = quantiles[quantiles["target"].isin(TARGETS.values())]
+    is_read = ours["output_type_id"].isin(_INTERVAL)
+    found = is_read.groupby([ours["location"], ours["target"], ours["target_end_date"]]).sum()
+    if (found != len(_INTERVAL)).any():
+        raise ValueError
 
 
 def _counts(record: Record) -> dict[str, dict[str, float]]:

@@ -158,11 +158,8 @@ def _least_rows(name: str, tables: Mapping[str, pd.DataFrame], record: Json, pag
 def _weeks_forecast(tables: Mapping[str, pd.DataFrame], record: Json, page: bytes) -> int:
     """Summed over the regions, signals and reference dates."""
     table, estimates = tables["forecast"], tables.get("estimates")
-    series = [
-        table.groupby(["reference_date", "location", "target"]).ngroups,
-        len(record.get("regions", ())),
-        1,
-    ]
+    begun = table[(table["horizon"] == 1) & (table["output_type_id"] == QUANTILE_LEVELS[0])]
+    series = [len(begun.drop_duplicates()), len(record.get("regions", ())), 1]
     if estimates is not None:
         signals = estimates[estimates["quantity"].isin(SIGNALS)]
         series.append(len(signals.filter(["location", "quantity"]).drop_duplicates()))
