@@ -131,8 +131,8 @@ def _evidence(table: pd.DataFrame) -> float:
     middle = (level + changes / 2)[holds]
     sds = (changes[holds] + 0.5) / np.sqrt(2 * (middle.clip(0.5) + (scatter * middle) ** 2))
     chances = 1 / (1 + np.exp(-1.7 * sds))  # nearly the normal distribution
-    if sds.size and np.median(sds) < _CREEPING_SDS:
-        chances[:] = _NEW_CREEPS
+    if 4 * (creeps := sds < _CREEPING_SDS).sum() > len(sds):  # A few do so by chance.
+        chances[creeps] = _NEW_CREEPS
     return float(of_falls.sum() + np.log(chances / (1 - _TOTAL_FALLS)).clip(max=0).sum())
 
 
