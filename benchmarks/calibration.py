@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from model_reports import sample_counts, step_ascertainment
 from scipy.stats import linregress
 
 from epihelm.data.clean.periods import period_table
@@ -87,8 +88,8 @@ def outbreak(reproduction: float, moving: bool, scenario: Scenario, seed: int) -
         for signal, model in models.items():
             if moving and week < 0:
                 model.begin_week(simulated.totals[signal], rng)
-                model.step_state(rng)
-                counts[signal] = model.sample_observation(model.expected(counts[signal]), rng)
+                step_ascertainment(model, rng)
+                counts[signal] = sample_counts(model, counts[signal], rng)
         if week == -1:
             numbers, infections = np.exp(particles.log_rt()), simulated.infections
             factors = {

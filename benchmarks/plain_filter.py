@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from model_reports import sample_counts
 
 from epihelm.inference.smc.covariates import Covariates
 from epihelm.inference.smc.filter import particle_filter
@@ -86,7 +87,7 @@ class Problem:
             for signal, daily in truth.past_week(days, rng).daily.items():
                 week = daily[-1] if SIGNALS[signal].is_prevalence else daily.sum(axis=0)
                 model = ObservationModel.from_prior(signal, 0, 1, PLAIN, rng)
-                counts[signal].append(round(model.sample_observation(week, rng)[0]))
+                counts[signal].append(round(sample_counts(model, week, rng)[0]))
         observed = {signal: np.array(values, float) for signal, values in counts.items()}
         return cls(prior, _observations(observed))
 

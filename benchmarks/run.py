@@ -4,6 +4,7 @@ import argparse
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from unittest import mock
@@ -13,12 +14,14 @@ from numpy_chain import deaths_and_overflow
 
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble, initial_ensemble
+from epihelm.markov.future import Future
 from epihelm.policy import search_tree_algorithm3
 from epihelm.policy.costs import DEATHS
-from epihelm.policy.indicators import ActiveCasesIndicator, IndicatorState
+from epihelm.policy.indicators import ActiveCasesIndicator
+from epihelm.policy.rollout import Rollout
 from epihelm.policy.rules import CompiledRule, RuleTable, compile_threshold_rule
 from epihelm.rng.streams import StreamId, member_keys
-from epihelm.runtime.arrays import Floats, Keys
+from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, altered, resolve
 from epihelm.scenario.schema import Scenario
@@ -47,10 +50,10 @@ def outbreak(population: int, members: int) -> tuple[Ensemble, ResolvedScenario]
     return ensemble.with_transitions(transitions), resolved
 
 
-def rules_near_current_counts(ensemble: Ensemble, keys: Keys) -> list[CompiledRule]:
+def rules_near_current_counts(future: Future) -> list[CompiledRule]:
     """1,820 rules with thresholds near today's counts, which trajectories cross repeatedly."""
     indicators = tuple(map(ActiveCasesIndicator, np.linspace(0, 1, 5)))
-    indicator_values = IndicatorState.begin(indicators, ensemble).read(ensemble, keys)[:, 0]
+    indicator_values = Rollout.begin(future, indicators).read_indicators()[:, 0]
     return [
         compile_threshold_rule(indicator.mild_weight, thresholds)
         for indicator, today in zip(indicators, indicator_values, strict=True)
@@ -101,10 +104,9 @@ def time_search(days: int, sampled_rules: int, repeats: int) -> tuple[Figures, F
     scenario = altered(scenario, "policy", horizon=days)
     keys = member_keys(1, StreamId.POLICY_SEARCH, np.arange(ensemble.size))
 
-    rules = RuleTable.from_rules(rules_near_current_counts(ensemble, keys))
-    run_epihelm = partial(
-        search_tree_algorithm3.mean_totals, ensemble, keys, rules, scenario, Executor(workers=1)
-    )
+    future = replace(Future.of(ensemble, scenario, seed=1), keys=keys)
+    rules = RuleTable.from_rules(rules_near_current_counts(future))
+    run_epihelm = partial(search_tree_algorithm3.mean_totals, future, rules, Executor(workers=1))
     spy = {"autospec": True, "side_effect": Ensemble.advanced}
     with mock.patch.object(Ensemble, "advanced", **spy) as advance_calls:
         totals = run_epihelm()

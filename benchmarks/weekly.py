@@ -22,7 +22,8 @@ def level_by_hand(rule, in_force, latest, week_before, population, names):
     """The rule as its text reads, without the product's code."""
     if rule["kind"] == "fixed":
         return in_force
-    growth = (latest / max(week_before, 1)) ** rule["look_ahead_weeks"]
+    growth = 1 if week_before is None else latest / max(week_before, 1)
+    growth **= rule["look_ahead_weeks"]
     rate = latest * growth / population * 100_000
     reached = [name for name in names if rate >= rule["tighten_at"].get(name, float("inf"))]
     if reached or rate <= rule["relax_at"]:

@@ -22,6 +22,7 @@ MODEL_MODULES = [
     ".".join(("epihelm", *path.relative_to(_PACKAGE).with_suffix("").parts))
     for pattern in (
         "inference/smc/[a-z]*.py",
+        "inference/futures.py",
         "inference/nowcast.py",
         "inference/spatial.py",
         "inference/prior_predictive.py",
@@ -30,6 +31,8 @@ MODEL_MODULES = [
         "markov/risk_groups.py",
         "markov/reports.py",
         "markov/stratify.py",
+        "markov/surveillance.py",
+        "forecasting/adjustment.py",
     )
     for path in sorted(_PACKAGE.glob(pattern))
 ]

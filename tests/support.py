@@ -1,5 +1,6 @@
 """Small builders that many tests share."""
 
+import datetime as dt
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,13 +8,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.special import ndtri
 
 import epihelm
 from epihelm.agents.contact_structure import network_from_edges
 from epihelm.agents.policy.control import simulate_with_rule
 from epihelm.agents.simulation import Population
+from epihelm.forecasting.adjustment import LearnedForecast, LearnedQuantiles
+from epihelm.forecasting.projection import project
+from epihelm.forecasting.targets import QUANTILE_LEVELS
 from epihelm.inference.prior_predictive import sample_prior_predictive
 from epihelm.markov.ensemble import initial_ensemble
+from epihelm.markov.future import Future
 from epihelm.markov.reports import Mixture, MixtureComponent
 from epihelm.markov.risk_groups import risk_groups
 from epihelm.markov.stratify import Geography, PlaceState, SpatialDistribution, stratify
@@ -66,6 +72,11 @@ def prior_ensemble(scenario, members):
 
 def keys_for(members, seed=1):
     return member_keys(seed, StreamId.POLICY_EVALUATION, np.arange(members))
+
+
+def future_of(ensemble, scenario):
+    """Its keys are `keys_for` its members."""
+    return Future.of(ensemble, scenario, seed=1)
 
 
 def simulated_counts(days=60, seed=5, population=2_000_000, active=4000):
@@ -133,6 +144,24 @@ def outlook(data, scenario=None, **options):
         data, scenario=scenario or few_particles(), **options
     ).regions.values()
     return found
+
+
+# Weekly admissions that have doubled in three weeks, in a population of five million.
+RISING_SEASON = pd.DataFrame(
+    {
+        "date": pd.date_range(end="2031-01-04", periods=12, freq="7D"),
+        "new_admissions": np.round(400 * 1.26 ** np.arange(-11, 1)),
+    }
+)
+
+
+def learned_projection(until="2031-01-04", medians=(650, 1000, 1400, 1700), log_sd=0.3):
+    """That season's future, once it follows a learned forecast with these weekly medians."""
+    given = {"disease": "influenza", "population": 5_000_000, "in_force": "none"}
+    source = epihelm.fit(RISING_SEASON, until=until, scenario=few_particles(), **given)._source
+    values = np.c_[list(medians)] * np.exp(np.outer(log_sd, ndtri(QUANTILE_LEVELS)))
+    quantiles = LearnedQuantiles(dt.date(2031, 1, 4), values, offset=1.0)
+    return project(source.data, source.posterior, 1, LearnedForecast({"admissions": quantiles}, 1))
 
 
 def quantile(found, target, horizon=1, level=0.5):
@@ -234,7 +263,7 @@ def _one_outbreak():
         "connectivity": pd.DataFrame(travel, columns=["origin", "destination", "people"]),
         "in_force": "none",
         "scenario": few_particles(
-            2000, places={"particles": 1000}, policy={"replicates": 60, "horizon": 84}
+            2000, places={"particles": 1000}, policy={"replicates": 150, "horizon": 84}
         ),
     }
 

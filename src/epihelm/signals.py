@@ -200,7 +200,7 @@ class SignalState(NamedTuple):
     latest: float
     week_before: float
     days_old: int  # of the latest value
-    delay: int  # days from an event until the data show it
+    delay: float  # mean days from an event to its report
     noise_sd: float  # in an ordinary week, on the variance-stabilised scale
     dispersion: float
     drift_sd: float = 0.0  # of the weekly random walk in log ascertainment

@@ -20,7 +20,7 @@ from support import PLACES, TRIAL, daily, few_particles
 
 import epihelm
 from epihelm import InputError
-from epihelm.forecasting import posterior_predictive
+from epihelm.forecasting import projection
 from epihelm.runtime import checkpoint, dask
 from epihelm.runtime.executor import Executor
 
@@ -237,10 +237,8 @@ def cache(tmp_path, monkeypatch):
 
 @pytest.fixture
 def fits(monkeypatch):
-    made, fit = [], posterior_predictive.fit_filter
-    monkeypatch.setattr(
-        posterior_predictive, "fit_filter", lambda *given: made.append(1) or fit(*given)
-    )
+    made, fit = [], projection.fit_filter
+    monkeypatch.setattr(projection, "fit_filter", lambda *given: made.append(1) or fit(*given))
     return made
 
 

@@ -285,9 +285,9 @@ def test_real_outbreaks_end_inside_the_interval(file, options, final_size):
 def test_a_level_that_isolates_is_varied_by_the_effect_that_is_stated(monkeypatch):
     simulated = []
 
-    def search(ensemble, scenario, *others):
-        simulated.append(1 - stated_effects(scenario)[-1])
-        return screened_search(ensemble, scenario, *others)
+    def search(future, *others):
+        simulated.append(1 - stated_effects(future.scenario)[-1])
+        return screened_search(future, *others)
 
     monkeypatch.setattr(sensitivity, "screened_search", search)
     quick = few_particles(

@@ -39,7 +39,9 @@ def test_any_workers_give_the_same_bytes_and_later_rows_change_nothing(
 ):
     later = by_place({"Ash": [9999] * 7, "Birch": [0] * 7}, end="2021-06-05")
     given = PLACES | {"data": pd.concat([COUNTS, later])}
-    epihelm.plan(**given, until="2021-05-29", workers=1, out=tmp_path)
+    epihelm.plan(
+        **given, until="2021-05-29", map=local_folder / "map.json", workers=1, out=tmp_path
+    )
     for name in ("plan.json", "places.csv"):
         assert (tmp_path / name).read_bytes() == (local_folder / name).read_bytes()
 

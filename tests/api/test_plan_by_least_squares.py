@@ -6,7 +6,7 @@ import pytest
 
 import epihelm
 from epihelm.policy.results import AlternativeFit
-from epihelm.report.plan.warnings import _disagreements
+from epihelm.report.plan.paper import _disagreements
 
 NUMBERS = ("plan.json", "curves.csv", "planned_levels.csv", "costs.csv")
 

@@ -37,16 +37,16 @@ def ahead_without_response(**options):
 
 @pytest.fixture(scope="module")
 def tested():
-    return ahead(members=100)
+    return ahead(members=100, replicates=300)
 
 
 def test_the_rule_is_costed_on_a_holdout_with_its_own_random_numbers(monkeypatch):
     seen = {}
 
     def spy(name, function):
-        def call(ensemble, *others):
-            seen.setdefault(name, (ensemble, others))
-            return function(ensemble, *others)
+        def call(future, *others):
+            seen.setdefault(name, future)
+            return function(future, *others)
 
         return call
 
@@ -54,7 +54,7 @@ def test_the_rule_is_costed_on_a_holdout_with_its_own_random_numbers(monkeypatch
     monkeypatch.setattr("epihelm.policy.search.mean_totals", spy("search", mean_totals))
     ahead(replicates=20)
     members, keys = zip(
-        *((set(one.reproduction[0]), set(others[0])) for one, others in seen.values()), strict=True
+        *((set(one.ensemble.reproduction[0]), set(one.keys)) for one in seen.values()), strict=True
     )
     assert [len(group) for group in (*members, *keys)] == [20] * 4
     assert not members[0] & members[1] and not keys[0] & keys[1]
@@ -71,7 +71,7 @@ def test_differences_are_paired(tested):
 
 def test_the_users_own_plans_share_common_random_numbers(tested, tmp_path):
     epihelm.save(tested, tmp_path)
-    plan = ahead(rule=tmp_path / "plan.json", schedule={1: "full"}, out=tmp_path / "own")
+    plan = ahead(0, 300, rule=tmp_path / "plan.json", schedule={1: "full"}, out=tmp_path / "own")
     assert plan.own_plans["rule"].extra_cost == 0
     schedule, fixed = plan.own_plans["schedule"], plan.fixed_levels["full"]
     # Care is summed over other runs of days, so the last digits of its cost differ.

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import FAST_DISEASE, ensemble_of, keys_for, prior_ensemble, scenario_with
+from support import FAST_DISEASE, ensemble_of, future_of, keys_for, prior_ensemble, scenario_with
 
 from epihelm.markov import compartments
 from epihelm.policy.cost_summary import standard_error
 from epihelm.policy.costs import cost_parts, total_cost
-from epihelm.policy.rollout import SchedulePolicy, simulate_policy
+from epihelm.policy.paths import SchedulePolicy, simulate_policy
 from epihelm.runtime.executor import Executor
 
 
@@ -36,7 +36,7 @@ def test_the_cost_matches_a_hand_calculation(counted, deaths, bed_days):
     )
     ensemble = ensemble_of(scenario, 2).with_transitions(np.array([[0, 1, 0, 0, 1]]))
     trajectories = simulate_policy(
-        ensemble, keys_for(2), SchedulePolicy({2: 1, 5: 0}), scenario, Executor()
+        future_of(ensemble, scenario), SchedulePolicy({2: 1, 5: 0}), Executor()
     )
 
     expected = {"deaths": 1000 * deaths, "overflow": 250 * bed_days, "restrictions": 70 + 3 * 35}
@@ -59,7 +59,7 @@ def test_a_level_acts_from_its_first_day_and_not_before():
     scenario = scenario_with(levels=levels, policy={"horizon": 4})
     ensemble = ensemble_of(scenario, 1)
     trajectories = simulate_policy(
-        ensemble, keys_for(1), SchedulePolicy({3: 1}), scenario, Executor(), ["susceptible"]
+        future_of(ensemble, scenario), SchedulePolicy({3: 1}), Executor(), ["susceptible"]
     )
     assert trajectories.counts["susceptible"][0] == compartments.count(
         ensemble.state, "susceptible"
@@ -77,7 +77,7 @@ def costs_without_infection(schedule, horizon, **costs):
         outbreak={"active": 0}, costs={"lockdown": 1, **costs}, policy={"horizon": horizon}
     )
     trajectories = simulate_policy(
-        ensemble_of(scenario, 1), keys_for(1), SchedulePolicy(schedule), scenario, Executor()
+        future_of(ensemble_of(scenario, 1), scenario), SchedulePolicy(schedule), Executor()
     )
     return cost_parts(trajectories.totals[0], scenario)
 
@@ -117,7 +117,7 @@ def test_the_terminal_cost_equals_later_deaths_when_transmission_is_zero():
             policy={"horizon": horizon},
         )
         trajectories = simulate_policy(
-            ensemble_of(scenario, 400), keys_for(400), SchedulePolicy({}), scenario, Executor()
+            future_of(ensemble_of(scenario, 400), scenario), SchedulePolicy({}), Executor()
         )
         return total_cost(trajectories.totals, scenario)
 
@@ -140,7 +140,7 @@ def test_care_is_priced_as_a_share_of_the_same_cut_by_order(level, left_by_order
         policy={"horizon": 30},
     )
     ensemble, keys = prior_ensemble(scenario, 20), keys_for(20)
-    totals = simulate_policy(ensemble, keys, SchedulePolicy({}), scenario, Executor()).totals
+    totals = simulate_policy(future_of(ensemble, scenario), SchedulePolicy({}), Executor()).totals
     forgone = ensemble.advanced(keys, 30)[1].contacts_forgone * left_by_order
     assert forgone.mean() > 3
     assert cost_parts(totals, scenario)["care"] == pytest.approx(400 * forgone / (1 - 0.8 / 1.8))

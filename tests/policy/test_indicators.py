@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ORDINARY_WEEKS, in_places, keys_for, prior_ensemble, scenario_with
+from support import ORDINARY_WEEKS, future_of, in_places, prior_ensemble, scenario_with
 
 from epihelm.policy.candidates import searched_signals
 from epihelm.policy.indicators import SignalIndicator
@@ -22,7 +22,7 @@ def append_signal(monkeypatch, name, like):
 def indicator_values(ensemble, names, by_place=False):
     """Days 0, 14 and 28 x the indicators of these signals x members."""
     tracked = tuple(SignalIndicator(name, by_place=by_place) for name in names)
-    rollout, values = Rollout.begin(ensemble, keys_for(MEMBERS), SCENARIO, tracked), []
+    rollout, values = Rollout.begin(future_of(ensemble, SCENARIO), tracked), []
     for day in (0, 14, 28):
         rollout.advance(day)
         values.append(rollout.read_indicators())

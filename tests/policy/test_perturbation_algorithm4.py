@@ -2,14 +2,14 @@
 
 import numpy as np
 from scipy.special import logit
-from support import FAST_DISEASE, ensemble_of, scenario_with
+from support import FAST_DISEASE, ensemble_of, future_of, scenario_with
 
+from epihelm.policy.paths import SchedulePolicy
 from epihelm.policy.perturbation_algorithm4 import (
     PerturbedMeans,
     perturbed_transitions,
     simulate_perturbed,
 )
-from epihelm.policy.rollout import SchedulePolicy
 from epihelm.runtime.executor import Executor
 
 
@@ -38,7 +38,7 @@ def test_each_curve_is_the_mean_under_its_own_draw():
     transitions[:, -1] = fatality = np.linspace(0.01, 0.5, 150)
     ensemble = ensemble_of(scenario, 5)
     perturbed = simulate_perturbed(
-        ensemble, transitions, SchedulePolicy({}), scenario, Executor(), ("deaths",)
+        future_of(ensemble, scenario), transitions, SchedulePolicy({}), Executor(), ("deaths",)
     )
     standard_errors = np.sqrt(70_000 * fatality * (1 - fatality) / scenario.sensitivity.replicates)
     assert (np.abs(perturbed.curves["deaths"][1] - 70_000 * fatality) < 4.5 * standard_errors).all()

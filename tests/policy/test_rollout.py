@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ORDINARY_WEEKS, keys_for, prior_ensemble, scenario_with
+from support import ORDINARY_WEEKS, future_of, keys_for, prior_ensemble, scenario_with
 
 from epihelm import InputError, TriggerRule
 from epihelm.markov.reports import variance_stabilise
 from epihelm.policy import costs
-from epihelm.policy.rollout import make_policy, simulate_policy
+from epihelm.policy.paths import make_policy, simulate_policy
 from epihelm.runtime.executor import Executor
 
 QUANTITIES = ("reported_cases", "severe")
@@ -31,12 +31,12 @@ def simulate_triggers(
     )
     ensemble = replace(ensemble, signals={indicator: reported}, mixture=ORDINARY_WEEKS)
     return simulate_policy(
-        ensemble, keys_for(members), make_policy(rule, scenario), scenario, Executor(), QUANTITIES
+        future_of(ensemble, scenario), make_policy(rule, scenario), Executor(), QUANTITIES
     )
 
 
-def noiseless(delay=0):
-    return {"noise_sd": 0, "drift_sd": 0, "delay": delay}
+def noiseless(days_old=0):
+    return {"noise_sd": 0, "drift_sd": 0, "delay": 0, "days_old": days_old}
 
 
 @pytest.mark.parametrize("delay", [0, 3, 20])
@@ -48,10 +48,8 @@ def test_a_count_is_that_of_the_last_seven_days_that_have_been_reported(indicato
     never = TriggerRule(indicator=indicator, relax_at=1e9, tighten_at={"full": 1e9})
     policy = make_policy(never, scenario)
     trajectories = simulate_policy(
-        replace(ensemble, signals=signals, mixture=ORDINARY_WEEKS),
-        keys,
+        future_of(replace(ensemble, signals=signals, mixture=ORDINARY_WEEKS), scenario),
         policy,
-        scenario,
         Executor(),
     )
     (totals,) = ensemble.advanced(keys, 182, [total])[1].counts
@@ -110,7 +108,7 @@ def test_a_level_costs_at_once_and_acts_after_the_response_days(days):
         scenario = scenario_with(100_000, illness={"response_days": response_days})
         policy = make_policy(schedule, scenario)
         return simulate_policy(
-            prior_ensemble(scenario, 50), keys_for(50), policy, scenario, Executor(), QUANTITIES
+            future_of(prior_ensemble(scenario, 50), scenario), policy, Executor(), QUANTITIES
         )
 
     schedule = {10: "full", 24: "partial", 170: "none"}
@@ -136,4 +134,4 @@ def test_a_rule_cannot_read_what_the_data_lack():
     ensemble = replace(ensemble, signals={"cases": ensemble.signals["cases"]})
     rule = TriggerRule(indicator="admissions", relax_at=1, tighten_at={"full": 2})
     with pytest.raises(InputError, match=r"'admissions' is not in .* Choose from 'cases'"):
-        simulate_policy(ensemble, keys_for(5), make_policy(rule, scenario), scenario, Executor())
+        simulate_policy(future_of(ensemble, scenario), make_policy(rule, scenario), Executor())

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ensemble_of, keys_for, scenario_with
+from support import ensemble_of, future_of, scenario_with
 
 from epihelm import FixedRule, InputError, ThresholdRule, TriggerRule
 from epihelm.markov import compartments
-from epihelm.policy.indicators import IndicatorState
+from epihelm.policy.rollout import Rollout
 from epihelm.policy.rules import compile_rule, decompile_rule, review_days, reviewed_levels
 from epihelm.report.rules import band_of, bands
 
@@ -22,9 +22,9 @@ def levels_after(rule, mild, severe):
     ensemble.state[compartments.MILD_REPORTED] = mild
     ensemble.state[compartments.SEVERE_REPORTED] = severe
     compiled = compile_rule(rule, SCENARIO)
-    (indicator_values,) = IndicatorState.begin((compiled.indicator,), ensemble).read(
-        ensemble, keys_for(3)
-    )
+    (indicator_values,) = Rollout.begin(
+        future_of(ensemble, SCENARIO), (compiled.indicator,)
+    ).read_indicators()
     return reviewed_levels(compiled, indicator_values, ensemble.levels).tolist()
 
 

@@ -2,14 +2,23 @@
 
 import numpy as np
 import pytest
-from support import FAST_DISEASE, NO_RESPONSE, ensemble_of, keys_for, prior_ensemble, scenario_with
+from support import (
+    FAST_DISEASE,
+    NO_RESPONSE,
+    ensemble_of,
+    future_of,
+    learned_projection,
+    prior_ensemble,
+    scenario_with,
+)
 
 from epihelm import FixedRule, ThresholdRule
 from epihelm.policy import costs
-from epihelm.policy.candidates import COARSE_GRID, candidate_rules
-from epihelm.policy.rollout import RulePolicy, simulate_policy
+from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals
+from epihelm.policy.paper_planner import paper_rules
+from epihelm.policy.paths import RulePolicy, simulate_policy
 from epihelm.policy.rules import RuleTable, compile_fixed, decompile_rule
-from epihelm.policy.search import screened_search, search, search_keys
+from epihelm.policy.search import screened_search, search
 from epihelm.policy.search_tree_algorithm3 import mean_totals
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import altered
@@ -25,28 +34,31 @@ def outbreak_scenario(**sections):
     return scenario_with(300_000, disease=FAST_DISEASE, outbreak=start, **sections)
 
 
-def assert_tree_equals_each_rule_alone(ensemble, scenario, signals):
-    keys = keys_for(ensemble.size)
-    rules = candidate_rules(ensemble, keys, scenario, signals)
-    from_tree = mean_totals(ensemble, keys, rules, scenario, Executor(workers=2))
+def assert_tree_equals_each_rule_alone(future, signals):
+    rules = candidate_rules(future, signals) if signals else paper_rules(future)
+    from_tree = mean_totals(future, rules, Executor(workers=2))
 
     sample = [0, 1, 2, *np.random.default_rng(1).choice(len(from_tree), 100, replace=False)]
     assert len(np.unique(from_tree[sample], axis=0)) > 25, "the rules must disagree"
     for rule in sample:
-        alone = simulate_policy(
-            ensemble, keys, RulePolicy(rules.compiled_rules[rule]), scenario, Executor(workers=1)
-        )
+        alone = simulate_policy(future, RulePolicy(rules.compiled_rules[rule]), Executor(workers=1))
         np.testing.assert_allclose(alone.totals.mean(axis=0), from_tree[rule], rtol=1e-12)
 
 
+def searched(ensemble, scenario):
+    future, signals = future_of(ensemble, scenario), searched_signals(ensemble, scenario)
+    rules = candidate_rules(future, signals) if signals else paper_rules(future)
+    return search(future, rules, Executor())
+
+
 def best_rule(ensemble, scenario):
-    return decompile_rule(search(ensemble, scenario, Executor()).best(scenario), scenario)
+    return decompile_rule(searched(ensemble, scenario).best(scenario), scenario)
 
 
 @pytest.mark.parametrize(("day", "levels"), [(40, {}), (0, {"levels": FOUR_LEVELS})])
 def test_the_tree_equals_each_published_rule_alone(day, levels):
     scenario = outbreak_scenario(policy={"horizon": 100}, **levels)
-    assert_tree_equals_each_rule_alone(ensemble_of(scenario, 80, day), scenario, ())
+    assert_tree_equals_each_rule_alone(future_of(ensemble_of(scenario, 80, day), scenario), ())
 
 
 @pytest.mark.parametrize(
@@ -70,17 +82,24 @@ def test_the_tree_equals_each_trigger_alone(sections):
     scenario = scenario_with(outbreak={"weekly_cases": 500}, **sections)
     assert scenario.behaviour.responds
     assert_tree_equals_each_rule_alone(
-        prior_ensemble(scenario, 60), scenario, ("cases", "hospitalized")
+        future_of(prior_ensemble(scenario, 60), scenario), ("cases", "hospitalized")
     )
+
+
+@pytest.mark.parametrize("until", ["2031-01-04", "2031-01-09"])
+def test_the_tree_equals_each_trigger_alone_on_a_future_that_follows_a_learned_forecast(until):
+    future = learned_projection(until).future.take(slice(60)).over(84)
+    assert set(future.factors) >= {"transmission", "admissions"}
+    assert_tree_equals_each_rule_alone(future, ["admissions"])
 
 
 def test_published_candidates_are_ordered_and_reach_past_the_indicator_on_both_sides():
     scenario = outbreak_scenario(policy={"horizon": 50})
-    ensemble, keys = ensemble_of(scenario, 20), keys_for(20)
-    rules = RuleTable.from_rules(candidate_rules(ensemble, keys, scenario, ()).compiled_rules[3:])
+    ensemble = ensemble_of(scenario, 20)
+    rules = RuleTable.from_rules(paper_rules(future_of(ensemble, scenario)).compiled_rules[3:])
     assert len(rules) > 1500
     assert (np.diff(rules.thresholds, axis=0) > 0).all()
-    days_at_level = mean_totals(ensemble, keys, rules, scenario, Executor())[:, -3:]
+    days_at_level = mean_totals(future_of(ensemble, scenario), rules, Executor())[:, -3:]
     assert days_at_level.max(axis=0).tolist() == [50, 50, 50]
 
 
@@ -95,12 +114,10 @@ def test_the_published_rule_beats_every_fixed_level_when_prices_are_balanced():
     ensemble = ensemble_of(scenario, 50)
 
     def cost(rule):
-        trajectories = simulate_policy(
-            ensemble, keys_for(50), RulePolicy(rule), scenario, Executor()
-        )
+        trajectories = simulate_policy(future_of(ensemble, scenario), RulePolicy(rule), Executor())
         return costs.total_cost(trajectories.totals, scenario).mean()
 
-    best = search(ensemble, scenario, Executor()).best(scenario)
+    best = searched(ensemble, scenario).best(scenario)
     assert isinstance(decompile_rule(best, scenario), ThresholdRule)
     assert cost(best) < min(cost(compile_fixed(level, 3)) for level in range(3))
 
@@ -113,7 +130,7 @@ def test_an_outbreak_that_is_over_needs_no_restrictions():
 @pytest.fixture(scope="module")
 def growing_outbreak():
     scenario = scenario_with(outbreak={"weekly_cases": 1000}, behaviour=NO_RESPONSE)
-    return scenario, search(prior_ensemble(scenario, 200), scenario, Executor())
+    return scenario, searched(prior_ensemble(scenario, 200), scenario)
 
 
 def best_rule_totals(search_result, scenario):
@@ -161,10 +178,10 @@ def test_every_threshold_is_a_round_number(growing_outbreak):
 def test_screening_keeps_exact_totals_and_nearly_the_best_rule_for_each_start(limit):
     scenario = outbreak_scenario(policy={"horizon": 100, "overflow_limit": limit})
     ensemble, executor = prior_ensemble(scenario, 200), Executor(workers=1)
-    keys = search_keys(ensemble, executor)
-    rules = candidate_rules(ensemble, keys, scenario, ["cases"], COARSE_GRID)
-    whole = search(ensemble, scenario, executor, rules)
-    screened = screened_search(ensemble, scenario, executor, rules)
+    future = future_of(ensemble, scenario)
+    rules = candidate_rules(future, ["cases"], COARSE_GRID)
+    whole = search(future, rules, executor)
+    screened = screened_search(future, rules, executor)
 
     kept = [rules.compiled_rules.index(rule) for rule in screened.rules.compiled_rules]
     assert len(kept) == len(rules) if limit else len(kept) < len(rules) / 4

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from dataclasses import replace
 
@@ -124,10 +125,10 @@ def demo(demo_folder):
     return epihelm.demo(**DEMO, out=demo_folder)
 
 
-def test_a_filters_plan_keeps_the_forecast_and_the_scenario_apart(browser, demo, demo_folder):
+def test_a_filters_plan_shows_one_future_in_one_chart(browser, demo, demo_folder):
     page = open_report(browser, demo_folder, charts=9, viewport={"width": 375, "height": 700})
-    headings = " ".join(page.locator("h2").all_inner_texts())
-    assert "Forecast: the next four weeks Scenario: the epidemic under this plan" in headings
+    assert page.locator("figure", has_text=re.compile("Under this plan")).count() == 1
+    assert page.inner_text("main").count("expects new orders") == 1
     assert "Simulated truth" in page.locator("figure", has_text="Reproduction").text_content()
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert (demo_folder / "report.html").stat().st_size < 5_000_000

@@ -58,6 +58,8 @@ def as_0_2_wrote(source, folder):
     file = folder / next(source.glob("*.json")).name
     record = json.loads(file.read_bytes())
     record.pop("table_ends", None)
+    if record.pop("charts", None) is not None:
+        file.with_suffix(".charts.jsonl").unlink()
     file.write_text(json.dumps(record))
     for file in folder.iterdir():
         os.utime(file, (1.6e9, 1.6e9))
@@ -68,7 +70,8 @@ def assert_has_its_own(folder, source, but=()):
     own = epihelm.load(source)
     loaded = epihelm.load(folder / f"{own.kind}.json")
     assert set(loaded.missing) == set(but)
-    for name in set(own._files()) - {f"{own.kind}.json", *but}:
+    without_charts = set() if "charts" in loaded.record else {f"{own.kind}.charts.jsonl"}
+    for name in set(own._files()) - {f"{own.kind}.json", *but} - without_charts:
         assert loaded._files()[name] == own._files()[name]
 
 
@@ -91,7 +94,12 @@ def test_next_weeks_plan_follows_the_plan_and_not_the_forecast(results, alone, t
     epihelm.save(results["plan"], tmp_path)
     epihelm.forecast(COUNTS, **LAST_WEEK, seed=2, previous=tmp_path, out=tmp_path)
     kept = {"report.of-plan.html", "forecast.of-plan.csv", "estimates.of-plan.csv"}
-    assert set(files_in(tmp_path)) == {*files_in(alone["plan"]), "forecast.json", *kept}
+    assert set(files_in(tmp_path)) == {
+        *files_in(alone["plan"]),
+        "forecast.json",
+        "forecast.charts.jsonl",
+        *kept,
+    }
     shared, apart = (
         epihelm.plan(COUNTS, scenario=QUICK, previous=folder).since_previous
         for folder in (tmp_path, alone["plan"])
@@ -270,3 +278,27 @@ def test_one_with_a_row_renamed_loads_but_cannot_be_compared_with(copy_of):
     assert len(epihelm.load(file.parent).quantiles) == 184
     with pytest.raises(InputError, match="not as epihelm wrote it"):
         epihelm.forecast(COUNTS, scenario=QUICK, previous=file.parent)
+
+
+def test_charts_come_from_their_own_file_and_need_no_page(results, alone, tmp_path):
+    shutil.copytree(alone["plan"], tmp_path, dirs_exist_ok=True)
+    (tmp_path / "report.html").unlink()
+    titles = [figure.title for figure in results["plan"]._figures(None)]
+    assert [figure.title for figure in epihelm.load(tmp_path)._figures(None)] == titles
+    charts = tmp_path / "plan.charts.jsonl"
+    charts.write_bytes(b"\xef\xbb\xbf" + charts.read_bytes().replace(b"\n", b"\r\n"))
+    assert epihelm.load(tmp_path).plot().title == titles[0]
+    charts.write_bytes(b"".join(charts.read_bytes().splitlines(keepends=True)[:-1]))
+    with pytest.raises(InputError, match=r"plan\.charts\.jsonl: this is not as epihelm wrote it"):
+        epihelm.load(tmp_path).plot()
+    charts.unlink()
+    with pytest.raises(InputError, match=r"its plan\.charts\.jsonl is missing"):
+        epihelm.load(tmp_path).plot()
+
+
+@pytest.mark.parametrize(("name", "region"), [("plan", None), ("regions", True)])
+def test_an_earlier_releases_charts_come_from_its_page(results, alone, tmp_path, name, region):
+    as_0_2_wrote(alone[name], tmp_path)
+    region = region and list(results[name].regions)[-1]
+    chart = epihelm.load(tmp_path).plot(region=region)
+    assert chart.spec["data"] == results[name].plot(region=region).spec["data"]

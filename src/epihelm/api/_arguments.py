@@ -47,6 +47,7 @@ _TAKE_A_FIT = ("forecast", "plan", "simulate")
 _HOW_TO_READ = ("columns", "where", "date_format", "decimal_mark", "sheet")
 # These say which counts a fit is of.
 _FIXED_BY_A_FIT = ("region", "until", "levels", "connectivity", "disease", *_HOW_TO_READ)
+_LEARNED_FROM = ("history", "forecaster", "regions")
 _DAY_DISTRIBUTIONS = ("generation_time", "report_delay")
 
 
@@ -73,6 +74,12 @@ class Arguments:
     def __getitem__(self, name: str) -> Any:
         """An argument's value, or None if the command has no such argument."""
         return self._values.get(name)
+
+    @property
+    def learns_as_fitted(self) -> bool:
+        """Whether a fit was given, and nothing that would change what it learned."""
+        is_changed = any(self._given.get(name) is not None for name in _LEARNED_FROM)
+        return bool(self.fitted and not is_changed and self["seed"] == self.fitted.posterior.seed)
 
     def inputs(self) -> dict[str, Any]:
         """The arguments that were given, and that bear on the result."""
@@ -177,6 +184,8 @@ class Arguments:
                 for key, texts in value.items():
                     for text in as_texts(texts):
                         words += [flag_of(name), f"{key}={text}"]
+            elif name == "history" and isinstance(value, list | tuple):
+                words += [word for one in value for word in (flag_of(name), _as_word(name, one))]
             elif name == "region":
                 words += [word for one in as_texts(value) for word in (flag_of(name), one)]
             elif name in _DAY_DISTRIBUTIONS and isinstance(value, list | tuple):

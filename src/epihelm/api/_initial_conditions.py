@@ -6,20 +6,22 @@ from dataclasses import dataclass, replace
 from epihelm.api._arguments import Arguments
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import flag_of
+from epihelm.api._outset import Outset, outset_by_filter, outset_by_least_squares
 from epihelm.api._places import Metapopulation, match_places
+from epihelm.api._training import fit_and_learn
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.regions.lookup import RegionQuery
 from epihelm.data.series import Series
 from epihelm.errors import InputError
-from epihelm.inference.fit import Breakdown, EnsembleFit, fit_region, fit_without_data
+from epihelm.inference.futures import future_without_data
 from epihelm.inference.region_data import RegionData
-from epihelm.inference.smc.posterior import Posterior
-from epihelm.runtime.executor import Executor
+from epihelm.report.fit_warnings import prior_warnings
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, resolve, with_defaults
 from epihelm.scenario.schema import Scenario
 
 # Smaller samples, because a path takes as long as one for each of the places.
 _DEFAULTS_WITH_PLACES = {"policy.replicates": 400, "sensitivity.members": 0}
+_LEARNING = ("history", "forecaster")
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,10 @@ class InitialConditions:
     names: list[RegionQuery]  # by which another table may know the region
     metapopulation: Metapopulation | None
 
-    def fit(self, members: int, executor: Executor) -> EnsembleFit:
-        return fit_without_data(self.scenario, members, executor.seed)
+    def outset(self, members: int, arguments: Arguments) -> Outset:
+        """With at least this many members."""
+        future = future_without_data(self.scenario, members, arguments.executor.seed)
+        return Outset(future, tuple(prior_warnings(self.scenario)))
 
 
 @dataclass(frozen=True)
@@ -45,16 +49,28 @@ class ObservedConditions(InitialConditions):
     selection: RegionSelection
     data: RegionData
 
-    def fit(self, members: int, executor: Executor) -> EnsembleFit:
-        data, places = self.data, self.metapopulation
+    def outset(self, members: int, arguments: Arguments) -> Outset:
+        data, places, executor = self.data, self.metapopulation, arguments.executor
+        if not data.scenario.uses_filter:
+            _refuse(arguments, _LEARNING, "goes with the default method. Drop it, or --method.")
+            return outset_by_least_squares(data, members, executor)
         group_counts, notes = self.inputs.group_counts(self.selection, data.until, data.scenario)
-        breakdown = Breakdown(group_counts, places.place_data(data, data.until) if places else None)
-        fit, warnings = fit_region(data, members, executor, breakdown), list[str]()
-        if places and fit.places and isinstance(fit.estimate, Posterior):
-            warnings, place_notes = places.warnings_and_notes(fit.places, fit.estimate.observations)
+        data = replace(data, group_counts=group_counts)
+        learned, posterior, warnings = fit_and_learn(data, arguments, self.inputs)
+        place_data = places.place_data(data, data.until) if places else None
+        own = learned.get(data.series.region)
+        outset, on_places = (
+            outset_by_filter(data, executor, own, posterior, place_data),
+            list[str](),
+        )
+        if places and outset.places and outset.projection:
+            observations = outset.projection.posterior.observations
+            on_places, place_notes = places.warnings_and_notes(outset.places, observations)
             notes = place_notes + notes
         return replace(
-            fit, warnings=(*warnings, *fit.warnings), data_notes=(*notes, *fit.data_notes)
+            outset,
+            warnings=(*on_places, *outset.warnings, *warnings),
+            data_notes=(*notes, *outset.data_notes),
         )
 
     def whole_series(self) -> Series | None:
@@ -92,14 +108,17 @@ def listed_metadata(arguments: Arguments) -> RegionMetadata:
     return table.metadata(RegionQuery(region) if region else None) if table else RegionMetadata()
 
 
+def _refuse(arguments: Arguments, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if arguments[name] is not None:
+            raise InputError(f"{flag_of(name)} {reason}")
+
+
 def _without_data(
     arguments: Arguments, scenario: Scenario, default_population: int | None
 ) -> InitialConditions:
-    for name in ("until", "levels", "connectivity"):
-        if arguments[name] is not None:
-            raise InputError(
-                f"{flag_of(name)} goes with a data file. Name the file, or drop the flag."
-            )
+    with_data = ("until", "levels", "connectivity", *_LEARNING)
+    _refuse(arguments, with_data, "goes with a data file. Name the file, or drop the flag.")
     metadata, region = listed_metadata(arguments), arguments.only_region()
     default_population = scenario.outbreak.population or default_population
     if not (scenario.region.population or metadata.population or default_population):

@@ -16,9 +16,8 @@ from epihelm.data.regions.metadata import RegionsTable
 from epihelm.data.schedule import LOOSEST, Schedules, read_schedules
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
-from epihelm.inference.fit import last_usable_date
+from epihelm.inference.least_squares.training_data import last_fitted_date
 from epihelm.inference.region_data import LevelHistory, RegionData, level_on, with_reported_imports
-from epihelm.report.fit import FitSource
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import RegionMetadata, level_number, with_values
 from epihelm.scenario.schema import Scenario
@@ -34,7 +33,6 @@ class Inputs:
     dataset: Dataset
     regions: RegionsTable | None = None
     levels: Schedules | None = None
-    fitted: FitSource | None = None  # if a fit was given in place of the counts
 
     def select(self, region: Regions | None) -> RegionSelection:
         return self.dataset.select_region(region, self.regions)
@@ -58,16 +56,13 @@ class Inputs:
         needs_population: bool = True,
     ) -> RegionData:
         series = self.dataset.series(selection, until)
-        until = until or last_usable_date(series, scenario)
+        until = until or (series.last_date if scenario.uses_filter else last_fitted_date(series))
         levels = self._level_history(selection, until, scenario)
         if self.levels:
             scenario = _with_level(scenario, level_on(levels, until), until, self.levels.source)
         is_needed = needs_population and not scenario.region.population
         metadata = self._metadata(selection, is_needed, series)
-        data = RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
-        if self.fitted and data.fits_as(self.fitted.data):
-            return replace(data, posterior=self.fitted.data.posterior)
-        return data
+        return RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
 
     def whole_series(self, selection: RegionSelection) -> Series | None:
         """The series with its rows after `--until`. They are only drawn, so a fault gives None."""
@@ -163,7 +158,7 @@ def read_inputs(arguments: Arguments) -> Inputs:
         schedules = fitted.levels
     else:
         schedules = None if levels is None else read_schedules(levels, options.date_format)
-    return Inputs(arguments.dataset(arguments["data"], regions), regions, schedules, fitted)
+    return Inputs(arguments.dataset(arguments["data"], regions), regions, schedules)
 
 
 def _with_level(scenario: Scenario, level: int, until: dt.date, source: str) -> Scenario:

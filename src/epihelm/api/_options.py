@@ -94,14 +94,14 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "history": Option(
         list[Path],
-        _FORECASTING,
+        _FITTING,
         "Past seasons to learn from: counts, rates or an index, of any regions. Repeat it for "
         "more, or name a folder with a file for each.",
         _DATA,
     ),
     "forecaster": Option(
         str,
-        _FORECASTING,
+        _FITTING,
         "filter, pooled or combination. Otherwise the combination, if there is enough history.",
         _ASSUMPTIONS,
     ),

@@ -9,7 +9,7 @@ from epihelm.api._arguments import Arguments, as_date
 from epihelm.api._initial_conditions import InitialConditions
 from epihelm.data.schedule import LOOSEST, Schedules, read_schedules
 from epihelm.errors import InputError
-from epihelm.policy.rollout import Schedule, make_policy
+from epihelm.policy.paths import Schedule, make_policy
 from epihelm.scenario.resolved import ResolvedScenario, level_number
 from epihelm.scenario.rules import Rule, read_rule
 

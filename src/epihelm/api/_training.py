@@ -2,10 +2,11 @@
 
 import contextlib
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -18,8 +19,12 @@ from epihelm.data.notes import Guess, guesses_among
 from epihelm.data.options import INDEX_ROLES
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
+from epihelm.forecasting import forecaster_named
+from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.forecaster import Forecaster, Snapshot
 from epihelm.forecasting.pooled.panels import Panel, weekly_panels
+from epihelm.inference.region_data import RegionData
+from epihelm.inference.smc.posterior import Posterior, fit_filter
 from epihelm.scenario.schema import Scenario
 
 # Of a file with more regions, about this many are learned from, besides those that are forecast.
@@ -91,6 +96,43 @@ class Training:
                 "Each history is read only up to a forecast's date, but as it was later revised. "
                 "If it covers the dates that are forecast, that flatters the scores."
             )
+
+
+def with_training(
+    snapshot: Snapshot, arguments: Arguments, inputs: Inputs, scenario: Scenario
+) -> tuple[Snapshot, tuple[str, ...]]:
+    """A call's regions with what there is to learn from, or has been, and the warnings on that."""
+    fitted, until = arguments.fitted, arguments.date("until")
+    if fitted and snapshot.read(0).fits_as(fitted.data):
+        snapshot = replace(snapshot, posterior=fitted.posterior)
+        if arguments.learns_as_fitted:
+            return replace(snapshot, learned=fitted.learned), fitted.training_warnings
+    forecaster = forecaster_named(arguments["forecaster"])
+    if (training := read_training(arguments, inputs, scenario, forecaster, until)) is None:
+        return snapshot, ()
+    snapshot = replace(snapshot, threads=arguments.executor.threads)
+    return training.added_to(snapshot, until, until), tuple(training.warnings(is_backtest=False))
+
+
+class Learning(NamedTuple):
+    """What one region's future is made from."""
+
+    learned: Mapping[str, LearnedForecast]  # by region
+    posterior: Posterior
+    warnings: tuple[str, ...]
+
+
+def fit_and_learn(data: RegionData, arguments: Arguments, inputs: Inputs) -> Learning:
+    """Just as `forecast` does for that region. The two go on side by side."""
+    alone, executor = Snapshot(1, lambda _: data), arguments.executor
+    snapshot, warnings = with_training(alone, arguments, inputs, data.scenario)
+    method, known = forecaster_named(arguments["forecaster"]), snapshot.learned
+    jobs: list[Callable[[], Any]] = [
+        lambda: snapshot.posterior or fit_filter(data, executor.seed),
+        lambda: method.learn(snapshot, executor.seed) if known is None else known,
+    ]
+    posterior, learned = executor.map(lambda job: job(), jobs, "Fitting")
+    return Learning(learned, posterior, warnings)
 
 
 def read_training(

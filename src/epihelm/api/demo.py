@@ -8,15 +8,16 @@ import pandas as pd
 
 from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._options import documents_options
-from epihelm.api.plan import plan_from_fit
+from epihelm.api._outset import outset_from_data
+from epihelm.api.plan import plan_from
 from epihelm.data.clean.periods import periods_from_totals
 from epihelm.data.series import Series
-from epihelm.inference.fit import fit_region
 from epihelm.inference.region_data import RegionData
 from epihelm.markov.compartments import QUANTITIES
 from epihelm.markov.ensemble import Ensemble, initial_ensemble
-from epihelm.policy.optimize import ensemble_size, require_a_review
-from epihelm.policy.rollout import make_policy, simulate_policy
+from epihelm.markov.future import Future
+from epihelm.policy.optimize import require_a_review
+from epihelm.policy.paths import make_policy, simulate_policy
 from epihelm.report.plan.result import Plan
 from epihelm.rng.streams import StreamId, member_keys
 from epihelm.runtime.arrays import Floats
@@ -88,13 +89,13 @@ def demo(
     past = _by_date(dict(zip(QUANTITIES, simulated.counts, strict=True)), _FIRST_DATE)
     series = _reported(past)
     data = RegionData(series, series.last_date, assumed, _REGION)
-    fit = fit_region(data, ensemble_size(assumed), executor)
-    result = plan_from_fit(fit, data, executor)
+    outset = outset_from_data(data, 2 * assumed.policy.replicates, executor)
+    result, fitted = plan_from(outset, executor), outset.future.ensemble
 
-    outbreak = replace(outbreak, day=fit.ensemble.day, signals=fit.ensemble.signals)
-    policy = make_policy(result.rule, resolved)
-    future = simulate_policy(outbreak, keys, policy, resolved, executor, list(QUANTITIES))
-    truth = past.combine_first(_by_date(future.counts, data.until))
+    outbreak = replace(outbreak, day=fitted.day, signals=fitted.signals)
+    future = replace(Future.of(outbreak, resolved, seed), keys=keys)
+    paths = simulate_policy(future, make_policy(result.rule, resolved), executor, list(QUANTITIES))
+    truth = past.combine_first(_by_date(paths.counts, data.until))
     if result.outlook:
         truth = _with_estimated_quantities(truth, outbreak, data.until)
     result = replace(result, simulated=True, comparison=truth, command=arguments.command_line())

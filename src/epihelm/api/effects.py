@@ -13,9 +13,9 @@ from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.errors import InputError, quoted_list
-from epihelm.inference.diagnostics import CONFOUNDING
 from epihelm.inference.intervention_effects import EffectEstimates, RegionHistory, estimate_effects
 from epihelm.report.effects import Effects
+from epihelm.report.fit_warnings import CONFOUNDING
 from epihelm.report.regions import guess_warnings
 from epihelm.runtime.executor import Progress
 from epihelm.runtime.text import PathLike

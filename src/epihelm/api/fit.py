@@ -1,7 +1,7 @@
 """`fit`: one region's posterior, to look at and to forecast, plan and simulate from."""
 
 import datetime as dt
-from dataclasses import replace
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -9,12 +9,13 @@ from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import require_filter
 from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
+from epihelm.api._training import fit_and_learn
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
 from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
+from epihelm.forecasting.forecaster import forecaster_weights
 from epihelm.inference.smc.diagnostics import filter_diagnostics
-from epihelm.inference.smc.posterior import fit_filter
 from epihelm.report.fit import Fit, FitSource
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
@@ -28,6 +29,8 @@ def fit(
     regions: Input | None = None,
     until: dt.date | str | None = None,
     levels: Input | None = None,
+    history: Input | Sequence[Input] | None = None,
+    forecaster: str | None = None,
     columns: Choices | None = None,
     where: Choices | None = None,
     date_format: str | None = None,
@@ -49,6 +52,7 @@ def fit(
     """Fit the particle filter to one region's counts.
 
     `forecast`, `plan` and `simulate` take the result in place of data, and with it these arguments.
+    They then use what it has learned from any `history` and from the data's other regions.
 
     Args:
         data: Counts by date: a file, a folder, a DataFrame or a Series, or a list of them.
@@ -66,16 +70,16 @@ def fit(
     inputs = read_inputs(arguments)
     selection = inputs.select(region)
     known = inputs.region_data(selection, arguments.date("until"), assumed, needs_population=False)
-    arguments.executor.report("Fitting", 0, 1)
-    posterior = fit_filter(known, seed)
-    arguments.executor.report("Fitting", 1, 1)
+    learned, posterior, on_training = fit_and_learn(known, arguments, inputs)
     summary, signal = posterior.summary(), posterior.observations.primary_signal
+    own = learned.get(known.series.region)
     result = Fit(
         region=known.series.region,
         until=known.until,
         **summary._asdict(),
         category=known.trend(signal, summary.probability_of_growth),
-        warnings=tuple(filter_diagnostics(posterior, known)),
+        forecasters=forecaster_weights(own.weight if own else 0),
+        warnings=(*filter_diagnostics(posterior, known), *on_training),
         draws=posterior.draws(),
         diagnostics=pd.DataFrame(posterior.filtered.weights),
         data_notes=known.data_notes(),
@@ -87,7 +91,10 @@ def fit(
             arguments.scenario_without_preset(),
             inputs.dataset,
             inputs.levels,
-            replace(known, posterior=posterior),
+            known,
+            posterior,
+            learned,
+            on_training,
         ),
     )
     arguments.save(result)

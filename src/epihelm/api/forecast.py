@@ -1,5 +1,6 @@
 """`forecast`: what each region will report in the next weeks."""
 
+import contextlib
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +20,7 @@ from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import match_places
 from epihelm.api._previous import RegionUpdate, by_label, read_previous, update_of
-from epihelm.api._training import Training, read_training
+from epihelm.api._training import with_training
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -34,7 +35,7 @@ from epihelm.forecasting.hubs.submission import (
     location_rows,
     submission_warnings,
 )
-from epihelm.forecasting.results import RegionForecast, forecast_region, season_ahead
+from epihelm.forecasting.results import RegionForecast, forecast_region
 from epihelm.forecasting.targets import HORIZONS, MAX_HORIZON, last_full_week
 from epihelm.inference.region_data import RegionData
 from epihelm.report.fit import Fit
@@ -119,22 +120,21 @@ def forecast(
     hub = None if hub_tasks is None else read_hub(hub_tasks, hub_model, hub_target)
     earlier = read_previous(arguments, assumed)
     inputs = read_inputs(arguments)
-    training = read_training(arguments, inputs, assumed, method_used, last_date)
 
     contents = {
         "hub_tasks": hub_tasks and read_text(hub_tasks),
         "previous": earlier and earlier.digest,
     }
     with long_job(arguments, arguments.executor, assumed, **contents) as executor:
-        selections, snapshot = _snapshot(inputs, arguments, last_date, assumed, training)
+        selections, snapshot = _snapshot(inputs, arguments, last_date, assumed)
+        snapshot, on_training = with_training(snapshot, arguments, inputs, assumed)
         entry = _hub_round(hub, snapshot, last_date, assumed) if hub else None
         executor.report("Forecasting", 0, snapshot.size)
         predict = method_used.prepare(snapshot, executor.seed)
 
         def forecast_one(index: int) -> _RegionOutput:
             prediction, selection = predict(index), selections[index]
-            season = season_ahead(prediction)
-            made = forecast_region(prediction, inputs.title(selection), horizons, season)
+            made, season = forecast_region(prediction, inputs.title(selection), horizons)
             rows = []
             if entry and (location := entry.locations.find(inputs.names(selection))):
                 days_behind = (entry.date - made.reference_date).days - assumed.fit.incomplete_days
@@ -147,7 +147,7 @@ def forecast(
         outputs = [outcome for outcome in outcomes if isinstance(outcome, _RegionOutput)]
         failures = inputs.reasons(selections, outcomes)
         forecasts = {output.forecast.region: output.forecast for output in outputs}
-        warnings = *_warnings(outputs, failures), *(training.warnings(False) if training else ())
+        warnings = *_warnings(outputs, failures), *on_training
         since, counts = by_label({one.forecast.region: one.update for one in outputs}, earlier)
         result = Forecast(
             forecasts,
@@ -186,7 +186,6 @@ def _snapshot(
     arguments: Arguments,
     until: dt.date | None,
     scenario: Scenario,
-    training: Training | None,
 ) -> tuple[list[RegionSelection], Snapshot]:
     """The regions or places to forecast, and what is known of them."""
     if metapopulation := match_places(inputs, arguments, scenario):
@@ -195,10 +194,14 @@ def _snapshot(
     selections = regions_to_forecast(inputs, arguments["region"], scenario)
 
     def read(index: int) -> RegionData:
-        return inputs.region_data(selections[index], until, scenario, needs_population=False)
+        data = inputs.region_data(selections[index], until, scenario, needs_population=False)
+        # Only a plan is refused for groups that the data lack.
+        with contextlib.suppress(InputError):
+            counts, _ = inputs.group_counts(selections[index], data.until, scenario)
+            data = replace(data, group_counts=counts)
+        return data
 
-    snapshot = Snapshot(len(selections), read)
-    return selections, training.added_to(snapshot, until, until) if training else snapshot
+    return selections, Snapshot(len(selections), read)
 
 
 def _hub_round(

@@ -1,7 +1,7 @@
 """`plan`: from a region's counts to the cheapest rule."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._initial_conditions import ObservedConditions, load_initial_conditions
 from epihelm.api._options import documents_options
+from epihelm.api._outset import Outset
 from epihelm.api._places import Metapopulation
 from epihelm.api._policies import read_policies
 from epihelm.api._previous import read_previous
@@ -26,17 +27,18 @@ from epihelm.evaluation.since_previous import (
     recent_counts,
 )
 from epihelm.forecasting.course import over_worst_season
-from epihelm.forecasting.posterior_predictive import PosteriorPredictive
-from epihelm.forecasting.results import forecast_region
-from epihelm.inference.fit import EnsembleFit
+from epihelm.forecasting.projection import Projection
+from epihelm.forecasting.results import forecast_region, quantile_table
+from epihelm.forecasting.targets import HORIZONS
 from epihelm.inference.least_squares.training_data import active_cases
-from epihelm.inference.region_data import RegionData
-from epihelm.inference.smc.posterior import Posterior
-from epihelm.policy.optimize import ensemble_size, optimize_policy, require_a_review
-from epihelm.policy.rollout import Schedule
+from epihelm.policy.optimize import optimize_policy, require_a_review
+from epihelm.policy.paper_planner import optimize_paper_rule
+from epihelm.policy.paths import HOLD_LEVEL, Schedule, make_policy
 from epihelm.policy.rules import compile_rule
 from epihelm.policy.tie_breaks import Agreed
 from epihelm.report.fit import Fit
+from epihelm.report.plan.content import PlannedWeeks
+from epihelm.report.plan.paper import PaperPlan, paper_warnings
 from epihelm.report.plan.result import Plan
 from epihelm.report.plan.warnings import plan_warnings, taken_as_followed
 from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
@@ -44,8 +46,9 @@ from epihelm.runtime.text import PathLike
 from epihelm.scenario.diseases import LAST_PANDEMIC_YEAR
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.rules import Rule
+from epihelm.signals import WEEK
 
-# Warn if the scenarios expect more than this many times the worst recent season.
+# Warn if the future expects more than this many times the worst recent season.
 _NOTABLE_SEASON_RATIO = 2
 
 
@@ -59,6 +62,8 @@ def plan(
     previous: PathLike | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
+    history: Input | Sequence[Input] | None = None,
+    forecaster: str | None = None,
     columns: Choices | None = None,
     where: Choices | None = None,
     date_format: str | None = None,
@@ -128,13 +133,13 @@ def plan(
     own = policies.starting_from(start)
     outlines = _outlines(map, start.metapopulation)
 
-    fit = start.fit(ensemble_size(start.scenario), arguments.executor)
+    outset = start.outset(2 * start.scenario.policy.replicates, arguments)
     if followed:
-        fit = replace(fit, warnings=(*taken_as_followed(followed), *fit.warnings))
-    result = plan_from_fit(fit, observed.data if observed else None, arguments.executor, own, since)
+        outset = replace(outset, warnings=(*taken_as_followed(followed), *outset.warnings))
+    result = plan_from(outset, arguments.executor, own, since)
     if result.local:
         result = replace(result, local=replace(result.local, outlines=outlines))
-    if observed and result.least_squares:
+    if observed and outset.least_squares:
         result = with_later_counts(result, observed.whole_series())
     result = replace(
         result, region=start.region, title=start.title, command=arguments.command_line()
@@ -143,42 +148,74 @@ def plan(
     return result
 
 
-def plan_from_fit(
-    fit: EnsembleFit,
-    data: RegionData | None,
+def plan_from(
+    outset: Outset,
     executor: Executor,
     own: Mapping[str, Rule | Schedule] | None = None,
     since: SincePrevious | None = None,
 ) -> Plan:
-    """The plan for a fit to `data`. With the filter, it has the region's forecast too."""
-    agreed = None
-    if since and since.rule and since.trigger:
-        level = fit.scenario.level_names.index(since.trigger.level)
-        agreed = Agreed(compile_rule(since.rule, fit.scenario), level)
-    optimal = optimize_policy(fit, executor, own or {}, agreed)
+    """The plan for a future. One in the paper's model has no signals, and the paper's planner."""
+    data, future = outset.data, outset.future
+    planner = _trigger_plan if future.ensemble.signals else _paper_plan
+    result = planner(outset, executor, own or {}, since)
     if since and since.rule:
-        since = replace(since, thresholds_kept=has_same_triggers(since.rule, optimal.rule))
-    result = Plan(
-        **vars(optimal),
+        since = replace(since, thresholds_kept=has_same_triggers(since.rule, result.rule))
+    is_late = data is not None and data.until.year > LAST_PANDEMIC_YEAR
+    return replace(
+        result,
         since_previous=since,
         recent_counts=recent_counts(data) if data else {},
         region=data.series.region if data else None,
-        data_notes=fit.data_notes,
+        data_notes=outset.data_notes,
+        withheld=is_late and not future.scenario.describes_disease,
     )
-    if data and isinstance(posterior := fit.estimate, Posterior):
-        outlook = forecast_region(PosteriorPredictive(data, posterior.seed, posterior))
-        result = replace(result, outlook=outlook, reproduction_number=outlook.reproduction_number)
-    is_late = data is not None and data.until.year > LAST_PANDEMIC_YEAR
-    result = replace(result, withheld=is_late and not fit.scenario.describes_disease)
-    warnings = plan_warnings(result, list(fit.warnings))
-    signal, ratio = (data and over_worst_season(fit.ensemble, data, executor.seed)) or ("", 0.0)
-    if ratio > _NOTABLE_SEASON_RATIO:
-        warnings.insert(
-            0,
-            f"If nothing changes, the scenarios expect {ratio:.1f} times the {signal} of the worst "
-            f"recent season in these data. Check that the disease is {fit.scenario.disease_title}.",
-        )
-    return replace(result, warnings=tuple(warnings))
+
+
+def _paper_plan(
+    outset: Outset, executor: Executor, own: Mapping[str, Rule | Schedule], _: SincePrevious | None
+) -> Plan:
+    optimal = optimize_paper_rule(outset.future, outset.least_squares, outset.until, executor, own)
+    result = PaperPlan(**vars(optimal))
+    return replace(result, warnings=tuple(paper_warnings(result, outset.warnings)))
+
+
+def _trigger_plan(
+    outset: Outset,
+    executor: Executor,
+    own: Mapping[str, Rule | Schedule],
+    since: SincePrevious | None,
+) -> Plan:
+    scenario, agreed = outset.future.scenario, None
+    if since and since.rule and since.trigger:
+        level = scenario.level_names.index(since.trigger.level)
+        agreed = Agreed(compile_rule(since.rule, scenario), level)
+    optimal = optimize_policy(outset.future, outset.until, executor, own, agreed, outset.places)
+    result, warnings = Plan(**vars(optimal)), []
+    if projection := outset.projection:
+        result = _with_forecast(result, projection)
+        signal, ratio = over_worst_season(projection) or ("", 0.0)
+        if ratio > _NOTABLE_SEASON_RATIO:
+            warnings.append(
+                f"If nothing changes, this expects {ratio:.1f} times the {signal} of the worst "
+                f"recent season in these data. Check that the disease is {scenario.disease_title}."
+            )
+    return replace(result, warnings=(*warnings, *plan_warnings(result, outset.warnings)))
+
+
+def _with_forecast(result: Plan, projection: Projection) -> Plan:
+    """Add the forecast, and the weekly reports to the horizon with and without the rule."""
+    (outlook, _), scenario = forecast_region(projection), result.scenario
+    weeks = range(1, max(scenario.horizon // WEEK, len(HORIZONS)) + 1)
+    planned, held = (
+        quantile_table(replace(projection, policy=policy), outlook.reference_date, weeks)
+        for policy in (make_policy(result.rule, scenario), HOLD_LEVEL)
+    )
+    return replace(
+        result,
+        outlook=outlook,
+        reproduction_number=outlook.reproduction_number,
+        _weeks=PlannedWeeks(planned, held, expects_orders=not projection.posterior.has_pool),
+    )
 
 
 def with_later_counts(result: Plan, whole: Series | None) -> Plan:

@@ -1,7 +1,7 @@
 """`replay`: whether the planner's scenarios would have matched what happened."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from epihelm.api._arguments import Arguments, ScenarioLike
@@ -15,6 +15,8 @@ from epihelm.api._batch import (
 )
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
+from epihelm.api._outset import outset_by_filter
+from epihelm.api._training import read_training
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -23,6 +25,9 @@ from epihelm.data.reader import Data
 from epihelm.errors import InputError, pluralise
 from epihelm.evaluation.backtest import Origin
 from epihelm.evaluation.replay import WEEKS_AHEAD, RegionReplay, replay_region, score_table
+from epihelm.forecasting import forecaster_named
+from epihelm.forecasting.adjustment import LearnedForecast
+from epihelm.forecasting.forecaster import Snapshot
 from epihelm.inference.region_data import RegionData
 from epihelm.report.regions import guess_warnings
 from epihelm.report.replay import Replay
@@ -44,6 +49,8 @@ def replay(
     regions: Input | None = None,
     until: dt.date | str | None = None,
     levels: Input | None = None,
+    history: Input | Sequence[Input] | None = None,
+    forecaster: str | None = None,
     columns: Choices | None = None,
     where: Choices | None = None,
     date_format: str | None = None,
@@ -97,13 +104,37 @@ def replay(
             "Choose one with --region, or give --regions with a table of beds."
         )
 
+    method = forecaster_named(forecaster)
+    training = read_training(arguments, inputs, assumed, method, arguments.date("to"))
+
     with long_job(arguments, arguments.executor, assumed, effects=None) as executor:
         tasks, failures = _tasks(inputs, selections, arguments, assumed, executor)
 
+        def known_at(selection: RegionSelection, origin: Origin) -> RegionData:
+            return inputs.region_data(selection, origin.known_on, assumed).as_of(
+                origin.reference_date
+            )
+
+        def learn_at(origin: Origin) -> Mapping[str, LearnedForecast]:
+            own = [selection for selection, start, _ in tasks if start == origin]
+            snapshot = Snapshot(len(own), lambda index: known_at(own[index], origin))
+            if training:
+                snapshot = training.added_to(snapshot, origin.known_on, origin.reference_date)
+            return method.learn(snapshot, seed)
+
+        starts = sorted({origin for _, origin, _ in tasks})
+        learned = dict(
+            zip(starts, attempt_each(learn_at, starts, executor, "Learning"), strict=True)
+        )
+
         def replay_one(task: tuple[RegionSelection, Origin, RegionData]) -> RegionReplay:
             selection, origin, later = task
-            known = inputs.region_data(selection, origin.known_on, assumed)
-            return replay_region(known.as_of(origin.reference_date), later, seed)
+            if isinstance(by_region := learned[origin], InputError):
+                raise by_region
+            known = known_at(selection, origin)
+            own = by_region.get(known.series.region)
+            outset = outset_by_filter(known, Executor(seed, workers=1), own)
+            return replay_region(outset.future, known, later, seed)
 
         outcomes = attempt_each(replay_one, tasks, executor, "Replaying")
         failures += [
@@ -120,7 +151,10 @@ def replay(
             )
         result = Replay(
             scores=score_table(replays),
-            warnings=tuple(_warnings(inputs, selections, assumed, replays, failures)),
+            warnings=(
+                *_warnings(inputs, selections, assumed, replays, failures),
+                *(training.warnings(is_backtest=True) if training else ()),
+            ),
             failures=tuple(failures),
             scenario=assumed,
             seed=seed,

@@ -1,7 +1,7 @@
 """`simulate`: trajectories under a fixed level, a schedule or a rule."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from epihelm.api._arguments import Arguments, ScenarioLike
@@ -35,6 +35,8 @@ def simulate(
     until: dt.date | str | None = None,
     levels: Input | None = None,
     connectivity: Input | None = None,
+    history: Input | Sequence[Input] | None = None,
+    forecaster: str | None = None,
     columns: Choices | None = None,
     where: Choices | None = None,
     date_format: str | None = None,
@@ -96,10 +98,14 @@ def simulate(
     held = level_number(resolved, resolved.region.in_force if level is None else level, "--level")
     policy = next(iter(policies.starting_from(start).values()), {1: resolved.level_names[held]})
 
-    fit = start.fit(resolved.policy.replicates, arguments.executor)
-    simulated = make_simulation(fit.ensemble, policy, resolved, start.until, arguments.executor)
+    outset = start.outset(resolved.policy.replicates, arguments)
+    future = outset.future.take(slice(resolved.policy.replicates))
     result = Simulation(
-        **vars(simulated), region=start.region, warnings=fit.warnings, data_notes=fit.data_notes
+        **vars(make_simulation(future, policy, start.until, arguments.executor)),
+        region=start.region,
+        warnings=outset.warnings,
+        data_notes=outset.data_notes,
+        forecasters=outset.projection.weights if outset.projection else {},
     )
     arguments.save(result)
     return result

@@ -6,7 +6,8 @@ from dataclasses import replace
 from epihelm.api._arguments import Arguments
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
-from epihelm.api.plan import plan_from_fit, with_later_counts
+from epihelm.api._outset import outset_by_least_squares
+from epihelm.api.plan import plan_from, with_later_counts
 from epihelm.data.options import Choices
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
@@ -18,10 +19,8 @@ from epihelm.evaluation.replication import (
     StateResult,
     StudyCase,
 )
-from epihelm.inference.fit import fit_region
 from epihelm.inference.least_squares.training_data import training_window
 from epihelm.inference.region_data import RegionData
-from epihelm.policy.optimize import ensemble_size
 from epihelm.report.plan.result import Plan
 from epihelm.report.study import Study
 from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
@@ -92,11 +91,12 @@ def _read_state(inputs: Inputs, case: StudyCase) -> tuple[RegionData, Series | N
 def _plan_state(
     case: StudyCase, data: RegionData, whole: Series | None, executor: Executor
 ) -> StateResult[Plan]:
-    fit, plans = fit_region(data, ensemble_size(data.scenario), executor), {}
+    outset = outset_by_least_squares(data, 2 * data.scenario.policy.replicates, executor)
+    future, plans = outset.future, {}
     for counted_deaths in COUNTED:
         for price, life in LIFE_COSTS.items():
-            priced = altered(fit.scenario, "costs", life=life, counted=counted_deaths)
-            plan = plan_from_fit(replace(fit, scenario=priced), data, executor)
+            priced = altered(future.scenario, "costs", life=life, counted=counted_deaths)
+            plan = plan_from(replace(outset, future=future.under(priced)), executor)
             plans[counted_deaths, price] = with_later_counts(
                 replace(plan, region=case.state), whole
             )

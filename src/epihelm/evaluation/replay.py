@@ -16,13 +16,11 @@ import pandas as pd
 from epihelm.evaluation.scoring import BASELINE, OURS, weighted_interval_score
 from epihelm.forecasting.baseline import random_walks
 from epihelm.forecasting.targets import observed_values, weekly_history, weeks_ending
-from epihelm.inference.fit import fit_region
 from epihelm.inference.region_data import RegionData
-from epihelm.policy.rollout import SchedulePolicy, simulate_policy
-from epihelm.rng.streams import StreamId, member_keys
+from epihelm.markov.future import Future
+from epihelm.policy.paths import SchedulePolicy, simulate_policy
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
-from epihelm.scenario.resolved import altered
 from epihelm.scenario.schema import ASSUMED
 from epihelm.signals import SIGNALS, WEEK
 
@@ -102,17 +100,16 @@ class ReplayScores:
         return table.reset_index().sort_values("weeks", kind="stable", ignore_index=True)
 
 
-def replay_region(data: RegionData, later: RegionData, seed: int) -> RegionReplay:
-    """Fit `data`, simulate the levels that `later` says followed, and compare with its counts."""
-    executor, start = Executor(seed, workers=1), data.until
+def replay_region(future: Future, data: RegionData, later: RegionData, seed: int) -> RegionReplay:
+    """Simulate the levels that `later` says followed, and compare with its counts."""
+    start, scenario = data.until, future.scenario
     horizons = [weeks for weeks in WEEKS_AHEAD if (later.until - start).days >= WEEK * weeks]
-    fit = fit_region(data, data.scenario.policy.replicates, executor)
-    scenario = altered(fit.scenario, "policy", horizon=WEEK * max(horizons))
     changes = {(date - start).days: level for date, level in later.levels.items() if date > start}
-    keys = member_keys(seed, StreamId.POLICY_EVALUATION, np.arange(fit.ensemble.size))
-    modelled = [quantity.modelled for quantity in _QUANTITIES.values()]
     counts = simulate_policy(
-        fit.ensemble, keys, SchedulePolicy(changes), scenario, executor, modelled
+        future.take(slice(scenario.policy.replicates)).over(WEEK * max(horizons)),
+        SchedulePolicy(changes),
+        Executor(seed, workers=1),
+        [quantity.modelled for quantity in _QUANTITIES.values()],
     ).counts
 
     rows, capacity = [], scenario.region.capacity

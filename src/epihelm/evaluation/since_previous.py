@@ -9,12 +9,12 @@ import pandas as pd
 from epihelm.forecasting.targets import TARGETS, last_full_week, observed_values, weeks_ending
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import observations_to_fit
-from epihelm.policy.indicators import projected
+from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.rules import compile_rule, reviewed_levels
 from epihelm.scenario.resolved import level_number
 from epihelm.scenario.rules import Rule, TriggerRule
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import PER_100K, SIGNALS
+from epihelm.signals import SIGNALS, WEEK
 
 # For each signal, its value as reported in each recent week, by the week's last day in ISO format.
 RecentCounts = dict[str, dict[str, float]]
@@ -148,10 +148,9 @@ def _read_triggers(plan: PreviousPlan, data: RegionData) -> TriggerReading | Non
     signal = rule.indicator
     if (report := observations_to_fit(data).latest_report(signal)) is None:
         return None
-    before, latest = np.array(report.week_before), np.array(report.value)
     population = data.population or scenario.region.population or np.nan
-    value = float(projected(latest, before, rule.look_ahead_weeks, SIGNALS[signal].is_index))
-    value *= 1 if SIGNALS[signal].is_index else PER_100K / population
+    reported = {0: report.value, WEEK: report.week_before}.__getitem__
+    value = float(SignalIndicator(signal, rule.look_ahead_weeks).value(reported, population))
 
     in_force = level_number(
         scenario, data.scenario.region.in_force or plan.level, "The level in force"
@@ -168,7 +167,7 @@ def _read_triggers(plan: PreviousPlan, data: RegionData) -> TriggerReading | Non
         threshold = min(filter(np.isfinite, compiled.thresholds[level + 1 :]), default=None)
     names = scenario.level_names
     return TriggerReading(
-        signal, date, float(latest), value, names[in_force], names[level], threshold, is_new
+        signal, date, report.value, value, names[in_force], names[level], threshold, is_new
     )
 
 

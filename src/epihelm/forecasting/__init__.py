@@ -4,7 +4,7 @@ from epihelm.errors import InputError, suggest
 from epihelm.forecasting.baseline import BaselineForecaster
 from epihelm.forecasting.forecaster import Forecaster
 from epihelm.forecasting.pooled.forecaster import CombinedForecaster
-from epihelm.forecasting.posterior_predictive import FilterForecaster
+from epihelm.forecasting.projection import FilterForecaster
 
 # The default method of `forecast`, which `backtest` scores under the name "epihelm".
 FORECASTER: Forecaster = CombinedForecaster(is_optional=True)

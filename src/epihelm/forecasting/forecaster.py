@@ -3,7 +3,7 @@
 import contextlib
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import ClassVar
@@ -12,9 +12,10 @@ import numpy as np
 
 from epihelm.data.series import Series
 from epihelm.errors import InputError
+from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.pooled.panels import Panel
 from epihelm.inference.region_data import RegionData
-from epihelm.inference.smc.posterior import Posterior, fit_filter
+from epihelm.inference.smc.posterior import Posterior
 from epihelm.markov.stratify import Geography
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.rounding import round_keeping_digits
@@ -31,12 +32,18 @@ class Snapshot:
         read: Gives the data of the region with an index, or raises `InputError`.
         metapopulation: If the regions are the places of a larger one: its data, and how they meet.
         training: Gives all the regions' weekly values and any histories, with the scenario.
+        posterior: The filter's fit of the only region, if that has been made already.
+        learned: What `Forecaster.learn` gives, if that has been done already.
+        threads: That the work which the regions share may use.
     """
 
     size: int
     read: Callable[[int], RegionData]
     metapopulation: tuple[RegionData, Geography] | None = None
     training: Callable[[], tuple[list[Panel], Scenario]] | None = None
+    posterior: Posterior | None = None
+    learned: Mapping[str, LearnedForecast] | None = None
+    threads: int = 1
 
     def readable(self) -> dict[str, Series]:
         """Each region's series by its name, without those that cannot be read."""
@@ -80,10 +87,6 @@ class Prediction(ABC):
         """The share of each forecaster in it, by name."""
         return {"filter": 1.0}
 
-    def posterior(self) -> Posterior:
-        """The filter's fit, for the estimates of Rt that a report shows beside any forecast."""
-        return fit_filter(self.data, self.seed)
-
 
 class Forecaster(ABC):
     """A forecasting method.
@@ -105,6 +108,10 @@ class Forecaster(ABC):
         """False if it would make no use of so many series between these dates."""
         return self.uses_training
 
+    def learn(self, snapshot: Snapshot, seed: int) -> Mapping[str, LearnedForecast]:
+        """The forecasts that the regions' futures are to follow, by the regions' names."""
+        return {}
+
     @abstractmethod
     def prepare(self, snapshot: Snapshot, seed: int) -> Callable[[int], Prediction]:
         """Do the work that the regions share, and return a function that predicts one by its index.
@@ -112,6 +119,11 @@ class Forecaster(ABC):
         That function may run on other threads or machines. It raises `InputError` for a region
         that it cannot forecast.
         """
+
+
+def forecaster_weights(learned_weight: float) -> dict[str, float]:
+    weights = {"pooled": learned_weight, "filter": 1 - learned_weight}
+    return {name: round(weight, 2) for name, weight in weights.items() if weight}
 
 
 def mean_weights(weights: Iterable[dict[str, float]]) -> dict[str, float]:

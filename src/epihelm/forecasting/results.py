@@ -11,12 +11,14 @@ from epihelm.errors import InputAdvice
 from epihelm.forecasting.course import (
     NOTABLE_CHANCE_OVER_CAPACITY,
     FinalSize,
-    SeasonPaths,
     SeasonPeak,
-    project_course,
-    season_paths,
+    SeasonWeeks,
+    final_size,
+    season_peak,
+    season_weeks,
 )
 from epihelm.forecasting.forecaster import Prediction
+from epihelm.forecasting.projection import Projection, project
 from epihelm.forecasting.targets import (
     HORIZONS,
     QUANTILE_LEVELS,
@@ -25,8 +27,9 @@ from epihelm.forecasting.targets import (
     weeks_ending,
 )
 from epihelm.inference.smc.diagnostics import filter_diagnostics
+from epihelm.inference.smc.posterior import fit_filter
 from epihelm.inference.trend import NOT_ESTIMATED
-from epihelm.scenario.resolved import ResolvedScenario, resolve
+from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import ASSUMED
 from epihelm.signals import PER_100K
 
@@ -72,34 +75,25 @@ class RegionForecast:
     forecasters: dict[str, float] = field(repr=False, kw_only=True)
 
 
-def season_ahead(prediction: Prediction) -> SeasonPaths | None:
-    """The season's paths. Where a pooled forecast is at hand, their next weeks follow it."""
-    season = season_paths(prediction.posterior(), prediction.data, prediction.seed)
-    if season is None or not prediction.weights.get("pooled"):
-        return season
-    forecast = prediction.samples(season.week_ends[season.past_weeks :][: len(HORIZONS)])
-    return season.following(forecast[season.signal]) if season.signal in forecast else season
-
-
 def forecast_region(
-    prediction: Prediction,
-    title: str = "",
-    horizons: Sequence[int] = HORIZONS,
-    season: SeasonPaths | None = None,
-) -> RegionForecast:
-    data, posterior = prediction.data, prediction.posterior()
+    prediction: Prediction, title: str = "", horizons: Sequence[int] = HORIZONS
+) -> tuple[RegionForecast, SeasonWeeks | None]:
+    """Also the weeks behind any peak. A forecaster without a future has the filter's beside it."""
+    data, seed, own = prediction.data, prediction.seed, prediction
+    projection = own if isinstance(own, Projection) else project(data, fit_filter(data, seed), seed)
     reference_date = last_full_week(data.series, data.until, data.scenario.fit.incomplete_days)
+    posterior, season = projection.posterior, season_weeks(projection, reference_date)
     summary, warnings = posterior.summary(), list(filter_diagnostics(posterior, data))
     category = data.trend(posterior.observations.primary_signal, summary.probability_of_growth)
-    course = project_course(posterior, data, prediction.seed, season)
+    course = season_peak(season, data.until) if season else final_size(projection)
     if category == NOT_ESTIMATED and isinstance(course, SeasonPeak) and course.chance_passed < 0.5:
         course = None  # A peak to come would be the prior's alone.
     if (
         isinstance(course, SeasonPeak)
         and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY
     ):
-        warnings += _assumed_capacity(resolve(data.scenario, data.metadata))
-    return RegionForecast(
+        warnings += _assumed_capacity(projection.future.scenario)
+    forecast = RegionForecast(
         region=data.series.region,
         until=data.until,
         reference_date=reference_date,
@@ -116,6 +110,7 @@ def forecast_region(
         probability_of_growth=summary.probability_of_growth,
         category=category,
     )
+    return forecast, season
 
 
 def _assumed_capacity(scenario: ResolvedScenario) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,10 @@ from epihelm.data.clean.repair import spread_over_days
 from epihelm.data.notes import format_notes
 from epihelm.data.series import Series
 from epihelm.inference.trend import NOT_ESTIMATED, trend_category
+from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import RegionMetadata, with_defaults, with_values
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import WEEK
-
-if TYPE_CHECKING:
-    from epihelm.inference.smc.posterior import Posterior
 
 # From the first day of each level to its number. Before the first, the loosest level held.
 LevelHistory = Mapping[dt.date, int]
@@ -37,7 +35,7 @@ class RegionData:
     scenario: Scenario  # with the level in force, if the history of levels gives it
     metadata: RegionMetadata
     levels: LevelHistory = field(default_factory=dict)
-    posterior: "Posterior | None" = None  # if the filter has been run on exactly this
+    group_counts: Mapping[str, Floats] | None = None  # each signal's recent count in each group
 
     def fits_as(self, other: Self) -> bool:
         """Whether the filter would make the same of the other, which has the same counts."""

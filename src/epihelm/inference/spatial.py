@@ -127,7 +127,7 @@ def fit_places(region: Posterior, places: PlaceData, size: int, executor: Execut
 
 
 def _place_state(place: Posterior, region: Observations, size: int) -> PlaceState:
-    particles, unidentified, _ = place.sample_current(size)
+    particles, unidentified, *_ = place.sample_current(size)
     observations, state, primary = place.observations, particles.state[:, 0], region.primary_signal
     events_each = unidentified.infection_scale * events_per_infection(
         primary, particles.shared.illness, *unidentified.shares
@@ -164,19 +164,10 @@ def _regional_rt(region: Posterior, size: int) -> RegionalRt:
     log_rt, events = [], []
     for week in range(observations.weeks):
         values = region.fixed_lag_smooth(week, indices)
-        log_rt.append(np.full(size, np.median(np.log(values["reproduction_number"]))))
-        events.append(np.full(size, np.median(values["events"])))
-
-    primary = observations.primary_signal
-    particles, models = region.take(indices, rng)
-    ascertainment = np.exp(models[primary].log_ascertainment_mean)
-    weeks_ahead = region.hyperparameters.sampler.regional_weeks_ahead
-    for simulated in region.simulate_ahead(particles, weeks_ahead, rng):
-        log_rt.append(particles.log_rt())
-        events_each = particles.events_per_infection(primary)
-        events.append(simulated.infections * ascertainment * events_each)
+        log_rt.append(np.median(np.log(values["reproduction_number"])))
+        events.append(np.median(values["events"]))
     day_before = observations.first_date - dt.timedelta(1)
-    return RegionalRt(day_before, primary, np.array(log_rt), np.array(events))
+    return RegionalRt(day_before, observations.primary_signal, np.array(log_rt), np.array(events))
 
 
 def _in_regions_weeks(place: Observations, region: Observations) -> Floats:

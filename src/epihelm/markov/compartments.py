@@ -25,9 +25,9 @@ from epihelm.runtime.arrays import Floats
     DEAD_REPORTED,
 ) = range(COMPARTMENTS := 10)
 
-# During a simulation, two more rows accumulate flows: admissions (mild cases who became severe),
-# and reported cases whose immunity waned.
-ADMITTED, WANED, BLOCK_ROWS = range(COMPARTMENTS, COMPARTMENTS + 3)
+# During a simulation, more rows accumulate flows: infections, admissions (mild cases who became
+# severe), and reported cases whose immunity waned.
+INFECTED, ADMITTED, WANED, BLOCK_ROWS = range(COMPARTMENTS, COMPARTMENTS + 4)
 
 # The parameters: daily probabilities of each transition, and of an unreported case being reported.
 (
@@ -67,9 +67,10 @@ QUANTITIES = {
     "reported_recovered": (RECOVERED_REPORTED,),
     "reported_deaths": (DEAD_REPORTED,),
 }
-# The quantities that a simulation can record. ADMITTED and WANED count from its first day, and
+# The quantities that a simulation can record. The flows count from its first day, and
 # adding WANED keeps the cumulative reported cases from falling when immunity wanes.
 RECORDABLE = QUANTITIES | {
+    "infections": (INFECTED,),
     "admissions": (ADMITTED,),
     "reported_cases": (*QUANTITIES["reported_cases"], WANED),
 }

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from epihelm.errors import InputError
+from epihelm.errors import InputError, quoted_list
 from epihelm.markov import compartments
 from epihelm.markov.reports import Mixture
 from epihelm.markov.simulate import Batch, Trajectories, advance
@@ -28,7 +28,7 @@ from epihelm.rng.special import exp
 from epihelm.runtime.arrays import Floats, Integers, Keys
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import Outbreak
-from epihelm.signals import WEEK, SignalState
+from epihelm.signals import SIGNALS, WEEK, SignalState
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,7 @@ class Ensemble:
 
     def with_response(self, factor: float) -> Self:
         """The members with a stronger or weaker response. Today's Rt and the long run are kept."""
-        if self.transmission is None:
-            return self
+        assert self.transmission is not None
         scaled = self.transmission.copy()
         scaled[STRENGTH] *= factor
         scaled[DRIFT] += log_care(self.transmission) - log_care(scaled)
@@ -91,11 +90,18 @@ class Ensemble:
 
     def with_long_run(self, factor: float) -> Self:
         """The members with this multiple of their long-run R0. Today's Rt is kept."""
-        if self.transmission is None:
-            return self
+        assert self.transmission is not None
         scaled = self.transmission.copy()
         scaled[LONG_RUN] += np.log(factor)
         return replace(self, transmission=scaled)
+
+    def with_todays_fatality(self) -> Self:
+        """The members, with a fatality that no longer changes as hospitals overflow or empty."""
+        parameters, (_, capacity, factor) = self.parameters.copy(), self.constants
+        is_over_capacity = compartments.count(self.state, "severe") > capacity
+        parameters[compartments.SEVERE_TO_DEAD, is_over_capacity] *= factor
+        constants = self.constants._replace(overflow_death_factor=1.0)
+        return replace(self, parameters=parameters, constants=constants)
 
     def advanced(
         self,
@@ -104,16 +110,22 @@ class Ensemble:
         quantities: Sequence[str] = (),
         testing: Floats | None = None,
         by_place: Sequence[str] = (),
+        transmission_factors: Floats | None = None,
+        severity_factors: Floats | None = None,
     ) -> tuple[Self, Trajectories]:
-        """The ensemble `days` later, and its trajectories. `advance` explains the arguments."""
+        """The ensemble `days` later, and its trajectories.
+
+        The factors are days x members. `advance` explains the other arguments.
+        """
         stratification, transmission = self.stratification, self.transmission
         batch = Batch(self.state.copy(), self.parameters, np.ones((1, self.size)), keys)
         if transmission is not None:
             transmission = transmission.copy()
-            transmission[ORDER] = self.order_cuts()
+            if transmission[STRENGTH].any():  # An order's own cut is in `reproduction`.
+                transmission[ORDER] = self.order_cuts()
             if self.actions is not None:
                 transmission[[EXTRA_BEDS, VACCINATED]] = self._mean_over_places(
-                    self.actions.T[:, self.levels]
+                    self.actions.T.take(self.levels, axis=1)
                 )
             batch = batch._replace(transmission=transmission)
         if stratification:
@@ -130,9 +142,15 @@ class Ensemble:
             batch = batch._replace(numbers=numbers, exposure=exposure)
         else:
             batch = batch._replace(reproduction=self.reproduction_in_force()[None])
-        if self.forcing is not None and days:
-            forcing = self.forcing.take(np.arange(days) + self.day + 1, mode="clip")
-            batch = batch._replace(reproduction=batch.reproduction * forcing[:, None])
+        if days and (self.forcing is not None or transmission_factors is not None):
+            by_day = np.ones((days, 1)) if transmission_factors is None else transmission_factors
+            if self.forcing is not None:
+                by_day = (
+                    by_day * self.forcing.take(np.arange(days) + self.day + 1, mode="clip")[:, None]
+                )
+            batch = batch._replace(reproduction=batch.reproduction * by_day)
+        if severity_factors is not None and days:
+            batch = batch._replace(severity=severity_factors)
         strata = stratification.strata if stratification else None
         trajectories = advance(
             batch,
@@ -153,6 +171,28 @@ class Ensemble:
             stratification=stratification,
         )
         return later, trajectories
+
+    def signal_state(self, name: str, by_place: bool = False) -> SignalState:
+        """Of the region or of each place. Raises InputError unless a rule can read the signal."""
+        if not self.signals:
+            raise InputError(
+                f"The rule reads the indicator {name!r}, which the paper's model does not "
+                "simulate. Use the default method, with the illness set under [illness], or give a "
+                "rule with mild_weight."
+            )
+        if name not in self.signals:
+            raise InputError(
+                f"The indicator {name!r} is not in the last weeks of the data. Choose from "
+                f"{quoted_list(list(self.signals), len(SIGNALS))}."
+            )
+        if not by_place:
+            return self.signals[name]
+        if not (self.stratification and name in self.stratification.signals):
+            raise InputError(
+                f"The rule is local, and reads each place's {name}. Give --connectivity and data "
+                "that have them, or remove the rule's scope."
+            )
+        return self.stratification.signals[name]
 
     def order_cuts(self) -> Floats:
         """The log cut in transmission by each member's level. Under a local rule it is the mean."""
@@ -177,7 +217,7 @@ class Ensemble:
 
     def reproduction_in_force(self) -> Floats:
         """Each member's reproduction number at its level, if everybody were susceptible."""
-        return self.reproduction[self.levels, np.arange(self.size)]
+        return self.reproduction.take(self.levels * self.size + np.arange(self.size))
 
     def effective_reproduction(self) -> Floats:
         """Each member's Rt."""
@@ -187,7 +227,7 @@ class Ensemble:
             factor = factor * self.forcing.take(self.day, mode="clip")
         return self.reproduction_in_force() * factor * susceptible / self.constants.population
 
-    def owed_deaths(self) -> Floats:
+    def owed_deaths(self, severity: Floats | float = 1.0) -> Floats:
         """The expected deaths of those who are infected now, if they all find a bed."""
         strata = (
             self.stratification.strata
@@ -198,17 +238,19 @@ class Ensemble:
         def exit_probability(exit_taken: int, other: int, factors: Floats) -> Floats:
             probabilities = self.parameters
             share = probabilities[exit_taken] / (probabilities[exit_taken] + probabilities[other])
-            return np.asarray(np.minimum(factors[:, None] * share, 1))
+            return np.asarray(np.minimum(factors * share, 1))
 
         latent, ill, severe = (
             self.state[compartments.QUANTITIES[name], ...].sum(axis=0)
             for name in ("latent", "infected", "severe")
         )
         progression = exit_probability(
-            compartments.MILD_TO_SEVERE, compartments.MILD_TO_RECOVERED, strata.severity
+            compartments.MILD_TO_SEVERE,
+            compartments.MILD_TO_RECOVERED,
+            strata.severity[:, None] * severity,
         )
         dying = exit_probability(
-            compartments.SEVERE_TO_DEAD, compartments.SEVERE_TO_RECOVERED, strata.fatality
+            compartments.SEVERE_TO_DEAD, compartments.SEVERE_TO_RECOVERED, strata.fatality[:, None]
         )
         owed: Floats = ((severe + (latent + ill - severe) * progression) * dying).sum(axis=0)
         return owed

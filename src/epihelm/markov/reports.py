@@ -1,9 +1,8 @@
-"""The sampler of reports, for forecasts and for the counts that a rule reads.
+"""The delay and the noise of reports, which the filter and the future share.
 
 A report is normal around its expectation on a variance-stabilised scale. The size of that error,
 and of the weekly step in log ascertainment, depends on the kind of week, which is drawn from a
-mixture. The callers bring the standard normal draws, since particles and trajectories have their
-own sources.
+mixture.
 """
 
 from typing import Any, NamedTuple
@@ -12,11 +11,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from epihelm.rng.special import exp, log, single, single_log
-from epihelm.runtime.arrays import Floats, Integers, Singles
-from epihelm.runtime.jit import jit_inline
+from epihelm.runtime.arrays import Floats, Integers, Mask, Singles
+from epihelm.runtime.jit import jit_entry, jit_inline
+from epihelm.signals import SIGNALS
 
 ANSCOMBE_SHIFT = 3 / 8
 """Added to a count before its variance is stabilised."""
+_BACKLOG_DAYS = 6.0
+"""Mean days until the reports that a holiday held back are made."""
+_CHUNK = 512
+"""Members whose reports are worked out together, so that they stay in the cache."""
 
 
 class MixtureComponent(NamedTuple):
@@ -39,6 +43,61 @@ class Mixture(NamedTuple):
     # A change in who is counted.
     fast_drift: MixtureComponent = MixtureComponent(0.025, drift_scale=3.5, extra_drift_sd=0.1)
     level_shift: MixtureComponent = MixtureComponent(0.002, extra_drift_sd=0.7)
+
+
+def delay_reports(
+    signal: str,
+    recorded: Floats,
+    queues: Floats,
+    mean_delay: Floats,
+    holiday_share: Floats,
+    holidays: Mask,
+) -> tuple[Floats, Floats]:
+    """Each day's reports and their sum, from the `Trajectories.counts` of a signal's quantity.
+
+    `queues` has the pending events and the holidays' backlog, or no rows if there is no delay. Both
+    it and `recorded` are changed.
+    """
+    daily, totals = recorded[1:], np.zeros(recorded.shape[1])
+    pending, backlog = queues if len(queues) else np.empty((2, 0))
+    _delay(recorded, not SIGNALS[signal].is_prevalence, 1 / (1 + mean_delay), pending, totals)
+    if len(queues) and (holidays.any() or backlog.any()):
+        for day, is_holiday in zip(daily, holidays, strict=True):
+            held_back = day * holiday_share if is_holiday else backlog / -_BACKLOG_DAYS
+            backlog += held_back
+            day -= held_back
+        totals = daily.sum(axis=0)
+    return daily, totals
+
+
+@jit_entry
+def _delay(
+    recorded: Floats,
+    is_cumulative: bool,
+    arriving: Floats,
+    pending: Floats,
+    totals: Floats,
+) -> None:
+    """Turn the recorded (1 + days) x members into each day's reports, in place, and sum those.
+
+    The share `arriving` of what is pending is reported each day, unless `pending` is empty.
+    """
+    for start in range(0, len(totals), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        before, total = recorded[0][part], totals[part]
+        waiting, arrives = pending[part], arriving[part]
+        for day in range(1, len(recorded)):
+            events = recorded[day][part]
+            for lane in range(len(total)):
+                value = events[lane]
+                events[lane] = value - is_cumulative * before[lane]
+                before[lane] = value
+            for lane in range(len(waiting)):
+                queued = waiting[lane] + events[lane]
+                reported = queued * arrives[lane]
+                events[lane], waiting[lane] = reported, queued - reported
+            for lane in range(len(total)):
+                total[lane] += events[lane]
 
 
 def sample_report(

@@ -27,7 +27,7 @@ from epihelm.rng.binomial import prepare
 from epihelm.rng.normal import load_keys
 from epihelm.runtime.arrays import Floats, Integers, Keys, keep_freed_memory
 from epihelm.runtime.jit import jit_entry, jit_internal
-from epihelm.runtime.lanes import LANES, Lanes, fill, lanes_type, load, scratch, store
+from epihelm.runtime.lanes import LANES, Lanes, add, fill, lanes_type, load, scratch, store
 from epihelm.signals import WEEK
 
 _BED_TOTALS = lanes_type(bed_days=float, overflow=float, reported_overflow=float)
@@ -51,6 +51,7 @@ class Batch(NamedTuple):
     exposure: Floats = np.empty((0, 0, 0))
     # The rows of `markov.transmission` x members. Without them, R0 is `reproduction` alone.
     transmission: Floats = np.empty((0, 0))
+    severity: Floats = np.empty((0, 0))  # days x members: a factor on the severe share
 
 
 class Trajectories(NamedTuple):
@@ -87,7 +88,7 @@ def advance(
     """
     keep_freed_memory()
     strata = strata or single_stratum(constants.capacity)
-    _require_shapes(batch, len(strata.place))
+    _require_shapes(batch, len(strata.place), days)
     if testing is not None and testing.shape != (days, 2):
         raise ValueError(f"testing must have two probabilities for each of {days} days")
 
@@ -127,7 +128,7 @@ def _recorded_terms(quantities: Sequence[str], by_place: Sequence[str], n_places
     return np.array(terms, np.int64).reshape(-1, 3)
 
 
-def _require_shapes(batch: Batch, n_strata: int) -> None:
+def _require_shapes(batch: Batch, n_strata: int, days: int) -> None:
     """Check the shapes here, because the compiled kernel does not check bounds."""
     n_members = batch.state.shape[-1]
     expected = [
@@ -138,6 +139,7 @@ def _require_shapes(batch: Batch, n_strata: int) -> None:
         (n_strata, n_members) if len(batch.numbers) else (0, 0),
         (len(batch.exposure), n_strata, n_members) if len(batch.exposure) else (0, 0, 0),
         (TRANSMISSION_ROWS, n_members) if len(batch.transmission) else (0, 0),
+        (days, n_members) if len(batch.severity) else (0, 0),
     ]
     if [array.shape for array in batch] != expected:
         raise ValueError(f"the lanes' arrays must have the shapes {expected}")
@@ -197,14 +199,23 @@ def _advance(
                     population,
                     day + elapsed,
                 )
-            step(block, constants, strata, day + elapsed, elapsed == 1)
+            is_new = elapsed == 1
+            if len(batch.severity) and _changes(
+                batch.severity[elapsed - 1], start, region.severity
+            ):
+                load(batch.severity[elapsed - 1], start, region.severity)
+                is_new = True
+            step(block, constants, strata, day + elapsed, is_new)
             if len(batch.transmission):
                 end_day(transmission, region, block.hospitals)
             _record(block.strata, strata.place, terms, trajectories.counts, elapsed, start)
             for hospital in range(len(strata.beds)):
                 _add_bed_days(block.hospitals[hospital], strata.beds[hospital], region, beds)
         _store(block.strata, batch.state, start)
-        store(region.infections, trajectories.infections, start)
+        fill(region.total, 0.0)
+        for one in block.strata:
+            add(one.people[compartments.INFECTED], region.total)
+        store(region.total, trajectories.infections, start)
         store(beds.bed_days, trajectories.bed_days, start)
         store(beds.overflow, trajectories.overflow, start)
         store(beds.reported_overflow, trajectories.reported_overflow, start)
@@ -218,8 +229,8 @@ def _advance(
 def _load(state: Floats, numbers: Floats, start: int, strata: Lanes, region: Lanes) -> None:
     """Copy the members from `start` on into the block, and set all else to have no effect."""
     for lane in range(LANES):
-        region.infections[lane] = region.imports[lane] = region.vaccinated[lane] = 0.0
-        region.beds_factor[lane] = 1.0
+        region.imports[lane] = region.vaccinated[lane] = 0.0
+        region.beds_factor[lane] = region.severity[lane] = 1.0
     for index in range(len(strata)):
         stratum = strata[index]
         for row in range(compartments.COMPARTMENTS):
@@ -230,6 +241,14 @@ def _load(state: Floats, numbers: Floats, start: int, strata: Lanes, region: Lan
         fill(stratum.reproduction, 1.0)
         if len(numbers):
             load(numbers[index], start, stratum.reproduction)
+
+
+@jit_internal
+def _changes(members: Floats, start: int, lanes: Floats) -> bool:
+    source, differences = members[start : start + LANES], 0
+    for lane in range(len(source)):
+        differences += source[lane] != lanes[lane]
+    return differences > 0
 
 
 @jit_internal

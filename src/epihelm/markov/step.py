@@ -39,6 +39,7 @@ from epihelm.markov.compartments import (
     BLOCK_ROWS,
     DEAD_REPORTED,
     DEAD_UNREPORTED,
+    INFECTED,
     LATENT,
     LATENT_TO_MILD,
     MILD_REPORTED,
@@ -132,7 +133,7 @@ _REGION = lanes_type(
     imports=float,  # the force of infection from outside the region
     beds_factor=float,  # the level's capacity, over the usual one
     vaccinated=float,  # the daily probability that the level protects someone
-    infections=float,  # since the block was loaded
+    severity=float,  # today's factor on the share of mild cases that become severe
     total=float,  # for any sum over strata or hospitals
 )
 
@@ -158,18 +159,19 @@ def empty_block(n_strata: int, n_hospitals: int) -> Block:
 
 
 @jit_part
-def step(block: Block, constants: ModelConstants, strata: Strata, day: int, is_first: bool) -> None:
-    """Advance the block by one day, in place. Call `update_totals` before the first step."""
+def step(block: Block, constants: ModelConstants, strata: Strata, day: int, is_new: bool) -> None:
+    """Advance the block by one day, in place. Call `update_totals` before the first step.
+
+    Unless the parameters are new, a single stratum keeps what does not depend on its state.
+    """
     region, probabilities = block.region[0], block.probabilities
-    # A single stratum keeps the probabilities that do not depend on its state.
-    is_new = is_first or len(block.strata) > 1
     for index in range(len(block.strata)):
         _set_infection(
             probabilities, region, block.strata, index, strata.contact_matrix, constants.population
         )
-        if is_first or strata.severity[index] != strata.severity[index - 1]:
-            _set_progression(probabilities, strata.severity[index])
-        if is_new or constants.overflow_death_factor != 1:
+        if is_new or strata.severity[index] != strata.severity[index - 1]:
+            _set_progression(probabilities, region, strata.severity[index])
+        if is_new or len(block.strata) > 1 or constants.overflow_death_factor != 1:
             hospital, factor = strata.hospital[index], constants.overflow_death_factor
             beds, fatality = strata.beds[hospital], strata.fatality[index]
             _set_death(probabilities, region, block.hospitals[hospital], beds, fatality, factor)
@@ -211,12 +213,12 @@ def _set_infection(
 
 
 @jit_internal
-def _set_progression(probabilities: Lanes, severity: float) -> None:
+def _set_progression(probabilities: Lanes, region: Lanes, severity: float) -> None:
     """Set the probabilities that a mild case becomes severe or recovers, at a relative severity."""
     to_severe, to_recovered = probabilities[MILD_TO_SEVERE], probabilities[MILD_TO_RECOVERED]
     for lane in range(LANES):
         progression, recovery = _rescale_competing_risks(
-            to_severe.exact[lane], to_recovered.exact[lane], severity
+            to_severe.exact[lane], to_recovered.exact[lane], severity * region.severity[lane]
         )
         probabilities[PROGRESSION].exact[lane] = progression
         probabilities[MILD_RECOVERY].exact[lane] = _conditional_probability(recovery, progression)
@@ -289,8 +291,7 @@ def _conditional_probability(second_exit: float, first_exit: float) -> float:
 @jit_part
 def _draw_flows(block: Block, number: int, n_flows: int, day: int) -> None:
     """Draw the first `n_flows` of `FLOW_TABLE` in turn in one stratum, and move those people."""
-    stratum, region = block.strata[number], block.region[0]
-    streams, binomials = block.streams[0], block.binomials[0]
+    stratum, streams, binomials = block.strata[number], block.streams[0], block.binomials[0]
     for flow in range(n_flows):
         source_row, probability_row = FLOW_TABLE[flow, 0], FLOW_TABLE[flow, 2]
         source, probability = stratum.people[source_row], block.probabilities[probability_row]
@@ -307,7 +308,7 @@ def _draw_flows(block: Block, number: int, n_flows: int, day: int) -> None:
             source[lane] -= moved
             destination[lane] += moved
         if probability_row == INFECTION:
-            add(binomials.draws, region.infections)
+            add(binomials.draws, stratum.people[INFECTED])
         elif probability_row == PROGRESSION:
             add(binomials.draws, stratum.people[ADMITTED])
         elif source_row == RECOVERED_REPORTED:

@@ -118,6 +118,12 @@ def log_factor(transmission: Floats) -> Floats:
     return logs
 
 
+def follow_region(transmission: Floats, log_rt: Floats, before: Floats, after: Floats) -> None:
+    """Move a place's log Rt as its region's moved, and let it revert toward that, in place."""
+    transmission[LONG_RUN] = transmission[DRIFT] + after - log_rt
+    transmission[DRIFT] += after - before
+
+
 @jit_internal
 def load_transmission(
     rows: Floats, start: int, transmission: Lanes, region: Lanes, population: float

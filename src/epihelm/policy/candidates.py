@@ -14,26 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.indicators import (
-    ActiveCasesIndicator,
-    Indicator,
-    SignalIndicator,
-    require_signal,
-)
+from epihelm.markov.future import Future
+from epihelm.policy.indicators import Indicator, SignalIndicator
 from epihelm.policy.rollout import Rollout
 from epihelm.policy.rules import (
     BY_THRESHOLDS,
     CompiledRule,
     RuleTable,
     compile_fixed,
-    compile_threshold_rule,
     compile_trigger,
     review_days,
 )
-from epihelm.runtime.arrays import Floats, Keys
-from epihelm.runtime.rounding import round_numbers, round_significant
+from epihelm.runtime.arrays import Floats
+from epihelm.runtime.rounding import round_numbers
 from epihelm.scenario.resolved import ResolvedScenario
-from epihelm.signals import PER_100K, SIGNALS
+from epihelm.signals import SIGNALS
 
 
 class Grid(NamedTuple):
@@ -56,12 +51,6 @@ _PILOT_MEMBERS = 128
 _MAX_SCALE_RATIO = 1000
 _MIN_THRESHOLD_COUNT = 2
 
-# The grid for the paper's rules.
-_MILD_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_MAX_PUBLISHED_RULES = 6000
-_MAX_PUBLISHED_POINTS = 40
-_OUTER_STEP = 1.2  # the ratio between neighbouring points beyond the pilot's range
-
 
 def searched_signals(ensemble: Ensemble, scenario: ResolvedScenario) -> list[str]:
     """The signals that rules may read: those the scenario names, or else those in the data.
@@ -70,60 +59,42 @@ def searched_signals(ensemble: Ensemble, scenario: ResolvedScenario) -> list[str
     only if there is no other.
     """
     for name in scenario.policy.indicators or ():
-        require_signal(ensemble, name)
+        ensemble.signal_state(name)
     timely = [name for name in ensemble.signals if SIGNALS[name].quantity != "deaths"]
     return list(dict.fromkeys(scenario.policy.indicators or timely or ensemble.signals))
 
 
-def candidate_rules(
-    ensemble: Ensemble,
-    keys: Keys,
-    scenario: ResolvedScenario,
-    signals: Sequence[str],
-    grid: Grid = FINE_GRID,
-) -> RuleTable:
-    """Each fixed level, then trigger rules on `signals`, or the paper's rules if it is empty."""
-    level_count = len(scenario.levels)
-    indicators: tuple[Indicator, ...]
-    if signals:
-        indicators = tuple(SignalIndicator(name, by_place=grid.by_place) for name in signals)
-    else:
-        indicators = tuple(map(ActiveCasesIndicator, _MILD_WEIGHTS))
-    pilot = slice(0, _PILOT_MEMBERS)
-    pilot_values = _pilot_values(ensemble.take(pilot), keys[pilot], scenario, indicators)
-    population = ensemble.constants.population
-    if signals:
-        scales = {
-            name: _trigger_scale(
-                values, ensemble.signals[name].indicator_per_event(population), grid.max_points
-            )
-            for name, values in zip(signals, pilot_values, strict=True)
-        }
-        threshold_rules = _trigger_rules(scales, scenario, grid)
-    else:
-        threshold_rules = list(_published_rules(pilot_values, PER_100K / population, level_count))
-    fixed_rules = [compile_fixed(level, level_count) for level in range(level_count)]
-    return RuleTable.from_rules([*fixed_rules, *threshold_rules])
+def candidate_rules(future: Future, signals: Sequence[str], grid: Grid = FINE_GRID) -> RuleTable:
+    """Each fixed level, and then trigger rules on `signals`."""
+    ensemble, scenario = future.ensemble, future.scenario
+    indicators = tuple(SignalIndicator(name, by_place=grid.by_place) for name in signals)
+    scales = {}
+    for name, values in zip(signals, pilot_values(future, indicators), strict=True):
+        one_person_rate = ensemble.signals[name].indicator_per_event(ensemble.constants.population)
+        scales[name] = _trigger_scale(values, one_person_rate, grid.max_points)
+    return RuleTable.from_rules([*fixed_rules(scenario), *_trigger_rules(scales, scenario, grid)])
 
 
-def _pilot_values(
-    pilot: Ensemble, keys: Keys, scenario: ResolvedScenario, indicators: tuple[Indicator, ...]
-) -> Floats:
+def fixed_rules(scenario: ResolvedScenario) -> list[CompiledRule]:
+    return [compile_fixed(level, len(scenario.levels)) for level in range(len(scenario.levels))]
+
+
+def pilot_values(future: Future, indicators: tuple[Indicator, ...]) -> Floats:
     """Indicators x their values at every review under every fixed level, today's value first."""
-    values = []
+    pilot, scenario, values = future.take(slice(_PILOT_MEMBERS)), future.scenario, []
     for level in range(len(scenario.levels)):
-        rollout = Rollout.begin(pilot, keys, scenario, indicators)
-        for day in review_days(pilot.day, scenario.horizon, scenario.policy.review_days):
+        rollout = Rollout.begin(pilot, indicators)
+        for day in review_days(rollout.day, scenario.horizon, scenario.policy.review_days):
             rollout.advance(day)
             values.append(rollout.read_indicators().reshape(len(indicators), -1))
             rollout.choose(np.full_like(rollout.chosen, level), scenario.policy.delay_days)
     return np.hstack(values)
 
 
-def _trigger_scale(pilot_values: Floats, one_person_rate: float, max_points: int) -> list[float]:
+def _trigger_scale(values: Floats, one_person_rate: float, max_points: int) -> list[float]:
     """Round numbers that span the central 96% of an indicator's pilot values, within limits."""
-    low, high = np.quantile(pilot_values, [0.02, 0.98])
-    today = pilot_values[0]
+    low, high = np.quantile(values, [0.02, 0.98])
+    today = values[0]
     lowest = max(
         low, min(high / _MAX_SCALE_RATIO, today / 2), _MIN_THRESHOLD_COUNT * one_person_rate
     )
@@ -170,30 +141,3 @@ def _threshold_sets(
             by_level = dict(zip(used_levels, points, strict=False))
             tighten_at = [by_level.get(level, math.inf) for level in stricter_levels]
             yield from ((scale[lowest - gap], *tighten_at) for gap in relax_gaps if gap <= lowest)
-
-
-def _published_rules(
-    pilot_values: Floats, one_person_rate: float, level_count: int
-) -> Iterator[CompiledRule]:
-    """The paper's rules: for each weight on mild cases, every rising choice of thresholds."""
-    points = max(
-        count
-        for count in range(level_count, _MAX_PUBLISHED_POINTS + 1)
-        if math.comb(count, level_count) * len(_MILD_WEIGHTS) <= _MAX_PUBLISHED_RULES
-    )
-    for mild_weight, values in zip(_MILD_WEIGHTS, pilot_values, strict=True):
-        scale = _published_scale(values, one_person_rate, points, level_count)
-        for thresholds in itertools.combinations(scale, level_count):
-            yield compile_threshold_rule(mild_weight, thresholds)
-
-
-def _published_scale(
-    pilot_values: Floats, one_person_rate: float, points: int, level_count: int
-) -> list[float]:
-    """A log scale across the pilot values, with room for a whole rule below or above them all."""
-    lowest = max(pilot_values.min(), one_person_rate) / _OUTER_STEP**0.5
-    highest = max(pilot_values.max(), one_person_rate) * _OUTER_STEP**0.5
-    outer_factors = _OUTER_STEP ** np.arange(1, min(level_count, points // 3))
-    inner = np.geomspace(lowest, highest, points - 2 * len(outer_factors))
-    scale = np.concatenate([lowest / outer_factors, inner, highest * outer_factors])
-    return sorted(set(round_significant(scale, 3).tolist()))

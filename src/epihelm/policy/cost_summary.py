@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
 
 from epihelm.policy import costs
-from epihelm.policy.perturbation_algorithm4 import PerturbedMeans
-from epihelm.policy.rollout import PolicyTrajectories
+from epihelm.policy.paths import Paths
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.scenario.resolved import ResolvedScenario
 
@@ -62,11 +60,8 @@ class IncrementalCost(CostSummary):
     chance_cheaper: float
 
 
-class PolicyEvaluation(NamedTuple):
-    """The simulations of one policy."""
-
-    trajectories: PolicyTrajectories  # under the fitted parameters
-    perturbed: PerturbedMeans | None  # under perturbed parameters, for a least-squares fit only
+def summarise_paths(paths: Paths) -> CostSummary:
+    return summarise_costs(paths.totals, paths.future.scenario, paths.future.ensemble.lineage)
 
 
 def summarise_costs(
@@ -106,20 +101,6 @@ def incremental_cost(
         extra_cost_standard_error=standard_error(differences, lineage),
         chance_cheaper=float((differences < 0).mean()),
     )
-
-
-def compare_evaluations(
-    evaluation: PolicyEvaluation, recommended: PolicyEvaluation, scenario: ResolvedScenario
-) -> IncrementalCost:
-    """A policy's incremental cost, with `chance_cheaper` from the perturbed draws if it has any."""
-    own = evaluation.trajectories
-    comparison = incremental_cost(
-        own.totals, recommended.trajectories.totals, scenario, own.lineage
-    )
-    if evaluation.perturbed and recommended.perturbed:
-        is_cheaper = evaluation.perturbed.costs < recommended.perturbed.costs
-        return replace(comparison, chance_cheaper=float(is_cheaper.mean()))
-    return comparison
 
 
 def cost_table(

@@ -155,16 +155,17 @@ def accumulate_restriction(
     """Add `days` at the given levels to `totals`.
 
     `consecutive_days` is each trajectory's unbroken run of days at levels that have a cost, and is
-    updated in place. If `levels` is places x trajectories, `place_shares` gives each place's share
-    of the population.
+    updated in place if fatigue is priced. If `levels` is places x trajectories, `place_shares`
+    gives each place's share of the population.
     """
     for level in range(len(scenario.levels)):
-        totals[FIRST_LEVEL + level] += days * population_mean(levels == level, place_shares)
-    shares = cost_shares(scenario)[levels]
-    mean_fatigue = scenario.costs.lockdown_growth * (consecutive_days + (days - 1) / 2) / WEEK
-    priced_days = discount_factor * days * shares * (1 + mean_fatigue)
+        totals[FIRST_LEVEL + level] += float(days) * population_mean(levels == level, place_shares)
+    shares = cost_shares(scenario).take(levels)
+    priced_days = discount_factor * days * shares
+    if growth := scenario.costs.lockdown_growth:
+        priced_days *= 1 + growth * (consecutive_days + (days - 1) / 2) / WEEK
+        consecutive_days[:] = np.where(shares > 0, consecutive_days + days, 0)
     totals[PRICED_RESTRICTION] += population_mean(priced_days, place_shares)
-    consecutive_days[:] = np.where(shares > 0, consecutive_days + days, 0)
 
 
 def accumulate_care(

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.future import Future
 from epihelm.policy.rules import CompiledRule, RuleTable
 from epihelm.policy.search import SearchResult
 from epihelm.policy.search_tree_algorithm3 import mean_totals
-from epihelm.runtime.arrays import Floats, Integers, Keys
+from epihelm.runtime.arrays import Floats, Integers
 from epihelm.runtime.executor import Executor
 from epihelm.runtime.rounding import round_numbers
 from epihelm.scenario.resolved import ResolvedScenario, altered, default_prices
@@ -30,14 +30,9 @@ class Frontier:
     totals: Floats  # rules x totals (see `costs`), as means over the held-out members
 
 
-def efficient_rules(
-    search_result: SearchResult,
-    holdout: Ensemble,
-    keys: Keys,
-    scenario: ResolvedScenario,
-    executor: Executor,
-) -> Frontier:
+def efficient_rules(search_result: SearchResult, holdout: Future, executor: Executor) -> Frontier:
     """Find the cheapest rule at each pair of prices, and evaluate it on the held-out members."""
+    scenario = holdout.scenario
     default_life_cost, default_lockdown_cost = default_prices(scenario)
     life_costs = _price_grid(scenario.costs.life, default_life_cost)
     lockdown_costs = _price_grid(scenario.costs.lockdown, default_lockdown_cost)
@@ -48,7 +43,7 @@ def efficient_rules(
     ]
     rules = tuple(dict.fromkeys(cheapest))
     rule_indices = np.reshape([rules.index(rule) for rule in cheapest], (len(life_costs), -1))
-    totals = mean_totals(holdout, keys, RuleTable.from_rules(rules), scenario, executor)
+    totals = mean_totals(holdout, RuleTable.from_rules(rules), executor)
     return Frontier(life_costs, lockdown_costs, rule_indices, rules, totals)
 
 

@@ -5,15 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.candidates import LOCAL_GRID, candidate_rules
 from epihelm.policy.cost_summary import IncrementalCost
-from epihelm.policy.indicators import IndicatorState, SignalIndicator
-from epihelm.policy.rollout import PolicyTrajectories
-from epihelm.policy.rules import CompiledRule
-from epihelm.policy.search import search, search_keys
-from epihelm.runtime.executor import Executor
-from epihelm.scenario.resolved import ResolvedScenario
+from epihelm.policy.indicators import SignalIndicator
+from epihelm.policy.paths import Paths
+from epihelm.policy.rollout import Rollout
 from epihelm.scenario.rules import Rule
 
 _MIN_SAVING_STANDARD_ERRORS = 2
@@ -46,34 +41,23 @@ class LocalPlan:
         return self.costing.extra_cost < -margin
 
 
-def best_local_rule(
-    ensemble: Ensemble, signal: str, scenario: ResolvedScenario, executor: Executor
-) -> CompiledRule:
-    """The cheapest of the fixed levels and the local rules on `signal`."""
-    keys = search_keys(ensemble, executor)
-    rules = candidate_rules(ensemble, keys, scenario, [signal], LOCAL_GRID)
-    return search(ensemble, scenario, executor, rules).best(scenario)
-
-
-def place_table(
-    ensemble: Ensemble, signal: str, trajectories: PolicyTrajectories, scenario: ResolvedScenario
-) -> pd.DataFrame:
-    """A row for each place, from the ensemble's `trajectories` under the local rule.
+def place_table(signal: str, paths: Paths) -> pd.DataFrame:
+    """A row for each place, from the paths under the local rule.
 
     It has the level at the first review, the latest count, the indicator, and the expected share
     of the reviews at which the place is restricted.
     """
+    future, scenario = paths.future, paths.future.scenario
     indicator = SignalIndicator(signal, scenario.policy.look_ahead_weeks, by_place=True)
-    # Today's indicator comes from the data, so any member and any key give the same value.
-    member, key = ensemble.take(slice(0, 1)), np.zeros(1, np.uint64)
-    rates = IndicatorState.begin((indicator,), member).read(member, key)[0, :, 0]
-    chosen = trajectories.chosen
+    # Today's indicator comes from the data, so any member gives the same value.
+    rates = Rollout.begin(future.take(slice(1)), (indicator,)).read_indicators()[0, :, 0]
+    chosen = paths.chosen
     if chosen.ndim == 2:  # The rule is a fixed level, which has no axis of places.
-        chosen = np.broadcast_to(chosen[:, None], (len(chosen), len(rates), ensemble.size))
+        chosen = np.broadcast_to(chosen[:, None], (len(chosen), len(rates), future.size))
     return pd.DataFrame(
         {
             "level": np.array(scenario.level_names)[chosen[0, :, 0]],
-            "count": np.ravel(indicator.signal_state(ensemble).latest),
+            "count": np.ravel(future.ensemble.signal_state(signal, by_place=True).latest),
             "indicator": rates,
             "share_restricted": (chosen > 0).mean(axis=(0, 2)),
         }

@@ -5,20 +5,19 @@ band shows how much the curves depend on the transition probabilities. It is not
 interval.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, logit
 
 from epihelm.markov import compartments
-from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.future import Future
 from epihelm.policy.costs import total_cost
-from epihelm.policy.rollout import Policy, simulate_policy
+from epihelm.policy.paths import Policy, simulate_policy
 from epihelm.rng.streams import StreamId, make_rng, member_keys
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor, batches
 from epihelm.runtime.rounding import round_significant
-from epihelm.scenario.resolved import ResolvedScenario
 
 _DRAWS_PER_BATCH = 64
 
@@ -46,26 +45,25 @@ def perturbed_transitions(transitions: Floats, draws: int, seed: int) -> Floats:
 
 
 def simulate_perturbed(
-    ensemble: Ensemble,
+    future: Future,
     transitions: Floats,
     policy: Policy,
-    scenario: ResolvedScenario,
     executor: Executor,
     quantities: tuple[str, ...] = (),
 ) -> PerturbedMeans:
-    """Simulate the policy from the ensemble's states under each row of `transitions`."""
-    replicates = scenario.sensitivity.replicates
+    """Simulate the policy from the members' states under each row of `transitions`."""
+    scenario, replicates = future.scenario, future.scenario.sensitivity.replicates
     serial = Executor(executor.seed, workers=1)
 
     def simulate_batch(draws: slice) -> PerturbedMeans:
         indices = np.arange(draws.start * replicates, draws.stop * replicates)
-        members = ensemble.take(indices % ensemble.size).with_transitions(transitions[draws])
+        members = future.take(indices % future.size)
+        ensemble = members.ensemble.with_transitions(transitions[draws])
         keys = member_keys(executor.seed, StreamId.PERTURBED_TRAJECTORIES, indices)
-        trajectories = simulate_policy(members, keys, policy, scenario, serial, quantities)
-        curves = {
-            name: _mean_by_draw(counts, replicates) for name, counts in trajectories.counts.items()
-        }
-        costs = _mean_by_draw(total_cost(trajectories.totals, scenario), replicates)
+        members = replace(members, ensemble=ensemble, keys=keys)
+        paths = simulate_policy(members, policy, serial, quantities)
+        curves = {name: _mean_by_draw(counts, replicates) for name, counts in paths.counts.items()}
+        costs = _mean_by_draw(total_cost(paths.totals, scenario), replicates)
         return PerturbedMeans(curves, costs)
 
     results = executor.map(

@@ -1,23 +1,23 @@
 """What policy optimisation returns: the cheapest rule, its cost, and its diagnostics."""
 
 import datetime as dt
-from dataclasses import asdict, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import pandas as pd
 
 from epihelm.inference.least_squares.fit_algorithm1 import LeastSquaresFit
-from epihelm.policy import costs, tables
-from epihelm.policy.cost_summary import CostSummary, IncrementalCost, cost_table
+from epihelm.policy.cost_summary import CostSummary, IncrementalCost
 from epihelm.policy.frontier import Frontier
 from epihelm.policy.local import LocalPlan
-from epihelm.policy.rollout import Schedule
-from epihelm.policy.rules import decompile_rule
+from epihelm.policy.paths import Schedule
 from epihelm.policy.sensitivity import Sensitivity
 from epihelm.policy.thresholds import IndicatorValue, Threshold
-from epihelm.policy.tie_breaks import TieBreak
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import Rule
+
+TieBreak = Literal["agreed", "few infected", "growing"]
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,11 @@ class OptimalPolicy:
     seed: int = field(repr=False)
     rules_searched: int = field(repr=False)
     rules_tied: int = field(repr=False)
-    diagnostics: PlanDiagnostics | None = field(repr=False)
-    local: LocalPlan | None = field(repr=False)  # if the region has places
-    least_squares: LeastSquaresFit | None = field(repr=False)
-    second_opinions: tuple[AlternativeFit, ...] = field(repr=False)
+    _: KW_ONLY
+    diagnostics: PlanDiagnostics | None = field(default=None, repr=False)
+    local: LocalPlan | None = field(default=None, repr=False)  # if the region has places
+    least_squares: LeastSquaresFit | None = field(default=None, repr=False)
+    second_opinions: tuple[AlternativeFit, ...] = field(default=(), repr=False)
 
     @property
     def level(self) -> str:
@@ -90,56 +91,3 @@ class OptimalPolicy:
             return bool(self.diagnostics.close_calls)
         others = (cost for name, cost in self.fixed_levels.items() if name != self.level)
         return any(cost.extra_cost <= 2 * cost.extra_cost_standard_error for cost in others)
-
-    @property
-    def costs(self) -> pd.DataFrame:
-        """A row for each policy that was costed."""
-        starts = self.diagnostics.other_starts if self.diagnostics else {}
-        policies = {"recommended": self.recommended}
-        policies |= {"local": self.local.costing} if self.local else {}
-        return cost_table(policies, fixed=self.fixed_levels, own=self.own_plans, start=starts)
-
-    @property
-    def places(self) -> pd.DataFrame:
-        """A row for each place, under the local rule."""
-        return self.local.places if self.local else pd.DataFrame()
-
-    @property
-    def thresholds(self) -> pd.DataFrame:
-        """A row for each threshold of the rule, with its near-optimal range."""
-        rows = self.diagnostics.thresholds if self.diagnostics else ()
-        table = pd.DataFrame(map(asdict, rows), columns=list(Threshold.__annotations__))
-        return table.assign(untested=[row.untested for row in rows])
-
-    @property
-    def sensitivity(self) -> pd.DataFrame:
-        """A row for each value of each assumption that was tried."""
-        rows = [
-            (
-                name,
-                variation.value,
-                variation.value == varied.value,
-                variation.level,
-                variation.regret,
-            )
-            for name, varied in (self.diagnostics.assumptions if self.diagnostics else {}).items()
-            for variation in varied.variations
-        ]
-        return pd.DataFrame(rows, columns=["assumption", "value", "assumed", "level", "regret"])
-
-    @property
-    def trade_off(self) -> pd.DataFrame:
-        """A row for each rule that is the cheapest at some prices, least restrictive first."""
-        if not self.diagnostics:
-            return pd.DataFrame()
-        frontier, scenario = self.diagnostics.frontier, self.scenario
-        table = tables.rule_table(
-            [decompile_rule(rule, scenario) for rule in frontier.compiled_rules], scenario
-        )
-        return table.assign(
-            deaths=frontier.totals[:, costs.DEATHS],
-            owed_deaths=frontier.totals[:, costs.OWED_DEATHS],
-            restriction_days=costs.restriction_days(frontier.totals, scenario),
-            overflow_bed_days=frontier.totals[:, costs.OVERFLOW],
-            chance_over_capacity=frontier.totals[:, costs.OVER_CAPACITY],
-        ).sort_values("restriction_days", kind="stable", ignore_index=True)

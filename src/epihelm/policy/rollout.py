@@ -1,42 +1,29 @@
-"""Simulating an ensemble under a policy, review by review, up to the horizon.
+"""The one way to step a future forward: review by review, with its levels, reports and costs.
 
-`Rollout` advances the members and accumulates their costs. `simulate_policy` drives it with one
-policy and records the trajectories. The search drives it with many rules at once.
+`simulate_policy` drives a `Rollout` with one policy, and the search with many rules at once.
 
 A level passes through three stages. It is *chosen* at a review. It is *in force*, and paid for,
 policy.delay_days later. It *acts* on transmission illness.response_days after that.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.future import SEVERITY, TRANSMISSION, Future
 from epihelm.markov.priors import level_effects
+from epihelm.markov.surveillance import Reports
 from epihelm.policy import costs
-from epihelm.policy.indicators import Indicator, IndicatorState
-from epihelm.policy.rules import (
-    BY_THRESHOLDS,
-    CompiledRule,
-    compile_rule,
-    review_days,
-    reviewed_levels,
-)
+from epihelm.policy.indicators import ActiveCasesIndicator, Indicator, SignalIndicator, any_by_place
 from epihelm.runtime.arrays import Floats, Integers, Keys, Mask
-from epihelm.runtime.executor import Executor, batches
-from epihelm.scenario.resolved import ResolvedScenario, level_number
-from epihelm.scenario.rules import Rule
+from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.signals import WEEK
-
-# Maps the first day of each level to its name. The first simulated day is day 1.
-Schedule = dict[int, str]
-
-_MEMBERS_PER_BATCH = 1024
-_STRATIFIED_MEMBERS_PER_BATCH = 128
 
 
 @dataclass
@@ -46,12 +33,14 @@ class Rollout:
     Under a local rule, the levels, `consecutive_days` and `held_until` are places x members.
     """
 
+    future: Future  # from which it began
+    members: Integers  # their numbers in that future's factors
     ensemble: Ensemble  # its `levels` are those that act on transmission
     keys: Keys
-    scenario: ResolvedScenario
     level_effects: Floats  # the share of contacts that each level leaves
-    start_day: int
-    indicator_state: IndicatorState
+    indicators: tuple[Indicator, ...]
+    reports: dict[str, Reports]  # of the signals that they read, on the days that they need
+    last_read: dict[tuple[str, int], Floats]  # reports that the next review may read again, by day
     totals: Floats  # totals (see `costs`) x members
     consecutive_days: Floats  # the current run of days under restriction
     chosen: Integers  # the level last chosen, which may not be in force yet
@@ -61,25 +50,24 @@ class Rollout:
     pending_acting: dict[int, Integers]  # levels, by the day at whose end they begin to act
 
     @classmethod
-    def begin(
-        cls,
-        ensemble: Ensemble,
-        keys: Keys,
-        scenario: ResolvedScenario,
-        indicators: tuple[Indicator, ...] = (),
-    ) -> Self:
-        """Start from the ensemble's day and levels, tracking the given indicators."""
-        indicator_state = IndicatorState.begin(indicators, ensemble)
-        if indicator_state.by_place and ensemble.stratification:
+    def begin(cls, future: Future, indicators: tuple[Indicator, ...] = ()) -> Self:
+        """Start from today and its levels, tracking the given indicators."""
+        ensemble, scenario, by_place = future.ensemble, future.scenario, any_by_place(indicators)
+        signals = {one.signal: None for one in indicators if isinstance(one, SignalIndicator)}
+        for name in signals:
+            ensemble.signal_state(name, by_place)  # A signal that is no longer reported is refused.
+        if by_place and ensemble.stratification:
             levels = np.tile(ensemble.levels, (len(ensemble.stratification.place_sizes), 1))
             ensemble = replace(ensemble, levels=levels)
         return cls(
+            future=future,
+            members=future.members,
             ensemble=ensemble,
-            keys=keys,
-            scenario=scenario,
+            keys=future.keys,
             level_effects=level_effects(scenario, 0),
-            start_day=ensemble.day,
-            indicator_state=indicator_state,
+            indicators=indicators,
+            reports={name: future.reports_today(name, by_place) for name in signals},
+            last_read={},
             totals=costs.empty_totals(ensemble.size, scenario),
             consecutive_days=np.zeros(ensemble.levels.shape),
             chosen=ensemble.levels,
@@ -88,6 +76,14 @@ class Rollout:
             pending_in_force={},
             pending_acting={},
         )
+
+    @property
+    def scenario(self) -> ResolvedScenario:
+        return self.future.scenario
+
+    @property
+    def start_day(self) -> int:
+        return self.future.ensemble.day
 
     @property
     def day(self) -> int:
@@ -117,7 +113,13 @@ class Rollout:
             self,
             ensemble=self.ensemble.take(members),
             keys=self.keys[members],
-            indicator_state=self.indicator_state.take(members),
+            members=self.members[members],
+            reports={name: reports.take(members) for name, reports in self.reports.items()},
+            last_read={
+                key: events.take(members, axis=-1)
+                for key, events in self.last_read.items()
+                if key[1] > self.elapsed - WEEK
+            },
             totals=self.totals.take(members, axis=1),
             consecutive_days=self.consecutive_days.take(members, axis=-1),
             chosen=self.chosen.take(members, axis=-1),
@@ -129,7 +131,32 @@ class Rollout:
 
     def read_indicators(self) -> Floats:
         """Today's values, as indicators x members or indicators x places x members."""
-        return self.indicator_state.read(self.ensemble, self.keys)
+        shape = self.chosen.shape
+        return np.array([np.broadcast_to(self._read(one), shape) for one in self.indicators])
+
+    def _read(self, indicator: Indicator) -> Floats:
+        population, strata = self.ensemble.constants.population, self.ensemble.stratification
+        if isinstance(indicator, ActiveCasesIndicator):
+            rows = [compartments.MILD_REPORTED, compartments.SEVERE_REPORTED]
+            mild, severe = self.ensemble.state[rows].sum(axis=1)
+            return indicator.value(mild, severe, population)
+        people = strata.place_sizes[:, None] if strata and indicator.by_place else population
+        return indicator.value(partial(self._reported, indicator), people)
+
+    def _reported(self, indicator: SignalIndicator, days_ago: int) -> Floats:
+        """A report as the user's data would show it. They stay as many days old as today's are."""
+        name, _, by_place = indicator
+        state, elapsed = self.ensemble.signal_state(name, by_place), self.elapsed - days_ago
+        if elapsed > 0:
+            if (events := self.last_read.get((name, elapsed))) is None:
+                events = self.reports[name].sample(elapsed - state.days_old, self.keys).round()
+            if not days_ago and indicator.look_ahead_weeks:
+                self.last_read[name, elapsed] = events
+        else:
+            events = (state.week_before if elapsed else state.latest) * np.ones(self.ensemble.size)
+        if by_place and self.ensemble.stratification:
+            events = self.ensemble.stratification.shrink_to_region(events)
+        return events / (state.events_per_unit or 1)
 
     def may_change(self) -> Mask:
         """Where the chosen level has been held for its minimum duration."""
@@ -143,17 +170,17 @@ class Rollout:
         self.pending_in_force[self.day + delay] = levels
         self.pending_acting[self.day + delay + self.ensemble.response_days] = levels
 
-    def advance(self, stop_day: int) -> None:
-        """Simulate to the end of `stop_day`."""
-        for _ in self.segments(stop_day):
-            pass
+    def advance(
+        self, stop_day: int, quantities: Sequence[str] = ()
+    ) -> tuple[Floats, list[Integers]]:
+        """Simulate to the end of `stop_day`, in runs of days with the same levels and discount.
 
-    def segments(self, stop_day: int, quantities: Sequence[str] = ()) -> Iterator[Floats]:
-        """Simulate to the end of `stop_day`, yielding each segment's counts of `quantities`.
-
-        A segment is a run of days with the same levels and discount factor. Its counts are
-        quantities x days x members, and start on the day before it.
+        Returns quantities x days x members from the day before, and each day's levels in force.
         """
+        by_place = any_by_place(self.indicators)
+        reported = [reports.reporting.quantity for reports in self.reports.values()]
+        recorded = [*quantities, *reported * (not by_place)], reported * by_place
+        counts, levels_by_day = np.empty((len(quantities), 0, len(self.keys))), list[Integers]()
         is_discounted = self.scenario.costs.discount_rate
         discount_steps = range(self.start_day, stop_day, WEEK) if is_discounted else ()
         change_days = (*self.pending_in_force, *self.pending_acting, *discount_steps)
@@ -166,25 +193,34 @@ class Rollout:
                 self.in_force = levels
             if (levels := self.pending_acting.pop(start, None)) is not None:
                 self.ensemble = replace(self.ensemble, levels=levels)
-            yield self._simulate_segment(end - start, discount_factor, quantities)
+            segment = self._simulate_segment(end - start, discount_factor, *recorded)
+            counts = joined(counts, segment)
+            levels_by_day += [self.in_force] * (end - start)
+        if levels_by_day:
+            self._report(counts[len(quantities) :], by_place)
+        return counts[: len(quantities)], levels_by_day
 
     def final_totals(self) -> Floats:
         """Add the terminal cost, and return members x totals (see `costs`)."""
         discount_factor = costs.discount(self.elapsed, self.scenario)
-        owed_deaths = self.ensemble.owed_deaths()
+        severity = self.future.daily_factors(SEVERITY, self.members, self.day, 1)
+        owed_deaths = self.ensemble.owed_deaths(1.0 if severity is None else severity)
         costs.accumulate_terminal_cost(self.totals, owed_deaths, discount_factor, self.scenario)
         return np.ascontiguousarray(self.totals.T)
 
     def _simulate_segment(
-        self, days: int, discount_factor: float, quantities: Sequence[str]
+        self, days: int, discount_factor: float, quantities: Sequence[str], by_place: Sequence[str]
     ) -> Floats:
-        before, for_indicators = self.ensemble, self.indicator_state.quantities
-        if self.indicator_state.by_place:
-            regional, by_place = [*quantities], for_indicators
-        else:
-            regional, by_place = [*quantities, *for_indicators], []
-        self.ensemble, trajectories = before.advanced(self.keys, days, regional, by_place=by_place)
-        self.indicator_state.update(trajectories.counts[len(quantities) :])
+        before = self.ensemble
+        factors = partial(self.future.daily_factors, members=self.members, day=self.day, days=days)
+        self.ensemble, trajectories = before.advanced(
+            self.keys,
+            days,
+            quantities,
+            by_place=by_place,
+            transmission_factors=factors(TRANSMISSION),
+            severity_factors=factors(SEVERITY),
+        )
 
         deaths, reported_deaths = (
             compartments.count(self.ensemble.state, name) - compartments.count(before.state, name)
@@ -199,7 +235,7 @@ class Rollout:
         )
         costs.accumulate_health(self.totals, outcomes, discount_factor, self.scenario)
         costs.accumulate_illness(self.totals, trajectories.infections, discount_factor)
-        if before.transmission is not None:
+        if trajectories.contacts_forgone.any():
             left_by_order = costs.population_mean(
                 self.level_effects[before.levels], self.place_shares
             )
@@ -214,157 +250,20 @@ class Rollout:
             self.scenario,
             self.place_shares,
         )
-        return trajectories.counts[: len(quantities)]
+        return trajectories.counts
+
+    def _report(self, counts: Floats, by_place: bool) -> None:
+        if by_place:
+            counts = counts.reshape(len(self.reports), -1, *counts.shape[1:]).swapaxes(1, 2)
+        looks_ahead = any(getattr(one, "look_ahead_weeks", 0) for one in self.indicators)
+        for (name, reports), recorded in zip(self.reports.items(), counts, strict=True):
+            later = self.future.reports_after(reports, recorded, self.keys, self.members)
+            days = WEEK * (1 + looks_ahead) + self.ensemble.signals[name].days_old
+            self.reports[name] = replace(later, expected=later.expected[-days:])
 
 
-class Policy(Protocol):
-    """Something that chooses the levels of a rollout."""
-
-    @property
-    def indicators(self) -> tuple[Indicator, ...]:
-        """The indicators that it reads."""
-
-    def decision_days(self, rollout: Rollout) -> Sequence[int]:
-        """The days at whose end it chooses a level."""
-
-    def decide(self, rollout: Rollout, indicator_values: Floats, is_first: bool) -> None:
-        """Choose each member's level, given today's indicators x members."""
-
-
-@dataclass(frozen=True)
-class RulePolicy:
-    """A closed-loop policy, which applies a rule at each review."""
-
-    rule: CompiledRule
-
-    @property
-    def indicators(self) -> tuple[Indicator, ...]:
-        return (self.rule.indicator,)
-
-    def decision_days(self, rollout: Rollout) -> Sequence[int]:
-        scenario = rollout.scenario
-        return review_days(rollout.start_day, scenario.horizon, scenario.policy.review_days)
-
-    def decide(self, rollout: Rollout, indicator_values: Floats, is_first: bool) -> None:
-        levels = reviewed_levels(self.rule, indicator_values[0], rollout.chosen)
-        if is_first and self.rule.first_level != BY_THRESHOLDS:
-            levels.fill(self.rule.first_level)
-        levels = np.where(rollout.may_change(), levels, rollout.chosen)
-        rollout.choose(levels, rollout.scenario.policy.delay_days)
-
-
-@dataclass(frozen=True)
-class SchedulePolicy:
-    """An open-loop policy, which changes level on set days."""
-
-    changes: dict[int, int]  # a `Schedule`, with level numbers in place of names
-    indicators: tuple[Indicator, ...] = ()
-
-    def decision_days(self, rollout: Rollout) -> Sequence[int]:
-        days = range(rollout.start_day, rollout.end_day)
-        return [day for day in days if day - rollout.start_day + 1 in self.changes]
-
-    def decide(self, rollout: Rollout, indicator_values: Floats, is_first: bool) -> None:
-        level = self.changes[rollout.elapsed + 1]
-        rollout.choose(np.full(rollout.ensemble.size, level), delay=0)
-
-
-def make_policy(policy: Rule | Schedule, scenario: ResolvedScenario) -> Policy:
-    """The `Policy` for a user's rule or schedule. Raises InputError if the levels do not match."""
-    if not isinstance(policy, dict):
-        return RulePolicy(compile_rule(policy, scenario))
-    return SchedulePolicy(
-        {
-            day: level_number(scenario, name, f"The level from day {day}")
-            for day, name in policy.items()
-        }
-    )
-
-
-@dataclass(frozen=True)
-class PolicyTrajectories:
-    """The trajectory of each member under one policy. Day 0 is the day of the initial ensemble."""
-
-    counts: dict[str, Floats]  # days x members, at the end of each day, by quantity
-    levels: Integers  # days x members: the level in force; under a local rule, for the most people
-    # Under a local rule, the next two have an axis of places before that of members.
-    indicator_values: Floats  # decisions x indicators x members
-    chosen: Integers  # decisions x members
-    totals: Floats  # members x totals (see `costs`)
-    lineage: Integers | None = None  # see `Ensemble`
-
-
-def level_shares(levels: Integers, level_count: int) -> Floats:
-    """Rows x levels: the share of the members at each level, given rows x members."""
-    shares: Floats = (levels[..., None] == np.arange(level_count)).mean(axis=1)
-    return shares
-
-
-def simulate_policy(
-    ensemble: Ensemble,
-    keys: Keys,
-    policy: Policy,
-    scenario: ResolvedScenario,
-    executor: Executor,
-    quantities: Sequence[str] = (),
-    stage: str | None = None,
-) -> PolicyTrajectories:
-    """Simulate each member under `policy` to the horizon, recording `quantities` every day.
-
-    `stage` labels the work in the progress display.
-    """
-
-    def simulate_batch(members: slice) -> PolicyTrajectories:
-        rollout = Rollout.begin(ensemble.take(members), keys[members], scenario, policy.indicators)
-        return _record_rollout(rollout, policy, quantities)
-
-    is_stratified = ensemble.state.shape[1] > 1
-    batch_size = _STRATIFIED_MEMBERS_PER_BATCH if is_stratified else _MEMBERS_PER_BATCH
-    parts = executor.map(simulate_batch, batches(ensemble.size, batch_size), stage)
-    return PolicyTrajectories(
-        counts={name: np.hstack([part.counts[name] for part in parts]) for name in quantities},
-        levels=np.hstack([part.levels for part in parts]),
-        indicator_values=np.concatenate([part.indicator_values for part in parts], axis=-1),
-        chosen=np.concatenate([part.chosen for part in parts], axis=-1),
-        totals=np.vstack([part.totals for part in parts]),
-        lineage=ensemble.lineage,
-    )
-
-
-def _record_rollout(
-    rollout: Rollout, policy: Policy, quantities: Sequence[str]
-) -> PolicyTrajectories:
-    """Run a new rollout to the horizon under `policy`, and return its trajectories."""
-    decision_days, horizon = policy.decision_days(rollout), rollout.scenario.horizon
-    level_shape = rollout.chosen.shape
-    counts = np.empty((len(quantities), horizon + 1, rollout.ensemble.size))
-    levels = np.tile(_modal_levels(rollout), (horizon + 1, 1))
-    indicator_values = np.empty((len(decision_days), len(policy.indicators), *level_shape))
-    chosen = np.empty((len(decision_days), *level_shape), np.int64)
-    for decision, stop_day in enumerate([*decision_days, rollout.end_day]):
-        for segment in rollout.segments(stop_day, quantities):
-            end = rollout.elapsed
-            start = end + 1 - segment.shape[1]
-            # Each segment counts admissions, and cases whose immunity has waned, from its own
-            # start. The offset joins it to the segment before.
-            offset = counts[:, start : start + 1] - segment[:, :1] if start else 0
-            counts[:, start : end + 1] = segment + offset
-            levels[start + 1 : end + 1] = _modal_levels(rollout)
-        if stop_day < rollout.end_day:
-            indicator_values[decision] = rollout.read_indicators().reshape(-1, *level_shape)
-            policy.decide(rollout, indicator_values[decision], is_first=decision == 0)
-            chosen[decision] = rollout.chosen
-    by_quantity = dict(zip(quantities, counts, strict=True))
-    return PolicyTrajectories(by_quantity, levels, indicator_values, chosen, rollout.final_totals())
-
-
-def _modal_levels(rollout: Rollout) -> Integers:
-    """For each member, the level that is in force for the most people."""
-    if rollout.place_shares is None:
-        return rollout.in_force
-    population_shares = [
-        costs.population_mean(rollout.in_force == level, rollout.place_shares)
-        for level in range(len(rollout.scenario.levels))
-    ]
-    levels: Integers = np.argmax(population_shares, axis=0)
-    return levels
+def joined(counts: Floats, later: Floats) -> Floats:
+    """Two runs of quantities x days x members. Each counts its flows from its own start."""
+    if not counts.shape[1] or not later.shape[1]:
+        return later if later.shape[1] else counts
+    return np.concatenate([counts, later[:, 1:] + (counts[:, -1:] - later[:, :1])], axis=1)

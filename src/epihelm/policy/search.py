@@ -3,20 +3,17 @@
 The candidates are simulated once. The cheapest can then be found at any prices.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.candidates import candidate_rules, searched_signals
+from epihelm.markov.future import Future
 from epihelm.policy.costs import OVER_CAPACITY, total_cost
 from epihelm.policy.rules import CompiledRule, RuleTable
 from epihelm.policy.search_tree_algorithm3 import mean_totals
-from epihelm.rng.streams import StreamId, member_keys
-from epihelm.runtime.arrays import Floats, Integers, Keys
+from epihelm.runtime.arrays import Floats, Integers
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import ResolvedScenario
 
@@ -100,43 +97,23 @@ class SearchResult:
         return replace(self, penalties=penalties)
 
 
-def search(
-    ensemble: Ensemble,
-    scenario: ResolvedScenario,
-    executor: Executor,
-    rules: RuleTable | None = None,
-    also: Sequence[CompiledRule] = (),
-) -> SearchResult:
-    """Simulate `rules`, or else the fine grid and `also` others, on common random numbers."""
-    keys = search_keys(ensemble, executor)
-    if rules is None:
-        rules = candidate_rules(ensemble, keys, scenario, searched_signals(ensemble, scenario))
-        if also:
-            rules = RuleTable.from_rules(list(dict.fromkeys([*rules.compiled_rules, *also])))
-    totals = mean_totals(ensemble, keys, rules, scenario, executor)
-    return SearchResult(rules, totals, ensemble.size)
+def search(future: Future, rules: RuleTable, executor: Executor) -> SearchResult:
+    """Simulate the rules on common random numbers."""
+    return SearchResult(rules, mean_totals(future, rules, executor), future.size)
 
 
-def screened_search(
-    ensemble: Ensemble, scenario: ResolvedScenario, executor: Executor, rules: RuleTable
-) -> SearchResult:
+def screened_search(future: Future, rules: RuleTable, executor: Executor) -> SearchResult:
     """As `search`, but a first few members pick a shortlist, and only that meets the others."""
-    split = round(_SCREENING_SHARE * ensemble.size)
+    scenario, split = future.scenario, round(_SCREENING_SHARE * future.size)
     # A few members cannot tell which rules keep to a limit on the chance of overflow.
     if split < _MIN_SCREENING_MEMBERS or scenario.policy.overflow_limit is not None:
-        return search(ensemble, scenario, executor, rules)
-    keys, first, rest = search_keys(ensemble, executor), slice(0, split), slice(split, None)
-    on_first = mean_totals(ensemble.take(first), keys[first], rules, scenario, executor)
+        return search(future, rules, executor)
+    on_first = mean_totals(future.take(slice(split)), rules, executor)
     by_cost = total_cost(on_first, scenario).argsort(kind="stable")
     is_kept = np.array([rule.is_fixed for rule in rules.compiled_rules])
     for level in range(len(scenario.levels)):
         is_kept[by_cost[rules.first_levels[by_cost] == level][:_SHORTLIST]] = True
     shortlist = RuleTable.from_rules(list(compress(rules.compiled_rules, is_kept)))
-    on_rest = mean_totals(ensemble.take(rest), keys[rest], shortlist, scenario, executor)
-    totals = on_rest + (on_first[is_kept] - on_rest) * (split / ensemble.size)
-    return SearchResult(shortlist, totals, ensemble.size)
-
-
-def search_keys(ensemble: Ensemble, executor: Executor) -> Keys:
-    """The keys of the random streams that a search uses, one for each member."""
-    return member_keys(executor.seed, StreamId.POLICY_SEARCH, np.arange(ensemble.size))
+    on_rest = mean_totals(future.take(slice(split, None)), shortlist, executor)
+    totals = on_rest + (on_first[is_kept] - on_rest) * (split / future.size)
+    return SearchResult(shortlist, totals, future.size)

@@ -11,14 +11,13 @@ rule. The branches are the members of one `Rollout`.
 
 import numpy as np
 
-from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.future import Future
 from epihelm.policy.indicators import any_by_place
 from epihelm.policy.rollout import Rollout
 from epihelm.policy.rules import BY_THRESHOLDS, RuleTable, choose_levels, review_days
-from epihelm.runtime.arrays import Floats, Integers, Keys
+from epihelm.runtime.arrays import Floats, Integers
 from epihelm.runtime.executor import Executor, batches
 from epihelm.runtime.jit import jit_entry
-from epihelm.scenario.resolved import ResolvedScenario
 
 # A batch has enough members to fill the SIMD registers, and few enough that their routes stay in
 # the processor's cache.
@@ -29,31 +28,29 @@ _MAX_REGIONAL_BATCH_SIZE = 2_000_000
 _MAX_LOCAL_BATCH_SIZE = 100_000
 
 
-def mean_totals(
-    ensemble: Ensemble, keys: Keys, rules: RuleTable, scenario: ResolvedScenario, executor: Executor
-) -> Floats:
+def mean_totals(future: Future, rules: RuleTable, executor: Executor) -> Floats:
     """Rules x totals (see `costs`) at the horizon, averaged over the members."""
 
     def simulate_batch(members: slice) -> Floats:
-        roots = Rollout.begin(ensemble.take(members), keys[members], scenario, rules.indicators)
+        roots = Rollout.begin(future.take(members), rules.indicators)
         return _summed_totals(roots, rules)
 
     is_local = any_by_place(rules.indicators)
     max_size = _MAX_LOCAL_BATCH_SIZE if is_local else _MAX_REGIONAL_BATCH_SIZE
-    max_routes = min(_MAX_ROUTES_PER_BATCH, max_size // ensemble.state.shape[1])
+    max_routes = min(_MAX_ROUTES_PER_BATCH, max_size // future.ensemble.state.shape[1])
     sums = executor.map(
         simulate_batch,
-        batches(ensemble.size, max(1, max_routes // len(rules))),
+        batches(future.size, max(1, max_routes // len(rules))),
         "Searching local rules" if is_local else "Searching rules",
     )
-    means: Floats = sum(sums[1:], start=sums[0]) / ensemble.size
+    means: Floats = sum(sums[1:], start=sums[0]) / future.size
     return means
 
 
 def _summed_totals(branches: Rollout, rules: RuleTable) -> Floats:
     """Grow the tree from a batch of members, and return rules x totals, summed over them."""
     scenario = branches.scenario
-    split = _split_branches_by_place if branches.indicator_state.by_place else _split_branches
+    split = _split_branches_by_place if any_by_place(rules.indicators) else _split_branches
     routes = np.repeat(np.arange(branches.ensemble.size)[:, None], len(rules), axis=1)
     forced_levels = rules.first_levels
     for day in review_days(branches.start_day, scenario.horizon, scenario.policy.review_days):

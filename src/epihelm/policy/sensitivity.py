@@ -3,22 +3,24 @@
 Each assumption is varied alone, and the rules are searched again. A price needs no new simulation.
 The other assumptions get a reduced search, whose error is mostly the same at every value. So each
 level's cost is scaled by the ratio of the full search's to the reduced one's at the assumed value.
+What a learned forecast did to the future is held fixed, or it would cancel the change being tested.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from epihelm.inference.fit import EnsembleSampler
 from epihelm.markov.compartments import MILD_TO_RECOVERED, MILD_TO_SEVERE
 from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.future import Future
 from epihelm.markov.priors import MAX_SHARE, nominal_effects, prior_median, stated_effects
 from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals
 from epihelm.policy.indicators import SignalIndicator
-from epihelm.policy.search import SearchResult, screened_search, search_keys
+from epihelm.policy.search import SearchResult, screened_search
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.runtime.rounding import round_significant
@@ -26,6 +28,7 @@ from epihelm.scenario.fields import MAX_DAYS
 from epihelm.scenario.resolved import ResolvedScenario, altered
 
 _FOURFOLD_FACTORS = (0.25, 0.5, 2, 4)
+_TRANSMISSION_FACTORS = (0.7, 0.85, 1.2, 1.4)
 _PRICE_BISECTIONS = 12
 
 
@@ -68,19 +71,15 @@ class _Assumption(NamedTuple):
 
 
 def sensitivities(
-    search_result: SearchResult,
-    ensemble_under: EnsembleSampler,
-    scenario: ResolvedScenario,
-    executor: Executor,
+    search_result: SearchResult, future: Future, executor: Executor
 ) -> dict[str, Sensitivity]:
     """The sensitivity to each assumption, or only to the prices if sensitivity.members is 0."""
+    scenario = future.scenario
     base_costs = search_result.cost_by_first_level(scenario)
     recommended = search_result.best(scenario).first_level
     assumptions = _price_assumptions(search_result, scenario)
     if scenario.sensitivity.members:
-        assumptions |= _ReducedSearch(
-            search_result, ensemble_under, scenario, executor
-        ).assumptions()
+        assumptions |= _simulated_assumptions(search_result, future, executor.seed)
     results = executor.map(
         lambda assumption: _vary(assumption, base_costs, recommended, scenario.level_names),
         list(assumptions.values()),
@@ -115,125 +114,98 @@ def _price_assumptions(
     return assumptions
 
 
-class _ReducedSearch:
-    """A search with fewer members, a coarser grid, and only the recommended rule's signal."""
+def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dict[str, _Assumption]:
+    """The rest, by a search with fewer members, a coarser grid and only the best rule's signal."""
+    scenario, executor = future.scenario, Executor(seed, workers=1)
+    future, indicator = (
+        future.take(slice(scenario.sensitivity.members)),
+        full.best(scenario).indicator,
+    )
+    signals = [indicator.signal] if isinstance(indicator, SignalIndicator) else []
+    signals += searched_signals(future.ensemble, scenario)
+    rules, members = candidate_rules(future, signals[:1], COARSE_GRID), future.ensemble
 
-    def __init__(
-        self,
-        full: SearchResult,
-        ensemble_under: EnsembleSampler,
-        scenario: ResolvedScenario,
-        executor: Executor,
-    ):
-        self.ensemble_under = ensemble_under
-        self.scenario = scenario
-        self.executor = Executor(executor.seed, workers=1)
-        self.ensemble = ensemble = self._ensemble(scenario)
-        indicator = full.best(scenario).indicator
-        if isinstance(indicator, SignalIndicator):
-            signals = [indicator.signal]
-        else:
-            signals = searched_signals(ensemble, scenario)[:1]
-        keys = search_keys(ensemble, executor)
-        self.rules = candidate_rules(ensemble, keys, scenario, signals, COARSE_GRID)
+    def costs(varied: Future) -> Floats:
+        return screened_search(varied, rules, executor).cost_by_first_level(varied.scenario)
 
-        reduced = screened_search(ensemble, scenario, self.executor, self.rules)
-        reduced_costs = reduced.cost_by_first_level(scenario)
-        full_costs = full.cost_by_first_level(scenario)
-        has_ratio = np.isfinite(reduced_costs + full_costs) & (reduced_costs > 0)
-        self.correction = np.divide(
-            full_costs, reduced_costs, out=np.ones(len(full_costs)), where=has_ratio
-        )
+    reduced, exact = costs(future), full.cost_by_first_level(scenario)
+    has_ratio = np.isfinite(reduced + exact) & (reduced > 0)
+    correction = np.divide(exact, reduced, out=np.ones(len(exact)), where=has_ratio)
 
-    def assumptions(self) -> dict[str, _Assumption]:
-        """The assumptions that need new simulations, each with the values to try."""
-        scenario = self.scenario
-        days, beds = scenario.horizon, scenario.region.capacity
-        reduction = 1 - nominal_effects(scenario)[-1]
-        share = prior_median(scenario.illness.reported_share)
+    def assumed(
+        value: float, others: Iterable[float], at: Callable[[float], Future]
+    ) -> _Assumption:
+        return _Assumption(value, [*others], lambda other: costs(at(other)) * correction)
 
-        horizons = [min(max(round(days * factor), 1), MAX_DAYS) for factor in (1 / 3, 0.5, 1.5, 2)]
-        reductions = [1 - (1 - reduction) ** power for power in (0.4, 0.7, 1.4, 2)]
-        capacities = [round(beds * factor) for factor in _FOURFOLD_FACTORS]
-        shares = [min(share * factor, MAX_SHARE) for factor in (0.5, 0.7, 1.4, 2)]
-        levels = range(len(scenario.levels))
-        on_behaviour = {
-            "response": _Assumption(1, [0, 0.5, 1.5, 2], self._costs_at_response),
-            "long_run": _Assumption(1, [0.7, 0.85, 1.2, 1.4], self._costs_at_long_run),
-        }
-        return {
-            **(on_behaviour if scenario.behaviour.responds else {}),
-            "horizon": _Assumption(days, [*horizons], self._costs_at_horizon),
-            "lockdown_effect": _Assumption(reduction, reductions, self._costs_at_lockdown_effect),
-            "transmission": _Assumption(1, [0.7, 0.85, 1.2, 1.4], self._costs_at_transmission),
-            "severity": _Assumption(1, [*_FOURFOLD_FACTORS], self._costs_at_severity),
-            "capacity": _Assumption(beds, [*capacities], self._costs_at_capacity),
-            "reported_share": _Assumption(share, shares, self._costs_at_reported_share),
-            "in_force": _Assumption(
-                scenario.level_in_force, [*levels], self._costs_at_level_in_force, bisections=0
+    def factor_on(others: Iterable[float], scaled: Callable[[float], Ensemble]) -> _Assumption:
+        return assumed(1, others, lambda factor: replace(future, ensemble=scaled(factor)))
+
+    def under(section: str, **values: object) -> Future:
+        return future.under(altered(scenario, section, **values))
+
+    days, beds, names = scenario.horizon, scenario.region.capacity, scenario.level_names
+    left, interval = nominal_effects(scenario)[-1], scenario.illness.reported_share
+    share = prior_median(interval)
+    on_behaviour = {
+        "response": factor_on((0, 0.5, 1.5, 2), members.with_response),
+        "long_run": factor_on(_TRANSMISSION_FACTORS, members.with_long_run),
+    }
+    return (on_behaviour if scenario.behaviour.responds else {}) | {
+        "horizon": assumed(
+            days,
+            (min(max(round(days * factor), 1), MAX_DAYS) for factor in (1 / 3, 0.5, 1.5, 2)),
+            lambda other: future.over(round(other)),
+        ),
+        "lockdown_effect": assumed(
+            1 - left,
+            (1 - left**power for power in (0.4, 0.7, 1.4, 2)),
+            lambda cut: future.under(_with_effects(scenario, np.log(1 - cut) / np.log(left))),
+        ),
+        "transmission": factor_on(
+            _TRANSMISSION_FACTORS,
+            lambda factor: replace(members, reproduction=members.reproduction * factor),
+        ),
+        "severity": factor_on(_FOURFOLD_FACTORS, partial(_with_severity, members)),
+        "capacity": assumed(
+            beds,
+            (round(beds * factor) for factor in _FOURFOLD_FACTORS),
+            lambda other: under("region", capacity=round(other)),
+        ),
+        "reported_share": assumed(
+            share,
+            (min(share * factor, MAX_SHARE) for factor in (0.5, 0.7, 1.4, 2)),
+            lambda other: under(
+                "illness", reported_share=tuple(np.multiply(interval, other / share))
             ),
-        }
+        ),
+        "in_force": assumed(
+            scenario.level_in_force,
+            range(len(names)),
+            lambda level: under("region", in_force=names[int(level)]),
+        )._replace(bisections=0),
+    }
 
-    def _costs_at_horizon(self, days: float) -> Floats:
-        return self._costs(altered(self.scenario, "policy", horizon=round(days)))
 
-    def _costs_at_lockdown_effect(self, reduction: float) -> Floats:
-        """Costs if the strictest level reduces transmission by this share.
+def _with_effects(scenario: ResolvedScenario, power: float) -> ResolvedScenario:
+    """With each level's effect raised to a power. The stated ones include that of isolation."""
+    numbers = scenario.levels[0].reproduction_number * stated_effects(scenario) ** power
+    levels = tuple(
+        level.model_copy(update={"reproduction_number": number, "isolation_days": None})
+        for level, number in zip(scenario.levels, numbers, strict=True)
+    )
+    return scenario.model_copy(update={"levels": levels})
 
-        The other levels' effects change in proportion on the log scale.
-        """
-        power = np.log(1 - reduction) / np.log(nominal_effects(self.scenario)[-1])
-        reproduction = (
-            self.scenario.levels[0].reproduction_number * stated_effects(self.scenario) ** power
-        )
-        # The stated effects already include that of isolation.
-        levels = tuple(
-            level.model_copy(update={"reproduction_number": number, "isolation_days": None})
-            for level, number in zip(self.scenario.levels, reproduction, strict=True)
-        )
-        return self._costs(self.scenario.model_copy(update={"levels": levels}))
 
-    def _costs_at_transmission(self, factor: float) -> Floats:
-        scaled = replace(self.ensemble, reproduction=self.ensemble.reproduction * factor)
-        return self._costs(self.scenario, scaled)
-
-    def _costs_at_response(self, factor: float) -> Floats:
-        return self._costs(self.scenario, self.ensemble.with_response(factor))
-
-    def _costs_at_long_run(self, factor: float) -> Floats:
-        return self._costs(self.scenario, self.ensemble.with_long_run(factor))
-
-    def _costs_at_severity(self, factor: float) -> Floats:
-        """Costs if `factor` times as many mild cases become severe, after the same time."""
-        parameters = self.ensemble.parameters.copy()
-        exit_probability = parameters[MILD_TO_SEVERE] + parameters[MILD_TO_RECOVERED]
-        to_severe = np.minimum(factor * parameters[MILD_TO_SEVERE], MAX_SHARE * exit_probability)
-        parameters[MILD_TO_SEVERE] = to_severe
-        parameters[MILD_TO_RECOVERED] = exit_probability - to_severe
-        return self._costs(self.scenario, replace(self.ensemble, parameters=parameters))
-
-    def _costs_at_capacity(self, beds: float) -> Floats:
-        return self._costs(altered(self.scenario, "region", capacity=round(beds)))
-
-    def _costs_at_reported_share(self, share: float) -> Floats:
-        """Costs if the prior interval for case ascertainment is scaled to have this median."""
-        interval = self.scenario.illness.reported_share
-        scaled = tuple(end * share / prior_median(interval) for end in interval)
-        return self._costs(altered(self.scenario, "illness", reported_share=scaled))
-
-    def _costs_at_level_in_force(self, level: float) -> Floats:
-        name = self.scenario.level_names[int(level)]
-        return self._costs(altered(self.scenario, "region", in_force=name))
-
-    def _ensemble(self, scenario: ResolvedScenario) -> Ensemble:
-        return self.ensemble_under(scenario).take(slice(0, scenario.sensitivity.members))
-
-    def _costs(self, scenario: ResolvedScenario, ensemble: Ensemble | None = None) -> Floats:
-        """The corrected cost of the best rule that starts with each level."""
-        members = ensemble or self._ensemble(scenario)
-        result = screened_search(members, scenario, self.executor, self.rules)
-        costs: Floats = result.cost_by_first_level(scenario) * self.correction
-        return costs
+def _with_severity(ensemble: Ensemble, factor: float) -> Ensemble:
+    """With `factor` times as many mild cases becoming severe, after the same time."""
+    parameters = ensemble.parameters.copy()
+    exit_probability = parameters[MILD_TO_SEVERE] + parameters[MILD_TO_RECOVERED]
+    to_severe = np.minimum(factor * parameters[MILD_TO_SEVERE], MAX_SHARE * exit_probability)
+    parameters[MILD_TO_SEVERE], parameters[MILD_TO_RECOVERED] = (
+        to_severe,
+        exit_probability - to_severe,
+    )
+    return replace(ensemble, parameters=parameters)
 
 
 def _vary(

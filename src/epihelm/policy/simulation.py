@@ -8,17 +8,16 @@ import pandas as pd
 
 from epihelm.inference.smc.observations import expected_false_positives
 from epihelm.markov.compartments import QUANTITIES
-from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.cost_summary import CostSummary, summarise_costs
-from epihelm.policy.rollout import (
-    PolicyTrajectories,
+from epihelm.markov.future import Future
+from epihelm.policy.cost_summary import CostSummary, summarise_paths
+from epihelm.policy.paths import (
+    Paths,
     Schedule,
-    level_shares,
     make_policy,
     simulate_policy,
 )
-from epihelm.policy.tables import insert_dates, interval_table, share_table
-from epihelm.rng.streams import StreamId, make_rng, member_keys
+from epihelm.policy.tables import curve_table, day_table, insert_dates, level_table
+from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import ResolvedScenario
@@ -41,52 +40,36 @@ class SimulatedPolicy:
 
 
 def make_simulation(
-    ensemble: Ensemble,
-    policy: Rule | Schedule,
-    scenario: ResolvedScenario,
-    until: dt.date | None,
-    executor: Executor,
+    future: Future, policy: Rule | Schedule, until: dt.date | None, executor: Executor
 ) -> SimulatedPolicy:
-    """Simulate each member under `policy`, and tabulate the trajectories."""
-    keys = member_keys(executor.seed, StreamId.POLICY_EVALUATION, np.arange(ensemble.size))
-    compiled_policy = make_policy(policy, scenario)
-    trajectories = simulate_policy(
-        ensemble,
-        keys,
-        compiled_policy,
-        scenario,
-        executor,
-        (*QUANTITIES, "admissions"),
-        "Simulating",
+    """Simulate each member under `policy`, and tabulate the paths."""
+    scenario, quantities = future.scenario, (*QUANTITIES, "admissions")
+    paths = simulate_policy(
+        future, make_policy(policy, scenario), executor, quantities, "Simulating"
     )
     if scenario.testing.specificity < 1 or scenario.testing.result_days:
-        trajectories.counts["positive_results"] = _sample_positive_results(
-            trajectories, ensemble, scenario, executor.seed
-        )
-    names = scenario.level_names
-    levels = share_table(level_shares(trajectories.levels, len(names)), names)
-    levels = levels.rename_axis("day").reset_index()
+        paths.counts["positive_results"] = _sample_positive_results(paths, executor.seed)
+    days = day_table(until, 0, scenario.horizon)
     return SimulatedPolicy(
         until=until,
         policy=policy,
-        costing=summarise_costs(trajectories.totals, scenario, trajectories.lineage),
-        trajectories=insert_dates(_trajectory_table(trajectories, names), until),
-        summary=insert_dates(interval_table(trajectories.counts), until),
-        planned_levels=insert_dates(levels, until),
+        costing=summarise_paths(paths),
+        trajectories=insert_dates(_trajectory_table(paths, scenario.level_names), until),
+        summary=curve_table(days, paths).drop(columns=["observed", "estimated"]),
+        planned_levels=level_table(days, paths),
         scenario=scenario,
         seed=executor.seed,
     )
 
 
-def _sample_positive_results(
-    trajectories: PolicyTrajectories, ensemble: Ensemble, scenario: ResolvedScenario, seed: int
-) -> Floats:
+def _sample_positive_results(paths: Paths, seed: int) -> Floats:
     """Days x members: the cumulative positive results of the tests taken after day 0.
 
     True and false positives both count, each after a geometrically distributed delay.
     """
+    ensemble, scenario = paths.future.ensemble, paths.future.scenario
     rng = make_rng(seed, StreamId.SIMULATED_OBSERVATIONS)
-    daily_true_positives = np.diff(trajectories.counts["reported_cases"], axis=0)
+    daily_true_positives = np.diff(paths.counts["reported_cases"], axis=0)
     if "cases" in ensemble.signals:
         weekly_false_positives = ensemble.signals["cases"].false_positives
     else:
@@ -103,19 +86,14 @@ def _sample_positive_results(
     return results
 
 
-def _trajectory_table(trajectories: PolicyTrajectories, level_names: list[str]) -> pd.DataFrame:
+def _trajectory_table(paths: Paths, level_names: list[str]) -> pd.DataFrame:
     """A row for each member and day."""
-    days, members = trajectories.levels.shape
+    days, members = paths.levels.shape
     return pd.DataFrame(
         {
             "day": np.tile(np.arange(days), members),
             "replicate": np.repeat(np.arange(1, members + 1), days),
-            "level": pd.Categorical.from_codes(
-                trajectories.levels.T.ravel(), pd.Index(level_names)
-            ),
-            **{
-                name: counts.T.ravel().astype(np.int64)
-                for name, counts in trajectories.counts.items()
-            },
+            "level": pd.Categorical.from_codes(paths.levels.T.ravel(), pd.Index(level_names)),
+            **{name: counts.T.ravel().astype(np.int64) for name, counts in paths.counts.items()},
         }
     )

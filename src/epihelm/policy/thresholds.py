@@ -6,12 +6,11 @@ from math import inf
 import numpy as np
 
 from epihelm.markov.ensemble import Ensemble
-from epihelm.policy.indicators import SignalIndicator, projected
-from epihelm.policy.rollout import PolicyTrajectories
+from epihelm.policy.indicators import SignalIndicator
+from epihelm.policy.paths import Paths
 from epihelm.policy.rules import CompiledRule
 from epihelm.policy.search import SearchResult
-from epihelm.scenario.resolved import ResolvedScenario
-from epihelm.signals import PER_100K, SIGNALS
+from epihelm.signals import PER_100K, SIGNALS, WEEK
 
 # A rule is near-optimal if its expected cost exceeds the lowest by at most this share.
 _NEAR_OPTIMAL_TOLERANCE = 0.01
@@ -66,28 +65,25 @@ def latest_indicator_values(ensemble: Ensemble, look_ahead_weeks: int) -> dict[s
     """The indicator of each signal in the data, by the signal's name."""
     values = {}
     for name, signal in ensemble.signals.items():
-        count = projected(np.array(signal.latest), np.array(signal.week_before), look_ahead_weeks)
+        reported = {
+            0: signal.as_published(signal.latest),
+            WEEK: signal.as_published(signal.week_before),
+        }
+        indicator = SignalIndicator(name, look_ahead_weeks)
         values[name] = IndicatorValue(
-            per_100k=float(count) * signal.indicator_per_event(ensemble.constants.population),
-            count=signal.as_published(signal.latest),
-            count_week_before=signal.as_published(signal.week_before)
-            if signal.has_week_before
-            else None,
+            per_100k=float(indicator.value(reported.__getitem__, ensemble.constants.population)),
+            count=reported[0],
+            count_week_before=reported[WEEK] if signal.has_week_before else None,
             days_old=signal.days_old,
         )
     return values
 
 
 def describe_thresholds(
-    rule: CompiledRule,
-    search_result: SearchResult,
-    trajectories: PolicyTrajectories,
-    scenario: ResolvedScenario,
+    rule: CompiledRule, search_result: SearchResult, paths: Paths
 ) -> tuple[Threshold, ...]:
-    """Describe a trigger rule's thresholds, from the one to relax at upward. Other rules give ().
-
-    `trajectories` are those under the rule.
-    """
+    """A trigger rule's thresholds, from the one to relax at upward, given the paths under it."""
+    scenario = paths.future.scenario
     if not isinstance(rule.indicator, SignalIndicator):
         return ()
     candidates, costs = search_result.rules, search_result.costs(scenario)
@@ -100,7 +96,7 @@ def describe_thresholds(
     is_near_optimal = costs <= costs.min() + _NEAR_OPTIMAL_TOLERANCE * abs(costs.min())
     near_optimal = candidates.thresholds[:, is_comparable & is_near_optimal]
     is_index = SIGNALS[rule.indicator.signal].is_index
-    later_values = trajectories.indicator_values[1:, 0]
+    later_values = paths.indicator_values[1:, 0]
 
     def describe(level: int, threshold: float) -> Threshold:
         is_reached = later_values >= threshold if level else later_values <= threshold

@@ -6,7 +6,7 @@ triggers that were agreed before, no order without evidence, and no relaxing int
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from epihelm.markov.ensemble import Ensemble
 from epihelm.policy.cost_summary import IncrementalCost
 from epihelm.policy.costs import cost_shares
 from epihelm.policy.holdout import Holdout
-from epihelm.policy.rollout import RulePolicy
+from epihelm.policy.paths import RulePolicy
+from epihelm.policy.results import TieBreak
 from epihelm.policy.rules import CompiledRule
 from epihelm.policy.search import SearchResult
 from epihelm.scenario.resolved import ResolvedScenario
@@ -33,8 +34,6 @@ _LIKELY = 0.75
 _MARGIN_TO_RELAX_INTO_GROWTH = 0.02
 # New thresholds replace agreed ones if they save this many standard errors, and this share.
 _CLEAR_STANDARD_ERRORS, _CLEAR_SHARE_OF_COST = 2, 0.01
-
-TieBreak = Literal["agreed", "few infected", "growing"]
 
 
 class Agreed(NamedTuple):
@@ -92,7 +91,7 @@ def _first_close_call(
     for level in levels:
         if level != best.first_level and searched.cheapest_indices(scenario, level).size:
             recommended = holdout.evaluate(RulePolicy(best))
-            cost = holdout.compare(searched.best(scenario, level), recommended)
+            cost = holdout.compare_rule(searched.best(scenario, level), recommended)
             if is_close_call(level, cost, best.first_level, searched, scenario):
                 return level
     return None
@@ -102,7 +101,7 @@ def _is_clearly_dearer(rule: CompiledRule, searched: SearchResult, holdout: Hold
     scenario = holdout.scenario
     if np.isinf(searched.costs(scenario)[searched.rules.compiled_rules.index(rule)]):
         return True  # It breaks the limit on overflow.
-    cost = holdout.compare(rule, holdout.evaluate(RulePolicy(searched.best(scenario))))
+    cost = holdout.compare_rule(rule, holdout.evaluate(RulePolicy(searched.best(scenario))))
     margin = _CLEAR_STANDARD_ERRORS * cost.extra_cost_standard_error
     return cost.extra_cost > margin + _CLEAR_SHARE_OF_COST * (cost.expected_cost - cost.extra_cost)
 

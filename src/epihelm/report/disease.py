@@ -28,7 +28,7 @@ def describe_disease(scenario: Scenario) -> str:
     return f"{opening} {scenario.disease_title}{clause}."
 
 
-def describe_course(course: SeasonPeak | FinalSize | None, in_plan: bool = False) -> str:
+def describe_course(course: SeasonPeak | FinalSize | None) -> str:
     """The peak or the final size, with 90% intervals. Empty if there is neither."""
     if course is None:
         return ""
@@ -39,8 +39,8 @@ def describe_course(course: SeasonPeak | FinalSize | None, in_plan: bool = False
             f"The outbreak has {course.so_far:,.0f} {label} so far. If nothing changes, it ends "
             f"with about {about(total['median'])} ({about(total['lower'])} to "
             f"{about(total['upper'])}). That assumes that tracing slows it, and that few people "
-            "are at risk; the weekly forecast does not, and can be higher. The chance that it is "
-            f"over is {chance(course.chance_over)}."
+            "are at risk. The chance that it is over is "
+            f"{chance(course.chance_over)}."
         )
     week, height = course.week, course.height
     first, last = long_date(week["lower"]), long_date(week["upper"])
@@ -53,11 +53,6 @@ def describe_course(course: SeasonPeak | FinalSize | None, in_plan: bool = False
     )
     if course.date_over_capacity and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY:
         text += f", most likely around {long_date(course.date_over_capacity)}"
-    if in_plan:
-        text += (
-            ". These come from the plan's model of a season. The forecast command may also learn "
-            "from past seasons and other regions, so trust it more for the next month"
-        )
     return f"{text}."
 
 

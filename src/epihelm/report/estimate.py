@@ -1,6 +1,7 @@
 """The summary, page, JSON and table of `estimate`."""
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -24,6 +25,7 @@ from epihelm.report.format import (
 from epihelm.report.page import render_page
 from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
 from epihelm.report.result import Result, Summary
+from epihelm.report.saved_charts import Charts
 from epihelm.report.since_previous import changes_since, update_record
 from epihelm.runtime.rounding import decimals_for, round_keeping_digits
 from epihelm.scenario.schema import Scenario
@@ -85,6 +87,13 @@ class Estimate(Result):
 
     def _figures(self, region: str | None) -> list[Figure]:
         return _region_figures(chosen_region(self.regions, region))
+
+    @cached_property
+    def _charts(self) -> Charts:
+        regions = _by_growth(self)
+        days = accumulate(len(_quantity(region, "growth_rate")) for region in regions)
+        drawn = regions[: max(sum(total <= _MAX_DAYS_DRAWN for total in days), 1)]
+        return {region.region: _region_figures(region) for region in drawn}
 
     def _files(self) -> dict[str, str]:
         names = [one.name for one in fields(RegionEstimate)]
@@ -245,14 +254,12 @@ def _count_figure(region: RegionEstimate, signal: str) -> Figure:
 
 def _page(estimate: Estimate) -> str:
     regions = _by_growth(estimate)
-    days = accumulate(len(_quantity(region, "growth_rate")) for region in regions)
-    drawn = regions[: max(sum(total <= _MAX_DAYS_DRAWN for total in days), 1)]
     return render_page(
         "estimate.html",
         seed=estimate.seed,
         estimate=estimate,
         regions=regions,
-        figures={region.region: _region_figures(region) for region in drawn},
+        figures=estimate._charts,
         findings=_findings,
         basis=_basis,
         pace=_pace,

@@ -33,10 +33,10 @@ def json_text(scenario: "Scenario", seed: int, **content: Any) -> str:
     return _indented({**header, **_json_value(content), "scenario": scenario.model_dump()})
 
 
-def with_table_ends(record: str, tables: Mapping[str, str]) -> str:
-    """A result's JSON, with what shows later whether one of its CSV files was cut off."""
+def with_file_ends(record: str, tables: Mapping[str, str], charts: int) -> str:
+    """A result's JSON, with what shows later whether its tables or charts were cut off."""
     ends = [table_end(name, text) for name, text in tables.items()]
-    return _indented(json.loads(record) | {"table_ends": ends})
+    return _indented(json.loads(record) | {"table_ends": ends, "charts": charts})
 
 
 def table_end(name: str, text: str) -> dict[str, Any]:

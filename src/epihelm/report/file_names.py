@@ -48,6 +48,11 @@ def names_of(kind: str, record: Mapping[str, Any]) -> list[str]:
     return [name for name in names if kind != "plan" or Path(name).stem not in without]
 
 
+def charts_name(kind: str) -> str:
+    """No other kind writes this file, so it needs no owner."""
+    return f"{kind}.charts.jsonl"
+
+
 def kept_name(name: str, kind: str) -> str:
     """What a file is called once another kind of result has taken its name."""
     return name.replace(".", f".of-{kind}.")

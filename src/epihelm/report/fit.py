@@ -1,6 +1,7 @@
 """The summary, page, JSON and tables of `fit`."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +9,9 @@ import pandas as pd
 
 from epihelm.data.dataset import Dataset
 from epihelm.data.schedule import Schedules
+from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.inference.region_data import RegionData
+from epihelm.inference.smc.posterior import Posterior
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Figure
 from epihelm.report.disease import describe_disease
@@ -27,7 +30,10 @@ class FitSource(NamedTuple):
     scenario: Scenario  # as it was given, without its preset
     dataset: Dataset
     levels: Schedules | None
-    data: RegionData  # with its posterior
+    data: RegionData
+    posterior: Posterior
+    learned: Mapping[str, LearnedForecast]
+    training_warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,7 @@ class Fit(Result):
         seed: The random seed.
         title: The region as a reader knows it.
         category: The trend in words, as `RegionEstimate` has it.
+        forecasters: The weight of each forecaster in the forecasts and plans that start from it.
     """
 
     region: str
@@ -69,6 +76,7 @@ class Fit(Result):
     title: str = field(repr=False)
     _source: FitSource = field(repr=False)
     category: str = field(default="", repr=False)
+    forecasters: dict[str, float] = field(default_factory=dict, repr=False)
 
     def _summary(self) -> Summary:
         lines = [
@@ -90,7 +98,7 @@ class Fit(Result):
             assumptions=assumptions(self.scenario, has_data=True),
         )
         keys = ["region", "until", "warnings", "data_notes", "reproduction_number"]
-        keys += ["probability_of_growth", "category", "parameters"]
+        keys += ["probability_of_growth", "category", "forecasters", "parameters"]
         record = json_text(self.scenario, self.seed, **{key: getattr(self, key) for key in keys})
         tables = csv_files(draws=self.draws, estimates=self.estimates, diagnostics=self.diagnostics)
         return {"report.html": page, "fit.json": record, **tables}

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -22,10 +23,12 @@ from epihelm.report.format import (
     fixed,
     long_date,
     short_rt,
+    upper_first,
 )
 from epihelm.report.page import render_page
 from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
 from epihelm.report.result import Result, Summary
+from epihelm.report.saved_charts import Charts
 from epihelm.report.since_previous import changes_since, update_record
 from epihelm.runtime.rounding import decimals_for
 from epihelm.scenario.schema import Scenario
@@ -39,6 +42,8 @@ NOWCAST_LINE = Line("nowcast", "Once complete", charts.PURPLE, (4, 2), has_point
 FORECAST_LINE = Line("50%", "Forecast", charts.ORANGE, (6, 3))
 FAN_BANDS = [Band(charts.ORANGE, "2.5%", "97.5%"), Band(charts.ORANGE, "25%", "75%")]
 _FAN_COLUMNS = {0.025: "2.5%", 0.25: "25%", 0.5: "50%", 0.75: "75%", 0.975: "97.5%"}
+_PLAN_LINE = FORECAST_LINE._replace(label="Under this plan")
+_HELD_LINE = Line("held", "Today's level held", charts.GREY, (2, 3), may_be_clipped=True)
 _ESTIMATE_LINE = Line("median", "Estimate", charts.BLUE)
 _TRUTH_LINE = Line("truth", "Simulated truth", charts.GREEN, (2, 2))
 
@@ -99,7 +104,9 @@ class Forecast(Result):
     def _summary(self) -> Summary:
         regions = list(self.regions.values())
         lines = (
-            _single_region_lines(regions[0]) if len(regions) == 1 else _many_region_lines(regions)
+            _single_region_lines(regions[0], self.scenario)
+            if len(regions) == 1
+            else _many_region_lines(regions)
         )
         lines += [describe_forecasters(self.forecasters), describe_disease(self.scenario)]
         lines += changes_since(self.regions, self.since_previous, "forecast")
@@ -114,6 +121,10 @@ class Forecast(Result):
     def _figures(self, region: str | None) -> list[Figure]:
         one = chosen_region(self.regions, region)
         return [*signal_figures(one.estimates, one.quantiles), *latent_figures(one.estimates)]
+
+    @cached_property
+    def _charts(self) -> Charts:
+        return {name: self._figures(name) for name in list(self.regions)[:_MAX_REGIONS_DRAWN]}
 
     def _files(self) -> dict[str, str]:
         texts = {
@@ -156,8 +167,13 @@ def _decimals(target: str, value: float) -> int:
     return decimals_for(value) if target in _INDEX_TARGETS else 0
 
 
-def signal_figures(estimates: pd.DataFrame, quantiles: pd.DataFrame | None = None) -> list[Figure]:
-    """For each signal, a chart of its reports and the filter's estimate, with any forecast."""
+def signal_figures(
+    estimates: pd.DataFrame, quantiles: pd.DataFrame | None = None, held: pd.DataFrame | None = None
+) -> list[Figure]:
+    """For each signal, a chart of its reports and the filter's estimate, with any forecast.
+
+    With `held`, the quantiles are a plan's, and those are the ones with today's level held.
+    """
     figures = []
     for signal, target in TARGETS.items():
         table = _by_date(estimates, signal)
@@ -168,11 +184,17 @@ def signal_figures(estimates: pd.DataFrame, quantiles: pd.DataFrame | None = Non
         caption = "The band is the estimate's 90% interval."
         if quantiles is not None:
             fan = fan_table(quantiles[quantiles["target"] == target])
+            ahead = [FORECAST_LINE]
+            if held is not None:
+                fan["held"] = fan_table(held[held["target"] == target])["50%"]
+                ahead = [_PLAN_LINE, *[_HELD_LINE] * (not fan["held"].equals(fan["50%"]))]
             # The fan opens from the last estimate, so that the two lines meet.
             last_estimate = table["median"][table.index < fan.index[0]].tail(1)
             fan = pd.concat([pd.DataFrame(dict.fromkeys(fan.columns, last_estimate)), fan])
-            table, lines, bands = table.join(fan, how="outer"), [*lines, FORECAST_LINE], FAN_BANDS
+            table, lines, bands = table.join(fan, how="outer"), [*lines, *ahead], FAN_BANDS
             caption = "The bands hold 50% and 95% of what may be reported."
+            if held is not None:
+                caption += " The paths peak in different weeks, so the median is flatter than most."
         unit = "Level" if SIGNALS[signal].is_index else "People"
         curves = Timeline().curves(
             table.rename_axis("date").reset_index(),
@@ -220,11 +242,17 @@ def _by_date(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
     return estimates[estimates["quantity"] == quantity].set_index("date")
 
 
-def _single_region_lines(region: RegionForecast) -> list[str]:
+def _premise(scenario: Scenario) -> str:
+    if scenario.seasons.recurs or scenario.community.is_small:
+        return "if nothing changes"
+    return "if people and governments go on reacting as they have, which tends to slow a wave"
+
+
+def _single_region_lines(region: RegionForecast, scenario: Scenario) -> list[str]:
     lines = [
         f"{region.title}, from data up to {long_date(region.until)}",
         describe_growth(region) + f" {_WHICH_RT}" * (region.category != NOT_ESTIMATED),
-        "If people and governments go on reacting as they have (with 95% intervals):",
+        f"{upper_first(_premise(scenario))} (with 95% intervals):",
     ]
     for title, weeks in forecast_table(region):
         texts = [f"{text} by {long_date(end)}" for end, text in weeks.items()]
@@ -244,17 +272,15 @@ def _many_region_lines(regions: list[RegionForecast]) -> list[str]:
 
 
 def _page(forecast: Forecast) -> str:
-    figures = {
-        name: forecast._figures(name) for name in list(forecast.regions)[:_MAX_REGIONS_DRAWN]
-    }
     return render_page(
         "forecast.html",
         seed=forecast.seed,
         forecast=forecast,
-        figures=figures,
+        figures=forecast._charts,
         assumptions=assumptions(forecast.scenario, has_data=True),
         forecast_table=forecast_table,
         which_rt=_WHICH_RT,
+        premise=_premise(forecast.scenario),
     )
 
 

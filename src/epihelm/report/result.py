@@ -4,6 +4,7 @@ import contextlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +12,10 @@ from typing import NamedTuple
 from epihelm.errors import InputAdvice, InputError, WrongTypeError
 from epihelm.report.charts import Figure
 from epihelm.report.drawing import Chart, chosen_chart
-from epihelm.report.export import with_table_ends
-from epihelm.report.file_names import KINDS, PAGE, possible_names
+from epihelm.report.export import with_file_ends
+from epihelm.report.file_names import KINDS, PAGE, charts_name, possible_names
 from epihelm.report.folder import write_files
+from epihelm.report.saved_charts import Charts, charts_text
 from epihelm.runtime.text import PathLike
 
 
@@ -43,6 +45,11 @@ class Result(ABC):
     @abstractmethod
     def _figures(self, region: str | None) -> list[Figure]:
         """Its charts, the main one first. `region` picks one, if it has charts for several."""
+
+    @cached_property
+    def _charts(self) -> Charts:
+        """All that are saved with it."""
+        return {"": self._figures(None)}
 
     @abstractmethod
     def _files(self) -> Mapping[str, str | bytes]:
@@ -102,5 +109,10 @@ def save(result: Result, out: PathLike) -> None:
     # A result that was loaded has bytes, which are saved as they were.
     if isinstance(record := files[f"{kind}.json"], str):
         names = (name for name in possible_names(kind) if name in files and name != PAGE)
-        files[f"{kind}.json"] = with_table_ends(record, {name: str(files[name]) for name in names})
+        tables, count = (
+            {name: str(files[name]) for name in names},
+            sum(map(len, result._charts.values())),
+        )
+        files[f"{kind}.json"] = with_file_ends(record, tables, count)
+        files[charts_name(kind)] = charts_text(result._charts)
     write_files(out, files | new, lambda folder: Owners(folder).room_for(kind, files))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from epihelm.errors import pluralise
 from epihelm.markov.priors import stated_effects
-from epihelm.policy.rollout import Schedule
+from epihelm.policy.paths import Schedule
 from epihelm.report.format import level_phrase, plain_number, upper_first
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import FixedRule, Rule, ThresholdRule, TriggerRule

@@ -3,9 +3,7 @@
 import datetime as dt
 import json
 import os
-import re
 from collections.abc import Mapping
-from html import unescape
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +13,12 @@ from epihelm.data import limits
 from epihelm.errors import InputError, WrongTypeError, quoted_list
 from epihelm.report.charts import Figure
 from epihelm.report.export import RESULT_FORMAT
-from epihelm.report.file_names import KINDS, PAGE, names_of
+from epihelm.report.file_names import KINDS, PAGE, charts_name, names_of
 from epihelm.report.folder import reading
 from epihelm.report.owners import Owners
 from epihelm.report.regions import chosen_region
 from epihelm.report.result import Result, Summary
+from epihelm.report.saved_charts import charts_in_old_page, read_charts
 from epihelm.report.saved_tables import MALFORMED, whole_tables
 from epihelm.runtime.text import PathLike, decode, read_bytes
 from epihelm.scenario.rules import rule_from_record
@@ -27,12 +26,6 @@ from epihelm.scenario.schema import Scenario
 from epihelm.scenario.validation import validated
 
 _DATE_KEYS = ("until", "date", "reference_date", "provisional_from", "week_end")
-_FIGURE = re.compile(
-    r'<h3>([^<]*)</h3>\s*<div class="chart"></div><script type="application/json">([^<]*)'
-    r"</script>\s*<figcaption>([^<]*)"
-)
-# The chart that the result showed first before it was saved, where its page has another first.
-_MAIN_CHARTS = {"plan": "People in hospital, against", "simulation": "All infected"}
 
 
 class _MissingTableError(InputError, AttributeError):
@@ -59,7 +52,7 @@ class SavedResult(Result):
         kind: The name of its JSON file, such as "plan" or "forecast".
         record: That file's content.
         tables: Each of its CSV files as a DataFrame, by its name without the ending.
-        missing: For its page and each of its tables that is not there, by file name, why not.
+        missing: For each of its files that is not there, by name, why not.
         scenario: The assumptions that were used.
     """
 
@@ -77,6 +70,12 @@ class SavedResult(Result):
             for name in names_of(self.kind, self.record)
             if name not in files
         }
+        if "charts" in self.record:
+            file = path.with_name(charts_name(self.kind))
+            if file.is_file():
+                self._contents[file.name] = read_bytes(file, limits.MAX_FILE_BYTES)
+            else:
+                self.missing[file.name] = _why_missing(path, file.name)
         _, page = files.pop(PAGE, (path, b""))
         self.tables = whole_tables(self.record, files, page)
 
@@ -124,23 +123,22 @@ class SavedResult(Result):
         return Summary(lines, (*self.missing.values(), *record.get("warnings", ())))
 
     def _figures(self, region: str | None) -> list[Figure]:
-        """Those of its page, which holds their data."""
-        if PAGE in self.missing:
-            raise InputError(f"The charts are in the page. {self.missing[PAGE]}")
-        page = self._contents[PAGE].decode(errors="replace")
-        if isinstance(labels := self.record.get("regions"), Mapping) and len(labels) > 1:
-            label = chosen_region({label: label for label in labels}, region)
-            page = _section_of(label, page)
+        record, label = self.record, None
+        if isinstance(labels := record.get("regions"), Mapping) and len(labels) > 1:
+            label = chosen_region({one: one for one in labels}, region)
         elif self.kind == "study" and region is not None:
-            names = [*self.record.states, *self.record.variants]
-            heading = f"{chosen_region({name: name for name in names}, region)}</h2>"
-            page = next((part for part in page.split("<h2>") if part.startswith(heading)), "")
-        figures = [
-            Figure(unescape(title), unescape(caption).strip(), json.loads(spec))
-            for title, spec, caption in _FIGURE.findall(page)
-        ]
-        main = _MAIN_CHARTS.get(self.kind, "")
-        return sorted(figures, key=lambda figure: not figure.title.startswith(main))
+            label = chosen_region({one: one for one in (*record.states, *record.variants)}, region)
+        name = charts_name(self.kind) if "charts" in record else PAGE
+        if name in self.missing:
+            raise InputError(f"Its charts cannot be drawn. {self.missing[name]}")
+        text = self._contents[name].decode("utf-8-sig", errors="replace")
+        try:
+            if name == PAGE:
+                return charts_in_old_page(text, self.kind, label)
+            charts = read_charts(text, record["charts"])
+        except MALFORMED:
+            raise damaged(self._path.with_name(name)) from None
+        return next(iter(charts.values()), []) if label is None else charts.get(label, [])
 
     def _files(self) -> dict[str, bytes]:
         return self._contents
@@ -224,15 +222,6 @@ def _record(path: Path, content: bytes) -> Record:
     if is_later:
         raise InputError(f"{path}: this was saved by a later epihelm. Upgrade to open it.")
     return record
-
-
-def _section_of(label: str, page: str) -> str:
-    """The part of a page of many regions that is about one."""
-    for section in page.split('<details class="region">')[1:]:
-        title = unescape(section.partition("<b>")[2].partition("</b>")[0])
-        if title == label or title.endswith(f" ({label})"):
-            return section
-    return ""
 
 
 def damaged(path: Path) -> InputError:

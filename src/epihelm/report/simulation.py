@@ -38,11 +38,13 @@ class Simulation(SimulatedPolicy, Result):
         scenario: Every assumption that was used.
         seed: The random seed.
         data_notes: What was assumed or corrected in reading the data.
+        forecasters: The weight of each forecaster in the future that was simulated.
     """
 
     region: str | None = None
     warnings: tuple[str, ...] = ()
     data_notes: tuple[str, ...] = field(default=(), repr=False)
+    forecasters: dict[str, float] = field(default_factory=dict, repr=False)
 
     def _summary(self) -> Summary:
         policy = describe_policy(self.policy, self.scenario)
@@ -122,6 +124,7 @@ def _json(simulation: Simulation) -> str:
         until=simulation.until,
         warnings=simulation.warnings,
         data_notes=simulation.data_notes,
+        forecasters=simulation.forecasters,
         rule=None if isinstance(policy, dict) else policy.model_dump(),
         schedule=policy if isinstance(policy, dict) else None,
         **asdict(simulation.costing),

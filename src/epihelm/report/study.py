@@ -1,17 +1,18 @@
 """The summary, page and JSON of the replication of the paper's six-state study."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from epihelm.evaluation.replication import LIFE_COSTS, Replication, StateResult
 from epihelm.report.charts import Figure
 from epihelm.report.export import json_text
 from epihelm.report.page import render_page
-from epihelm.report.plan.figures import least_squares_figures
-from epihelm.report.plan.json import fit_record
+from epihelm.report.plan.paper import fit_record, least_squares_figures
 from epihelm.report.plan.result import Plan
 from epihelm.report.regions import chosen_region, guess_warnings
 from epihelm.report.result import Result, Summary
+from epihelm.report.saved_charts import Charts
 from epihelm.scenario.schema import FitSettings, Scenario
 
 
@@ -37,6 +38,10 @@ class Study(Replication[Plan], Result):
         states = self.states | self.variants
         return least_squares_figures(chosen_region(states, region).plan, with_all_infected=False)
 
+    @cached_property
+    def _charts(self) -> Charts:
+        return {name: self._figures(name) for name in self.states | self.variants}
+
     def _files(self) -> dict[str, str]:
         return {"report.html": _page(self), "study.json": _json(self)}
 
@@ -54,16 +59,12 @@ def _findings(study: Study) -> list[str]:
 
 def _page(study: Study) -> str:
     states = study.states | study.variants
-    figures = {
-        name: least_squares_figures(state.plan, with_all_infected=False)
-        for name, state in states.items()
-    }
     return render_page(
         "study.html",
         seed=study.seed,
         findings=_findings(study),
         states=states,
-        figures=figures,
+        figures=study._charts,
         life_costs=LIFE_COSTS,
     )
 

@@ -96,7 +96,8 @@ class Trial(ClosedLoopResults, Result):
         return Summary(lines, self.warnings)
 
     def _figures(self, region: str | None) -> list[Figure]:
-        return [_cost_figure(self)]
+        worlds = _worst_world_sections(self)
+        return [_cost_figure(self), *(figure for world in worlds for figure in world.figures)]
 
     def _files(self) -> dict[str, str]:
         return {

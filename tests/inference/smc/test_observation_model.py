@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from model_reports import sample_counts, step_ascertainment
 from scipy.stats import norm
 
 from epihelm.inference.smc import kalman
@@ -39,8 +40,8 @@ def test_the_likelihood_is_the_density_of_the_sampled_observations():
     model = ObservationModel.from_prior("deaths", 0.2, size, DEFAULT_HYPERPARAMETERS, rng)
     sampler, modelled = model.take(np.arange(size)), np.full(size, 1e8)
     sampler.sample_state(rng)
-    sampler.step_state(rng)
-    log_ratios = np.log(sampler.sample_observation(sampler.expected(modelled), rng) / 1e8)
+    step_ascertainment(sampler, rng)
+    log_ratios = np.log(sample_counts(sampler, modelled, rng) / 1e8)
     for log_ratio in (0.0, -0.3, 0.7):
         share = (np.abs(log_ratios - log_ratio) < 0.02).mean()
         update = model.take(np.arange(size)).update(modelled, 1e8 * np.exp(log_ratio), 0, rng)

@@ -95,7 +95,7 @@ def test_a_cheaper_start_comes_with_the_reason_against_it(staying, level, tie_br
 
 
 def test_a_cheaper_level_that_breaks_the_limit_on_overflow_is_explained_on_the_page():
-    plan = plan_with(in_force="none", life_cost=1, capacity=60, overflow_limit=0.5)
+    plan = plan_with(in_force="none", life_cost=1, capacity=300, overflow_limit=0.3)
     sentence = "cheaper, but is not advised because its chance of overflow is too high."
     assert sentence in str(plan) and plan._files()["report.html"].count(sentence) == 2
 

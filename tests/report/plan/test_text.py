@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from epihelm.policy.results import Review
-from epihelm.report.plan import text
+from epihelm.report.plan import paper, text
 
 
 def with_levels(plan, *levels):
@@ -36,7 +36,7 @@ def test_the_papers_page_gives_no_advice_that_is_withheld(plan):
 
 
 def test_later_levels_name_only_the_changes(plan):
-    assert text.later_levels(with_levels(plan, "full", "full", "none", "none")) == (
+    assert paper.later_levels(with_levels(plan, "full", "full", "none", "none")) == (
         "Later reviews are expected to bring no restrictions on 9 May 2021. "
         "The plan ends on 29 May 2021."
     )
@@ -48,7 +48,7 @@ def test_a_difference_within_two_standard_errors_is_a_close_call(plan):
             name: replace(costs, extra_cost=extra, extra_cost_standard_error=10.0)
             for name, costs in plan.fixed_levels.items()
         }
-        return text.robustness(replace(plan, fixed_levels=fixed_levels))
+        return paper.robustness(replace(plan, fixed_levels=fixed_levels))
 
     assert "close call" in robustness(19.0)
     assert "would cost US$21 more" in robustness(21.0)

@@ -11,7 +11,7 @@ from epihelm.agents.policy.control import LEVEL_NAMES, ControlledRun, cost_total
 from epihelm.agents.simulation import Epidemic, Population
 from epihelm.agents.surveillance import serosurveys
 from epihelm.policy import costs
-from epihelm.policy.tables import insert_dates, interval_table
+from epihelm.policy.tables import insert_dates
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats, Indices, Integers, Shorts
 from epihelm.scenario.resolved import ResolvedScenario
@@ -71,10 +71,13 @@ def replicate_table(records: list[ReplicateRecord], scenario: ResolvedScenario) 
 
 def summary_table(records: list[ReplicateRecord]) -> pd.DataFrame:
     """For each day and quantity, the mean and a 90% interval over the replicates."""
-    counts = {
-        name: np.stack([record.counts[name] for record in records], 1) for name in records[0].counts
-    }
-    return interval_table(counts)
+    tables = []
+    for quantity in records[0].counts:
+        values = np.stack([record.counts[quantity] for record in records], 1)
+        lower, upper = np.quantile(values, [0.05, 0.95], axis=1)
+        columns = {"mean": values.mean(axis=1), "lower": lower, "upper": upper}
+        tables.append(pd.DataFrame({"day": range(len(values)), "quantity": quantity, **columns}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def cluster_table(

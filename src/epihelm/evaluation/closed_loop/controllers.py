@@ -10,12 +10,12 @@ import pandas as pd
 from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER, admissions_triggers
 from epihelm.evaluation.closed_loop.results import FILTER
 from epihelm.evaluation.closed_loop.run import Controller, ControllerInput, Decision
-from epihelm.policy.indicators import ActiveCasesIndicator, projected
+from epihelm.policy.indicators import ActiveCasesIndicator
 from epihelm.policy.results import OptimalPolicy
 from epihelm.policy.rules import BY_THRESHOLDS, CompiledRule, compile_rule, reviewed_levels
 from epihelm.scenario.rules import Rule
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import PER_100K, SIGNALS, WEEK
+from epihelm.signals import SIGNALS, WEEK
 
 LEAST_SQUARES, ONCE, OWN = "least-squares", "once", "own"
 # The paper's 40 days, rounded up to a review, as its reviews count from the first day of training.
@@ -121,15 +121,10 @@ def _indicator_value(rule: CompiledRule, table: pd.DataFrame) -> float:
     """The rule's indicator per 100,000, from the last rows of the surveillance table."""
     indicator, population = rule.indicator, table["population"].iloc[-1]
     if isinstance(indicator, ActiveCasesIndicator):
-        today = table.iloc[-1]
-        severe, weight = today["hospitalized"], indicator.mild_weight
-        people = weight * max(today["active"] - severe, 0) + (1 - weight) * severe
+        active, severe = table[["active", "hospitalized"]].iloc[-1]
+        return float(indicator.value(max(active - severe, 0), severe, population))
+    if SIGNALS[indicator.signal].is_prevalence:
+        by_day = table[indicator.signal]
     else:
-        signal = SIGNALS[indicator.signal]
-        if signal.is_prevalence:
-            week_before, latest = table[signal.name].to_numpy(float)[[-1 - WEEK, -1]]
-        else:
-            last_days = table[f"new_{signal.name}"].to_numpy(float)[-2 * WEEK :]
-            week_before, latest = last_days.reshape(2, WEEK).sum(axis=1)
-        people = projected(latest, week_before, indicator.look_ahead_weeks)
-    return float(people * PER_100K / population)
+        by_day = table[f"new_{indicator.signal}"].rolling(WEEK).sum()
+    return float(indicator.value(lambda days_ago: by_day.iloc[-1 - days_ago], population))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epihelm.errors import InputError, quoted_list
-from epihelm.forecasting.course import SeasonPaths
+from epihelm.forecasting.course import SeasonWeeks
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.hubs.config import END_DATE_IDS, RATE_CHANGES, Hub, HubTask, Output
 from epihelm.forecasting.targets import hub_units, observed_values
@@ -27,7 +27,7 @@ _STAND_INS = {"ili_percent": "ed_percent"}
 
 
 def location_rows(
-    hub: Hub, round_date: dt.date, location: str, prediction: Prediction, season: SeasonPaths | None
+    hub: Hub, round_date: dt.date, location: str, prediction: Prediction, season: SeasonWeeks | None
 ) -> Iterator[pd.DataFrame]:
     """A location's rows, for each target that its data allow."""
     tasks = [task for task in hub.tasks if location in task.locations]
@@ -100,7 +100,7 @@ class _TaskRows:
                     "pmf", RATE_CHANGES, _pmf(signed + 2, len(RATE_CHANGES)), horizon, end
                 )
 
-    def peak(self, season: SeasonPaths) -> Iterator[pd.DataFrame]:
+    def peak(self, season: SeasonWeeks) -> Iterator[pd.DataFrame]:
         if self.task.kind == "peak size":
             output = self.task.outputs["quantile"]
             quantiles = np.quantile(season.weekly.max(axis=0), output.ids)

@@ -1,25 +1,23 @@
 """The pooled forecaster, and its combination with the filter."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epihelm.errors import InputError
-from epihelm.forecasting.forecaster import Forecaster, Prediction, Snapshot
+from epihelm.forecasting.adjustment import LearnedForecast, LearnedQuantiles
+from epihelm.forecasting.forecaster import Snapshot
 from epihelm.forecasting.pooled.features import LINEAR, WEEKS_AHEAD, PanelFeatures, panel_features
 from epihelm.forecasting.pooled.panels import Panel
 from epihelm.forecasting.pooled.regression import predict_quantiles
-from epihelm.forecasting.posterior_predictive import FilterForecaster
-from epihelm.forecasting.targets import QUANTILE_LEVELS, weeks_ending
-from epihelm.inference.smc.posterior import Posterior
+from epihelm.forecasting.projection import FilterForecaster
+from epihelm.forecasting.targets import QUANTILE_LEVELS
 from epihelm.rng.streams import StreamId, make_rng
-from epihelm.runtime.arrays import Floats, Mask
+from epihelm.runtime.arrays import Mask
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import SIGNALS, WEEK
+from epihelm.signals import SIGNALS
 
 # Enough history for the combination to be the default: weeks, and weeks summed over series.
 _MIN_WEEKS, _MIN_ROWS = 58, 1000
@@ -40,17 +38,9 @@ _WIDENING = 1.1
 _LEVELS = np.array(QUANTILE_LEVELS)
 
 
-class _PooledQuantiles(NamedTuple):
-    """Of one signal in one region."""
-
-    last_week: dt.date
-    values: Floats  # WEEKS_AHEAD x levels
-    offset: float  # added before a log is taken
-
-
 @dataclass(frozen=True)
-class CombinedForecaster(Forecaster):
-    """Averages the pooled forecaster's quantiles with the filter's.
+class CombinedForecaster(FilterForecaster):
+    """Moves each region's future toward the pooled forecaster's quantiles.
 
     Attributes:
         filter_weight: None for the weight that suits the amount of history.
@@ -71,14 +61,13 @@ class CombinedForecaster(Forecaster):
         is_enough = weeks >= _MIN_WEEKS and weeks * series >= _MIN_ROWS
         return not self.is_optional or (is_enough and not scenario.community.is_small)
 
-    def prepare(self, snapshot: Snapshot, seed: int) -> Callable[[int], Prediction]:
-        predict_by_filter = FilterForecaster().prepare(snapshot, seed)
+    def learn(self, snapshot: Snapshot, seed: int) -> dict[str, LearnedForecast]:
         trained = None
         if snapshot.training:
             panels, scenario = snapshot.training()
-            trained = _train(panels, scenario, seed, self.is_optional)
+            trained = _train(panels, scenario, seed, self.is_optional, snapshot.threads)
         if trained is None and self.is_optional:
-            return predict_by_filter
+            return {}
         if trained is None:
             raise InputError(
                 f"The pooled forecaster needs {_FEWEST_ROWS} past weeks, summed over the regions, "
@@ -88,68 +77,12 @@ class CombinedForecaster(Forecaster):
         most, least = _FILTER_WEIGHTS
         weight = least + (most - least) * float(np.exp(-rows / _FILTER_WEIGHT_ROWS))
         weight = weight if self.filter_weight is None else self.filter_weight
-
-        def predict(index: int) -> Prediction:
-            by_filter = predict_by_filter(index)
-            if own := pooled.get(by_filter.data.series.region):
-                return CombinedPrediction(by_filter.data, seed, by_filter, own, weight)
-            return by_filter
-
-        return predict
-
-
-@dataclass(frozen=True)
-class CombinedPrediction(Prediction):
-    """The filter's paths, each moved to the combination's value at its own rank.
-
-    Beyond the weeks that the pooled forecaster reaches, the last week's move holds.
-    """
-
-    by_filter: Prediction
-    pooled: dict[str, _PooledQuantiles]
-    filter_weight: float
-
-    @property
-    def weights(self) -> dict[str, float]:
-        weights = {"pooled": 1 - self.filter_weight, "filter": self.filter_weight}
-        return {name: round(weight, 2) for name, weight in weights.items() if weight}
-
-    def posterior(self) -> Posterior:
-        return self.by_filter.posterior()
-
-    def samples(self, week_ends: Sequence[dt.date]) -> dict[str, Floats]:
-        steps = range(1, WEEKS_AHEAD + 1)
-        anchors = {
-            signal: weeks_ending(one.last_week, steps) for signal, one in self.pooled.items()
-        }
-        dates = sorted({*week_ends, *(end for ends in anchors.values() for end in ends)})
-        samples = {}
-        for signal, paths in self.by_filter.samples(dates).items():
-            samples[signal] = paths[[dates.index(end) for end in week_ends]]
-            if pooled := self.pooled.get(signal):
-                logs = np.log(paths[[dates.index(end) for end in anchors[signal]]] + pooled.offset)
-                moves = (
-                    np.log(pooled.values + pooled.offset)
-                    - np.quantile(np.sort(logs), _LEVELS, axis=1).T
-                )
-                moves = np.vstack([np.zeros(len(_LEVELS)), (1 - self.filter_weight) * moves])
-                for values, end in zip(samples[signal], week_ends, strict=True):
-                    ahead = (end - pooled.last_week).days / WEEK
-                    if ahead > 0:
-                        move = [np.interp(ahead, range(len(moves)), column) for column in moves.T]
-                        _move_by_rank(values, np.array(move), pooled.offset)
-        return samples
-
-
-def _move_by_rank(values: Floats, log_moves: Floats, offset: float) -> None:
-    order = np.argsort(values, kind="stable")
-    factors = np.exp(np.interp((np.arange(len(values)) + 0.5) / len(values), _LEVELS, log_moves))
-    values[order] = np.sort((values[order] + offset) * factors - offset).clip(0)
+        return {name: LearnedForecast(own, 1 - weight) for name, own in pooled.items()}
 
 
 def _train(
-    panels: list[Panel], scenario: Scenario, seed: int, is_optional: bool
-) -> tuple[dict[str, dict[str, _PooledQuantiles]], int] | None:
+    panels: list[Panel], scenario: Scenario, seed: int, is_optional: bool, threads: int
+) -> tuple[dict[str, dict[str, LearnedQuantiles]], int] | None:
     """Each region's quantiles by signal, and the rows of history. None if those are too few."""
     has_a_year = max((len(panel.values) for panel in panels), default=0) >= _MIN_WEEKS
     featured = panel_features(panels, uses_calendar=has_a_year)
@@ -183,15 +116,16 @@ def _train(
         [names.index(name) for name in LINEAR],
         _LEVELS,
         rng,
+        threads,
     )
     medians = quantiles[..., [QUANTILE_LEVELS.index(0.5)]]
     quantiles = medians + _WIDENING * (quantiles - medians)
 
-    pooled: dict[str, dict[str, _PooledQuantiles]] = {}
+    pooled: dict[str, dict[str, LearnedQuantiles]] = {}
     for (one, column, week), changed in zip(known, quantiles, strict=True):
         value, offset = one.values.to_numpy()[week, column], one.offsets.to_numpy()[week, column]
         signal = one.panel.signal
-        pooled.setdefault(one.values.columns[column], {})[signal] = _PooledQuantiles(
+        pooled.setdefault(one.values.columns[column], {})[signal] = LearnedQuantiles(
             one.values.index[week].date(),
             ((value + offset) * np.exp(changed) - offset).clip(0),
             offset / 2 if SIGNALS[signal].is_index else 1.0,

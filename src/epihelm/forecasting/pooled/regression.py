@@ -7,7 +7,7 @@ An autoregression gives the momentum, and boosted trees correct it. A quantile r
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from epihelm.runtime.arrays import Floats, Mask
+from epihelm.runtime.arrays import Floats, Integers, Mask
 
 # Changes spread about this much further with each week ahead.
 _SPREAD_BY_WEEK = np.array([1, 1.5, 1.9, 2.3])
@@ -17,9 +17,10 @@ _RIDGE_ROWS = 5
 _MAX_BOOSTED_ERROR = 0.7
 # The share of the boosted correction that is kept. The forest finds the rest.
 _BOOSTED_SHARE = 0.75
+_MAX_BINS = 63
 _BOOSTING = {
     "max_iter": 90, "learning_rate": 0.09, "max_leaf_nodes": 16, "min_samples_leaf": 60,
-    "max_features": 0.3, "max_bins": 63, "early_stopping": False,
+    "max_features": 0.3, "max_bins": _MAX_BINS, "early_stopping": False,
 }  # fmt: skip
 _FOREST = {"n_estimators": 60, "min_samples_leaf": 8, "max_features": 0.35}
 
@@ -32,6 +33,7 @@ def predict_quantiles(
     linear: list[int],
     levels: Floats,
     rng: np.random.Generator,
+    threads: int = 1,
 ) -> Floats:
     """Train on rows of `features` and `changes`, and predict rows x weeks x levels for `today`."""
     # scikit-learn takes a second to import, which other commands need not wait for.
@@ -47,6 +49,7 @@ def predict_quantiles(
     errors = ((changes - centre[:rows]) / _SPREAD_BY_WEEK).ravel()
     # A row's four weeks say much the same, so half of them will do.
     used = np.flatnonzero(rng.random(len(errors)) < 0.5)
+    by_week = _binned(by_week, used, weights[used // weeks])
     # Sums over several threads could differ in their last bits.
     with threadpool_limits(1, "openmp"):
         boosted = HistGradientBoostingRegressor(**_BOOSTING, random_state=seeds[0]).fit(
@@ -58,7 +61,7 @@ def predict_quantiles(
 
     errors = changes - centre[:rows]
     both = np.where(np.isnan(both), np.nanmedian(both[:rows], axis=0), both)
-    forest = ExtraTreesRegressor(**_FOREST, random_state=seeds[1])
+    forest = ExtraTreesRegressor(**_FOREST, n_jobs=threads, random_state=seeds[1])
     leaves = forest.fit(both[:rows], errors / _SPREAD_BY_WEEK, sample_weight=weights).apply(both)
     spread = [
         _neighbours_quantiles(leaves[:rows] == own, errors, weights, levels)
@@ -66,6 +69,19 @@ def predict_quantiles(
     ]
     quantiles: Floats = centre[rows:, :, None] + np.array(spread)
     return quantiles
+
+
+def _binned(features: Floats, used: Integers, weights: Floats) -> Floats:
+    """The bin of each value. scikit-learn takes longer to find weighted bins than to fit."""
+    bins, levels = features.copy(), np.linspace(0, 1, _MAX_BINS + 1)[1:-1]
+    for column in bins.T:
+        values, is_known = column[used], np.isfinite(column[used])
+        if len(np.unique(values[is_known])) > _MAX_BINS:
+            edges = np.quantile(
+                values[is_known], levels, weights=weights[is_known], method="inverted_cdf"
+            )
+            column[:] = np.where(np.isnan(column), np.nan, np.searchsorted(edges, column))
+    return bins
 
 
 def _autoregression(features: Floats, changes: Floats, weights: Floats) -> Floats:

@@ -59,18 +59,21 @@ class Covariates:
         cuts: Floats = -np.log(level_effects(self.scenario, 0)[self.todays_level]) - log_effects
         return np.maximum(cuts, 0)
 
+    def holidays(self, day_before: dt.date, count: int) -> Mask:
+        named = set(self.scenario.fit.holidays)
+        dates = (str(day_before + dt.timedelta(day + 1)) for day in range(count))
+        return np.array([date in named or date[5:] in named for date in dates], bool)
+
     def after(self, day_before: dt.date, count: int) -> DailyCovariates:
         dates = [day_before + dt.timedelta(day) for day in range(count + 1)]
         levels = [level_on(self.levels, date) for date in dates]
         effects = level_effects(self.scenario, level_on(self.levels, dt.date.max))
         log_effects = np.log(effects[levels])
-        named = set(self.scenario.fit.holidays)
-        holidays = np.array([bool({str(date), str(date)[5:]} & named) for date in dates[1:]])
         return DailyCovariates(
             float(log_effects[0]),
             log_effects[1:],
             self.order_cuts(log_effects[1:]),
-            holidays,
+            self.holidays(day_before, count),
             levels[0],
             levels[-1],
             self.scenario,

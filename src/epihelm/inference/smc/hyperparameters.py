@@ -43,7 +43,7 @@ class InitialPrior:
 
 @dataclass(frozen=True)
 class MeanReversion:
-    """The pull of Rt toward 1, in forecasts only. It stands for the orders still to come."""
+    """The pull of Rt toward 1, in a pandemic's forecast. It stands for the orders still to come."""
 
     strength: float = 1.5
     """Each week, log Rt keeps 1 / (1 + strength · abs(log Rt)) of itself."""
@@ -66,14 +66,12 @@ class ProcessHyperparameters:
     sd_per_level_change: float = 0.2
     """SD of the effect of a past change of level, as a share of its expected log effect."""
     unknown_orders_factor: float = 2.2
-    """Factor on the SD of the step in log R0, in the filter and in forecasts. It covers the
-    orders that no history of levels records. A plan makes its own."""
+    """Factor on the SD of the step in log R0, in the filter and in a pandemic's forecast. It
+    covers the orders that no history of levels records."""
     shrink_prob: float = 0.05
     """Probability that log Rt loses a uniform share of itself in a past week."""
     max_holiday_backlog: float = 0.7
     """The share of a holiday's reports that are held back is uniform from 0 to this."""
-    backlog_days: float = 6.0
-    """Mean days until they are reported."""
     renewal_pseudocount: float = 2
     """Daily infections that are added when Rt is converted to a stated generation time."""
     place_imports_sd: float = 0.3
@@ -217,8 +215,6 @@ class SamplerSettings:
     """Members that share an ancestor this many weeks back are one cluster in a standard error."""
     summary_draws: int = 4000
     """Posterior draws from which credible intervals are taken."""
-    regional_weeks_ahead: int = 10
-    """Weeks for which a region is forecast, for its places to follow."""
 
 
 @dataclass(frozen=True)
@@ -235,6 +231,12 @@ class Hyperparameters:
     immunity: ImmunityPrior = ImmunityPrior()
     sampler: SamplerSettings = SamplerSettings()
     daily: DailyHyperparameters = DailyHyperparameters()
+
+    @property
+    def around_region(self) -> RtProcess:
+        """The steps of a place's log Rt, as it departs from its region's."""
+        region, place = self.rt_process, self.place_process
+        return region._replace(reversion=1 - place.ar, sd_factor=place.sd / region.sd)
 
     def by_day(self, generation_days: float) -> Self:
         """For steps of one day."""

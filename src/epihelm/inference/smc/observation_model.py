@@ -17,11 +17,8 @@ from epihelm.inference.smc import kalman
 from epihelm.inference.smc.hyperparameters import Hyperparameters
 from epihelm.inference.smc.likelihood import MIXTURE, MixtureTable, mixture_table
 from epihelm.inference.smc.resampling import jitter, take
-from epihelm.markov.reports import (
-    ANSCOMBE_SHIFT,
-    sample_ascertainment_step,
-    sample_report,
-)
+from epihelm.markov import surveillance
+from epihelm.markov.reports import ANSCOMBE_SHIFT
 from epihelm.rng.normal import STREAMS, random_counter, standard_normals
 from epihelm.rng.special import log_normal, single
 from epihelm.runtime.arrays import Floats, Integers, Singles
@@ -75,9 +72,6 @@ class ObservationModel:
 
     def take(self, particles: Integers) -> Self:
         return replace(self, state=take(self.state, particles))
-
-    def copy(self) -> Self:
-        return replace(self, state=self.state.copy())
 
     def follow_tests(self, log_test_change: float) -> None:
         """Let the ascertainment rise and fall with the number of tests."""
@@ -139,18 +133,12 @@ class ObservationModel:
         )
         return KalmanUpdate(log_likelihoods, shift, float(predicted), float(standardised))
 
-    def expected(self, modelled: Floats) -> Floats:
-        """The reports that each particle expects of its `modelled` events."""
-        expected: Floats = modelled * self.ascertainment()
-        return expected
-
     def ascertainment(self) -> Floats:
         return log_normal(1, 1, self.state[kalman.MEAN])
 
     def ordinary_noise_sd(self) -> float:
         """The observation SD in an ordinary week, over all particles."""
-        own_var = self._variances()[kalman.NOISE_VAR].mean(dtype=float)
-        return float(np.sqrt(own_var + self._sampling_var(0)))
+        return float(np.sqrt(self.traits()[surveillance.NOISE_VAR].mean()))
 
     def sample_state(self, rng: np.random.Generator) -> None:
         """Replace each particle's distribution of the ascertainment by one draw from it."""
@@ -158,31 +146,15 @@ class ObservationModel:
         state[kalman.MEAN] += np.sqrt(state[kalman.VARIANCE]) * standard_normals(rng, self.size)
         state[kalman.VARIANCE] = 0
 
-    def step_state(self, rng: np.random.Generator) -> Floats:
-        """Move a sampled ascertainment on by a week, and return the step in its log."""
-        mixture, variances = self.hyperparameters.observation.mixture, self._variances()
-        step = sample_ascertainment_step(
-            variances[kalman.DRIFT_VAR],
-            variances[kalman.EXTRA_DRIFT_VAR],
-            mixture,
-            standard_normals(rng, 2, self.size),
-        )
-        self.state[kalman.MEAN] += step
-        return step
+    def traits(self) -> Floats:
+        """How each particle's reports go on, as in `markov.surveillance`, with no delay."""
+        traits = np.zeros((surveillance.TRAITS, self.size))
+        traits[surveillance.ASCERTAINMENT] = self.ascertainment()
+        traits[surveillance.NOISE_VAR :] = self._variances()
+        traits[surveillance.NOISE_VAR] += self._sampling_var(0)
+        return traits
 
-    def sample_observation(
-        self, expected: Floats, rng: np.random.Generator, imputed_fraction: float = 0
-    ) -> Floats:
-        """Draw a week's reported count. `imputed_fraction` adds error in proportion to it."""
-        mixture, dispersion = self.hyperparameters.observation.mixture, self.noise.dispersion
-        proportional = imputed_fraction and imputed_fraction * np.sqrt(
-            expected / (expected + dispersion)
-        )
-        variance = self._variances()[kalman.NOISE_VAR] + self._sampling_var(proportional)
-        normals = standard_normals(rng, 2, len(expected))
-        return sample_report(expected, variance, dispersion, mixture, normals)
-
-    def _sampling_var(self, imputed_fraction: float | Floats) -> float | Floats:
+    def _sampling_var(self, imputed_fraction: float) -> float:
         observation = self.hyperparameters.observation
         is_prevalence = SIGNALS[self.signal].is_prevalence
         poisson_var = 0.0 if is_prevalence else observation.poisson_fraction / self.noise.dispersion

@@ -45,7 +45,7 @@ from epihelm.runtime.arrays import Floats, Integers
 from epihelm.scenario.fields import MAX_DAYS
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import Illness, Scenario
-from epihelm.signals import SIGNALS, WEEK, SignalState, first_of_each_quantity
+from epihelm.signals import SIGNALS, WEEK, SignalState
 
 # These are keys of the results' JSON.
 CREDIBLE_INTERVAL = {"lower": 0.05, "median": 0.5, "upper": 0.95}
@@ -63,6 +63,16 @@ class PosteriorSummary(NamedTuple):
     estimates: pd.DataFrame  # of each quantity in each week
 
 
+class Current(NamedTuple):
+    """Draws of today's state."""
+
+    particles: Particles
+    unidentified: UnidentifiedParameters
+    indices: Integers  # among the filter's last particles
+    models: dict[str, ObservationModel]  # each with a sampled ascertainment
+    unseen: list[WeeklyOutput]  # the days since the last observation
+
+
 @dataclass(frozen=True)
 class Posterior:
     observations: Observations
@@ -78,61 +88,42 @@ class Posterior:
     def hyperparameters(self) -> Hyperparameters:
         return self.filtered.particles.shared.hyperparameters
 
-    def sample_current(
-        self, size: int, illness: Illness | None = None
-    ) -> tuple[Particles, UnidentifiedParameters, Integers]:
-        """Draws of the state at the end of `until`, in random order, and their particles' indices.
+    def sample_current(self, size: int, illness: Illness | None = None) -> Current:
+        """Draws of the state at the end of `until`, in random order.
 
         `illness` replaces the fit's own as the prior of the unidentified parameters.
         """
-        rng = make_rng(self.seed, StreamId.POSTERIOR_SAMPLE)
-        equal_weights = np.ones(self.filtered.particles.size)
-        indices = rng.permutation(systematic_resample(equal_weights, size, rng))
-        particles, models = self.take(indices, rng)
+        rng, filtered = make_rng(self.seed, StreamId.POSTERIOR_SAMPLE), self.filtered
+        indices = rng.permutation(systematic_resample(np.ones(filtered.particles.size), size, rng))
+        models = {name: model.take(indices) for name, model in filtered.observation_models.items()}
+        for model in models.values():
+            model.sample_state(rng)
+        particles, unseen = filtered.particles.take(indices), []
+        if self.may_respond:
+            evidence = response_evidence(
+                filtered.particles, filtered.weekly_log_r0, self.observations, self.covariates
+            )
+            sample_response(particles, evidence, rng)
         for days_left in range((self.until - self.observations.last_date).days, 0, -WEEK):
             day_before = self.until - dt.timedelta(days_left)
             days = self.covariates.after(day_before, min(days_left, WEEK))
-            propagate_past_week(particles, day_before, days, self.regional_prior, rng)
+            unseen += [propagate_past_week(particles, day_before, days, self.regional_prior, rng)]
         particles.set_transmission()
         particles.shared = particles.shared._replace(illness=illness or particles.shared.illness)
-        return particles, sample_unidentified(particles, models, rng), indices
+        unidentified = sample_unidentified(particles, models, rng)
+        return Current(particles, unidentified, indices, models, unseen)
 
-    def take(
-        self, indices: Integers, rng: np.random.Generator
-    ) -> tuple[Particles, dict[str, ObservationModel]]:
-        """Copies of some particles after the last week, each with a sampled ascertainment."""
-        models = {
-            signal: model.take(indices)
-            for signal, model in self.filtered.observation_models.items()
-        }
-        for model in models.values():
-            model.sample_state(rng)
-        particles = self.filtered.particles.take(indices)
-        if (
-            self.population
-            and self.covariates.scenario.behaviour.responds
-            and not self.regional_prior
-        ):
-            evidence = response_evidence(
-                self.filtered.particles,
-                self.filtered.weekly_log_r0,
-                self.observations,
-                self.covariates,
-            )
-            sample_response(particles, evidence, rng)
-        return particles, models
+    @property
+    def may_respond(self) -> bool:
+        """Whether people's response is modelled. A place has it from its region's Rt."""
+        responds = self.covariates.scenario.behaviour.responds
+        return bool(self.population and responds and not self.regional_prior)
 
-    def simulate_ahead(
-        self, particles: Particles, weeks: int, rng: np.random.Generator
-    ) -> Iterator[WeeklyOutput]:
-        """Move particles on from the last week, in place, under the forecast's model of Rt."""
-        for week in range(weeks):
-            day_before = self.observations.end_of(self.observations.weeks - 1 + week)
-            days = self.covariates.after(day_before, WEEK)
-            if self.regional_prior:
-                yield self.regional_prior.propagate(particles, day_before, days, rng)
-            else:
-                yield particles.forecast_week(days, rng, is_first_week=week == 0)
+    @property
+    def has_pool(self) -> bool:
+        """Whether the wave ends by itself, as a season or in a small community."""
+        is_small = self.covariates.scenario.community.is_small
+        return bool(self.calendar and self.population) or is_small
 
     def fixed_lag_smooth(self, week: int, indices: Integers) -> dict[str, Floats]:
         """Draws of a past week's values, given the counts up to a few weeks later."""
@@ -141,32 +132,27 @@ class Posterior:
 
     def signal_states(self, scenario: Scenario) -> dict[str, SignalState]:
         """The signals that are still being reported, with the noise that the filter found."""
-        observations, models = self.observations, self.filtered.observation_models
-        first, states = first_of_each_quantity(models), {}
-        for signal, model in models.items():
+        observations, states = self.observations, {}
+        for signal, model in self.filtered.observation_models.items():
             if (report := observations.latest_report(signal)) is None:
                 continue
             latest = report.value, report.week_before
             state = prior_signal_state(signal, *latest, scenario, self.hyperparameters)
-            # The ensemble is scaled to the first signal of each quantity, and the others are not.
-            scaled_to = models[first[SIGNALS[signal].quantity]]
-            log_ratio = (model.log_ascertainment_mean - scaled_to.log_ascertainment_mean).mean()
             states[signal] = state._replace(
                 days_old=(self.until - report.date).days,
                 has_week_before=report.has_week_before,
                 noise_sd=model.ordinary_noise_sd(),
                 false_positives=float(self.filtered.false_positives[-1] * (signal == CASES)),
-                ascertainment=state.ascertainment * float(np.exp(log_ratio)),
                 events_per_unit=observations.events_per_unit.get(signal),
             )
         return states
 
     def ensemble(self, scenario: ResolvedScenario, size: int) -> Ensemble:
-        """Members for a plan. The scenario may differ from the fit's in what is unidentified."""
-        particles, unidentified, indices = self.sample_current(size, scenario.tested_illness)
+        """Today's members. The scenario may differ from the fit's in what is unidentified."""
+        particles, unidentified, indices, *_ = self.sample_current(size, scenario.tested_illness)
         observations = subtract_false_positives(self.observations, self.filtered.false_positives)
         ensemble = as_ensemble(particles, unidentified, observations, scenario, self.seed)
-        if self.calendar or scenario.community.is_small:
+        if self.has_pool:
             ensemble = self._with_pool(ensemble, particles, unidentified, scenario)
         last_week = observations.weeks - 1
         earlier_week = max(last_week - self.hyperparameters.sampler.lineage_weeks, 0)
@@ -205,12 +191,14 @@ class Posterior:
 
     def draws(self) -> pd.DataFrame:
         """The equally likely draws of today's Rt and parameters, which `summary` summarises."""
-        particles, unidentified, _ = self.sample_current(self.hyperparameters.sampler.summary_draws)
+        particles, unidentified, *_ = self.sample_current(
+            self.hyperparameters.sampler.summary_draws
+        )
         return pd.DataFrame(_published(particles, unidentified))
 
     def summary(self) -> PosteriorSummary:
         observations = self.observations
-        particles, unidentified, indices = self.sample_current(
+        particles, unidentified, indices, *_ = self.sample_current(
             self.hyperparameters.sampler.summary_draws
         )
         today = _published(particles, unidentified)
@@ -263,8 +251,6 @@ def fit_filter(
     data: RegionData, seed: int, hyperparameters: Hyperparameters = DEFAULT_HYPERPARAMETERS
 ) -> Posterior:
     """The posterior of one region's epidemic, given its data."""
-    if data.posterior:
-        return data.posterior
     covariates = Covariates(lag_levels(data.levels, data.scenario, data.until), data.scenario)
     observations = observations_to_fit(data)
     scenario, series, primary = data.scenario, data.series, observations.primary_signal
@@ -318,15 +304,13 @@ def prior_signal_state(
 ) -> SignalState:
     """A signal with these values, whose delay and noise are at their prior medians."""
     signal, noise = SIGNALS[name], hyperparameters.observation.noise[name]
-    delay = scenario.fit.incomplete_days
-    if signal.delay_key:
-        delay += round(prior_median(getattr(scenario.tested_illness, signal.delay_key)))
+    delay = prior_median(getattr(scenario.tested_illness, key)) if (key := signal.delay_key) else 0
     # At later stages the drift is one in severity, and not an error in the count.
     drift_sd = noise.drift_sd if signal.quantity == "reported_cases" else 0.0
     return SignalState(
         latest=latest,
         week_before=week_before,
-        days_old=0,
+        days_old=scenario.fit.incomplete_days,
         delay=delay,
         noise_sd=noise.sd,
         dispersion=noise.dispersion,

@@ -21,24 +21,24 @@ from epihelm.markov.priors import (
     from_z,
     set_parameters,
 )
+from epihelm.markov.reports import delay_reports
 from epihelm.markov.simulate import Batch, advance
 from epihelm.markov.step import ModelConstants
 from epihelm.markov.transmission import (
     ALARM,
     DRIFT,
-    LONG_RUN,
     ORDER,
     PERCEPTION_RATE,
     STEP_SD,
     STRENGTH,
     RtProcess,
+    follow_region,
     log_care,
     log_factor,
 )
 from epihelm.rng.normal import standard_normals, step_autoregression
 from epihelm.rng.special import exp, log
 from epihelm.runtime.arrays import Floats, Integers, Mask, Singles
-from epihelm.runtime.jit import jit_entry
 from epihelm.scenario.schema import Illness, Scenario
 from epihelm.signals import SIGNALS, WEEK
 
@@ -47,9 +47,6 @@ _HOSPITAL_DAYS, _CASE_DELAY, _DEATH_DELAY, _HOLIDAY_BACKLOG = range(
     TRANSMISSION_PARAMETERS, PARAMETERS := TRANSMISSION_PARAMETERS + 4
 )
 _ROW_OF_DELAY = {"case_report_days": _CASE_DELAY, "death_report_days": _DEATH_DELAY}
-_NO_QUEUES = np.empty((2, 0))
-_CHUNK = 512
-"""Particles whose reports are worked out together, so that they stay in the cache."""
 
 
 class SharedParameters(NamedTuple):
@@ -165,6 +162,11 @@ class Particles:
         key = str(SIGNALS[signal].delay_key)
         return from_z(getattr(self.shared.illness, key), self.param_z[_ROW_OF_DELAY[key]])
 
+    def holiday_share(self) -> Floats:
+        """The share of a holiday's reports that are held back."""
+        most = self.shared.hyperparameters.process.max_holiday_backlog
+        return np.asarray(most * ndtr(self.param_z[_HOLIDAY_BACKLOG]), float)
+
     def events_per_infection(self, signal: str) -> Floats:
         shared = self.shared
         reported = np.full(self.size, shared.reported_share)
@@ -201,9 +203,14 @@ class Particles:
         self.transmission[PERCEPTION_RATE] = 1 / (
             self.shared.scenario.behaviour.perception_days + unseen_days
         )
-        shrink_prob = self.shared.hyperparameters.process.shrink_prob * days.length / WEEK
-        self._shrink_log_rt(np.minimum(rng.random(self.size) / shrink_prob, 1), days)
-        return self._propagate(days, rng, self._with_unknown_orders()._replace(reversion=0))
+        hyperparameters = self.shared.hyperparameters
+        shrink_prob = hyperparameters.process.shrink_prob * days.length / WEEK
+        kept = np.minimum(rng.random(self.size) / shrink_prob, 1)
+        self.transmission[DRIFT] -= (1 - kept) * self.log_rt(days.log_effect_before)
+        process = hyperparameters.rt_process._replace(
+            sd_factor=hyperparameters.process.unknown_orders_factor, reversion=0
+        )
+        return self._propagate(days, rng, process)
 
     def past_day(self, day: DailyCovariates, extra_sd: Floats, rng: np.random.Generator) -> Floats:
         """Simulate one day, under hyperparameters for a step of that length. Returns infections."""
@@ -212,23 +219,6 @@ class Particles:
         self.set_transmission(with_response=False)
         self.transmission[STEP_SD] = np.sqrt(self.transmission[STEP_SD] ** 2 + extra_sd**2)
         return self._propagate(day, rng, hyperparameters.rt_process).infections
-
-    def forecast_week(
-        self, days: DailyCovariates, rng: np.random.Generator, is_first_week: bool
-    ) -> WeeklyOutput:
-        """Simulate a week of a forecast. Unlike a plan, it pulls Rt toward 1."""
-        self._step_parameters(days, rng)
-        reversion = self.shared.hyperparameters.mean_reversion
-        distance = np.abs(self.log_rt(days.log_effect_before))
-        process = self._with_unknown_orders()
-        if self.responds is None:
-            process = process._replace(reversion=0)
-            kept = 1 / (1 + reversion.strength * distance)
-            kept *= reversion.first_week_factor if is_first_week else 1
-        else:
-            kept = 1 / (1 + reversion.strength_with_response * distance)
-        self._shrink_log_rt(kept, days)
-        return self._propagate(days, rng, process)
 
     def week_around_region(
         self,
@@ -242,29 +232,12 @@ class Particles:
         Those come from the region, and already hold the response of its people.
         """
         self._step_parameters(days, rng)
-        (before, after), transmission = log_rts, self.transmission
-        transmission[DRIFT] += after - before
-        transmission[LONG_RUN] = transmission[DRIFT] + after - self.log_rt(days.log_effect_before)
-        region, place = (
-            self.shared.hyperparameters.rt_process,
-            self.shared.hyperparameters.place_process,
-        )
+        follow_region(self.transmission, self.log_rt(days.log_effect_before), *log_rts)
         imported = self.add_infections(from_other_places)
         if self.recent_infections is not None:
             self.recent_infections[0] += imported
-        simulated = self._propagate(
-            days, rng, region._replace(reversion=1 - place.ar, sd_factor=place.sd / region.sd)
-        )
+        simulated = self._propagate(days, rng, self.shared.hyperparameters.around_region)
         return simulated._replace(infections=simulated.infections + imported)
-
-    def _with_unknown_orders(self) -> RtProcess:
-        hyperparameters = self.shared.hyperparameters
-        return hyperparameters.rt_process._replace(
-            sd_factor=hyperparameters.process.unknown_orders_factor
-        )
-
-    def _shrink_log_rt(self, kept: Floats, days: DailyCovariates) -> None:
-        self.transmission[DRIFT] -= (1 - kept) * self.log_rt(days.log_effect_before)
 
     def _propagate(
         self, days: DailyCovariates, rng: np.random.Generator, rt_process: RtProcess
@@ -286,30 +259,28 @@ class Particles:
         constants = ModelConstants(shared.population, shared.population, 1.0)
         signals = [SIGNALS[name] for name in shared.signals]
         quantities: list[str] = [signal.quantity for signal in signals]
-        quantities += [] if self.recent_infections is None else ["susceptible"]
+        quantities += [] if self.recent_infections is None else ["infections"]
         self.transmission[ORDER] = days.order_cuts.mean()
         counts = advance(batch, constants, 0, days.length, quantities, rt_process=rt_process).counts
         self.transmission[ORDER] = days.order_cuts[-1]
 
         if self.recent_infections is not None:
-            infections, kept = -np.diff(counts[-1], axis=0), len(self.recent_infections)
+            infections, kept = np.diff(counts[-1], axis=0), len(self.recent_infections)
             self.recent_infections = np.vstack([infections[::-1], self.recent_infections])[:kept]
         daily, totals = {}, {}
         for name, recorded in zip(shared.signals, counts, strict=False):
-            is_cumulative, factor = not SIGNALS[name].is_prevalence, SIGNALS[name].ascertainment
             if shared.report_delay is not None and name == shared.signals[0]:
-                recorded[1:], is_cumulative, factor = (
-                    self._delayed_reports(days.length, rng),
-                    False,
-                    1.0,
-                )
-            queues = self.delay_queues.get(name, _NO_QUEUES)
-            mean_delay = self.reporting_delay(name) if queues.size else queues[0]
-            daily[name], totals[name] = recorded[1:], np.zeros(self.size)
-            _report(recorded, is_cumulative, factor, mean_delay, queues[0], totals[name])
-            if queues.size and (days.holidays.any() or queues[1].any()):
-                self._hold_back(daily[name], queues[1], days.holidays)
+                daily[name] = self._delayed_reports(days.length, rng)
                 totals[name] = daily[name].sum(axis=0)
+                continue
+            queues = self.delay_queues.get(name, np.empty((0, 0)))
+            delay = self.reporting_delay(name) if len(queues) else np.empty(0)
+            share = self.holiday_share() if days.holidays.any() else delay
+            if (ascertainment := SIGNALS[name].ascertainment) != 1:
+                recorded *= ascertainment
+            daily[name], totals[name] = delay_reports(
+                name, recorded, queues, delay, share, days.holidays
+            )
         return WeeklyOutput(daily, totals, susceptible_before - state[compartments.SUSCEPTIBLE])
 
     def _delayed_reports(self, days: int, rng: np.random.Generator) -> Floats:
@@ -344,56 +315,7 @@ class Particles:
         severe_share = self.severe_share * exp(self.log_severity_step)
         self.severe_share = np.minimum(severe_share, process.max_severe_share)
 
-    def _hold_back(self, daily: Floats, backlog: Floats, holidays: Mask) -> None:
-        """Move part of each holiday's reports into the backlog, and release that, in place."""
-        process = self.shared.hyperparameters.process
-        uniform = ndtr(self.param_z[_HOLIDAY_BACKLOG]) if holidays.any() else 0
-        for day, is_holiday in zip(daily, holidays, strict=True):
-            if is_holiday:
-                held_back = day * process.max_holiday_backlog * uniform
-            else:
-                held_back = backlog / -process.backlog_days
-            backlog += held_back
-            day -= held_back
-
 
 def daily_factor(signal: str) -> int:
     """From `events_per_infection` to a sum of daily values, as it has a prevalence in weeks."""
     return WEEK if SIGNALS[signal].is_prevalence else 1
-
-
-@jit_entry
-def _report(
-    recorded: Floats,
-    is_cumulative: bool,
-    factor: float,
-    mean_delay: Floats,
-    pending: Floats,
-    totals: Floats,
-) -> None:
-    """Turn the recorded (1 + days) x particles into each day's reports, in place, and sum those.
-
-    They pass through a geometric delay, unless `pending` is empty.
-    """
-    for start in range(0, len(totals), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        before, total, waiting, delay = (
-            recorded[0][part],
-            totals[part],
-            pending[part],
-            mean_delay[part],
-        )
-        for lane in range(len(delay)):
-            delay[lane] = 1.0 / (1.0 + delay[lane])  # the share that is reported each day
-        for day in range(1, len(recorded)):
-            events = recorded[day][part]
-            for lane in range(len(total)):
-                value = events[lane]
-                events[lane] = factor * (value - is_cumulative * before[lane])
-                before[lane] = value
-            for lane in range(len(waiting)):
-                queued = waiting[lane] + events[lane]
-                reported = queued * delay[lane]
-                events[lane], waiting[lane] = reported, queued - reported
-            for lane in range(len(total)):
-                total[lane] += events[lane]

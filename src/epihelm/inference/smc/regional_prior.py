@@ -13,7 +13,7 @@ from epihelm.signals import WEEK
 
 @dataclass(frozen=True)
 class RegionalRt:
-    """A region's course, as weeks x draws. Past weeks hold the median, and later ones forecasts."""
+    """A region's median course, by week. The last week's holds for any later days."""
 
     day_before: dt.date  # the first week
     primary_signal: str
@@ -39,7 +39,7 @@ class RegionalPrior:
         week = round((day_before - region.day_before).days / WEEK)
 
         def in_week(table: Floats, week: int) -> Floats:
-            return np.resize(table[np.clip(week, 0, len(table) - 1)], particles.size)
+            return np.full(particles.size, table.take(week, mode="clip"))
 
         log_own_share = np.log(self.own_contact_share)
         before = in_week(region.log_rt, week - 1) + log_own_share

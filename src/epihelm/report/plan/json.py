@@ -1,21 +1,17 @@
 """The content of plan.json."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from epihelm.report.disease import course_record
 from epihelm.report.export import as_dicts, json_text
+from epihelm.report.plan.content import PlanContent
 from epihelm.report.plan.text import recommendation
 from epihelm.report.since_previous import update_record
 
-if TYPE_CHECKING:
-    from epihelm.report.plan.result import Plan
 
-
-def plan_json(plan: Plan) -> str:
-    """The text of plan.json."""
+def plan_json(plan: PlanContent, fit: dict[str, Any]) -> str:
+    """The text of plan.json. `fit` has the estimated parameters."""
     return json_text(
         plan.scenario,
         plan.seed,
@@ -44,34 +40,21 @@ def plan_json(plan: Plan) -> str:
         **_places_record(plan),
         second_opinions=[asdict(alternative) for alternative in plan.second_opinions],
         search={"rules": plan.rules_searched, "tied": plan.rules_tied},
-        fit=fit_record(plan),
+        fit=fit,
         **_filter_record(plan),
         **update_record(plan.since_previous, plan.recent_counts),
     )
 
 
-def fit_record(plan: Plan) -> dict[str, Any]:
-    """The estimated parameters, from least squares or the filter. Empty if there were no data."""
-    if plan.least_squares is None:
-        return plan.outlook.parameters if plan.outlook else {}
-    mild_tested, severe_tested = plan.least_squares.testing.extrapolated().tolist()
-    return {
-        "first_date": plan.least_squares.training.first_date,
-        "loss": plan.least_squares.loss,
-        **plan.least_squares.transitions,
-        "mild_tested": mild_tested,
-        "severe_tested": severe_tested,
-    }
-
-
-def _filter_record(plan: Plan) -> dict[str, Any]:
+def _filter_record(plan: PlanContent) -> dict[str, Any]:
     if plan.outlook is None:
         return {}
     diagnostics = plan.outlook.filter_diagnostics.to_dict("records")
-    return {"filter_diagnostics": diagnostics, **course_record(plan.outlook.course)}
+    record = {"forecasters": plan.outlook.forecasters, "filter_diagnostics": diagnostics}
+    return record | course_record(plan.outlook.course)
 
 
-def _diagnostics_record(plan: Plan) -> dict[str, Any]:
+def _diagnostics_record(plan: PlanContent) -> dict[str, Any]:
     if (diagnostics := plan.diagnostics) is None:
         return {}
     return {
@@ -83,7 +66,7 @@ def _diagnostics_record(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _places_record(plan: Plan) -> dict[str, Any]:
+def _places_record(plan: PlanContent) -> dict[str, Any]:
     """The local rule beside the region-wide one, and each place's state. Empty without places."""
     if (local := plan.local) is None:
         return {}

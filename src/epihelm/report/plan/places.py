@@ -1,9 +1,5 @@
 """A plan's places (subregions): in words, as sparklines and on maps."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -11,17 +7,15 @@ from epihelm.policy.local import LocalPlan
 from epihelm.report.charts import Figure, Spec, chart
 from epihelm.report.comparison import cost_difference
 from epihelm.report.format import level_phrase, percent
+from epihelm.report.plan.content import PlanContent
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
-
-if TYPE_CHECKING:
-    from epihelm.report.plan.result import Plan
 
 # From light to dark, so that they can be told apart without their colours.
 _SHADES = ("#f3f7fb", "#c6dbef", "#8fbbdb", "#4f94c4", "#1f64a8", "#08306b")
 
 
-def local_rule_comparison(plan: Plan) -> str:
+def local_rule_comparison(plan: PlanContent) -> str:
     """The cost of the local rule against the region-wide rule, and the levels it gives today."""
     assert plan.local
     return (
@@ -31,7 +25,7 @@ def local_rule_comparison(plan: Plan) -> str:
     )
 
 
-def _levels_today(plan: Plan) -> str:
+def _levels_today(plan: PlanContent) -> str:
     """How many places and what share of the people the local rule puts at each level."""
     table = plan.places
     counts, people = table["level"].value_counts(), table.groupby("level")["population"].sum()
@@ -56,14 +50,14 @@ def shrinkage_note(scenario: Scenario) -> str:
     )
 
 
-def sparkline(weekly: pd.Series[float]) -> str:
+def sparkline(weekly: "pd.Series[float]") -> str:
     """The points of an SVG polyline of weekly rates, 100 wide and 20 high."""
     heights = 20 - 20 * weekly.to_numpy() / max(np.nan_to_num(weekly.max()), 1)
     points = zip(np.linspace(0, 100, len(heights)), heights, strict=True)
     return " ".join(f"{x:.0f},{y:.0f}" for x, y in points if np.isfinite(y))
 
 
-def map_figures(plan: Plan) -> list[Figure]:
+def map_figures(plan: PlanContent) -> list[Figure]:
     """Choropleth maps of today's levels and indicator, if the places have outlines."""
     if not (plan.local and plan.local.outlines):
         return []

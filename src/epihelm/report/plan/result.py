@@ -1,13 +1,10 @@
 """A plan's summary, notebook table, page and list of files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
-from epihelm.forecasting.results import RegionForecast
-from epihelm.policy.results import OptimalPolicy
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Figure
 from epihelm.report.export import csv_files
@@ -15,16 +12,22 @@ from epihelm.report.forecast import forecast_table, latent_figures, signal_figur
 from epihelm.report.format import about, money, percent
 from epihelm.report.page import render_page
 from epihelm.report.plan import places, sensitivity, text
-from epihelm.report.plan.figures import least_squares_figures, scenario_figures
+from epihelm.report.plan.content import PlanContent
+from epihelm.report.plan.figures import future_figures, scenario_figures
 from epihelm.report.plan.json import plan_json
-from epihelm.report.plan.trade_off import frontier_points, slider_table, trade_off_figure
+from epihelm.report.plan.trade_off import (
+    FrontierPoint,
+    frontier_points,
+    slider_table,
+    trade_off_figure,
+)
 from epihelm.report.result import Result, Summary
 from epihelm.report.rules import policy_title
 from epihelm.signals import SIGNALS
 
 
 @dataclass(frozen=True)
-class Plan(OptimalPolicy, Result):
+class Plan(PlanContent, Result):
     """The result of `plan` or `demo`: the level to take now, and the rule for later reviews.
 
     Attributes:
@@ -56,45 +59,23 @@ class Plan(OptimalPolicy, Result):
         recent_counts: The last weeks as they were reported.
     """
 
-    region: str | None = None
-    warnings: tuple[str, ...] = ()
-    data_notes: tuple[str, ...] = field(default=(), repr=False)
-    outlook: RegionForecast | None = field(default=None, repr=False)
-    simulated: bool = field(default=False, repr=False)
-    title: str = field(default="", repr=False)
-    command: str = field(default="", repr=False)
-    comparison: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    withheld: bool = field(default=False, repr=False)
-    since_previous: SincePrevious | None = field(default=None, repr=False)
-    recent_counts: RecentCounts = field(default_factory=dict, repr=False)
-
     def _repr_html_(self) -> str:
         return super()._repr_html_() + _cost_table_html(self)
-
-    @property
-    def probability_of_growth(self) -> float | None:
-        """The probability that today's Rt is above 1. None unless the filter was fitted to data."""
-        return self.outlook.probability_of_growth if self.outlook else None
-
-    @property
-    def category(self) -> str | None:
-        """The trend in words, as `RegionEstimate` has it. None if there is no such probability."""
-        return self.outlook.category if self.outlook else None
 
     def _summary(self) -> Summary:
         return Summary(text.plan_lines(self), self.warnings)
 
     def _figures(self, region: str | None) -> list[Figure]:
-        if self.least_squares:
-            return least_squares_figures(self)
-        figures = scenario_figures(self)
-        if outlook := self.outlook:
-            figures += signal_figures(outlook.estimates, outlook.quantiles)
-            figures += latent_figures(outlook.estimates)
-        return [*figures, *places.map_figures(self)]
+        figures = [*scenario_figures(self), *future_figures(self).values()]
+        if self.outlook:
+            figures += latent_figures(self.outlook.estimates)
+        return [*figures, *places.map_figures(self), *_trade_off(self)[1]]
+
+    def _page_and_json(self) -> tuple[str, str]:
+        return _page(self), plan_json(self, self.outlook.parameters if self.outlook else {})
 
     def _files(self) -> dict[str, str]:
-        texts = {"report.html": _page(self), "plan.json": plan_json(self)}
+        texts = dict(zip(("report.html", "plan.json"), self._page_and_json(), strict=True))
         texts |= csv_files(curves=self.curves, planned_levels=self.planned_levels, costs=self.costs)
         if self.diagnostics:
             texts |= csv_files(
@@ -120,35 +101,39 @@ def _cost_table_html(plan: Plan) -> str:
     return pd.DataFrame(columns).to_html(index=False, border=0)
 
 
+def _trade_off(plan: Plan) -> tuple[list[FrontierPoint], list[Figure]]:
+    assert plan.diagnostics
+    points = frontier_points(plan.diagnostics.frontier, plan.scenario)
+    return points, [trade_off_figure(plan, points)]
+
+
 def _page(plan: Plan) -> str:
-    """The plan's page. One under the paper's rule has no diagnostics, and gets a shorter page."""
-    scenario = plan.scenario
-    content: dict[str, Any] = {
-        "plan": plan,
-        "text": text,
-        "figures": least_squares_figures(plan) if plan.least_squares else scenario_figures(plan),
-        "assumptions": assumptions(
-            scenario, has_data=plan.until is not None, has_places=plan.local is not None
-        ),
-    }
-    if not plan.diagnostics:
-        return render_page("plan/paper_page.html", seed=plan.seed, **content)
-    if plan.outlook:
-        truth = plan.comparison if plan.simulated else None
-        content["latent_figures"] = latent_figures(plan.outlook.estimates, truth)
-        content["fan_figures"] = signal_figures(plan.outlook.estimates, plan.outlook.quantiles)
-        content["forecast_rows"] = forecast_table(plan.outlook)
+    assert plan.diagnostics
+    scenario, content = plan.scenario, dict[str, Any]()
+    if outlook := plan.outlook:
+        figures = future_figures(plan)
+        content["future_figure"] = figures.pop(text.main_indicator(plan, plan.diagnostics)[0])
+        past = latent_figures(outlook.estimates, plan.comparison if plan.simulated else None)
+        others = outlook.estimates[outlook.estimates["quantity"].str.startswith(tuple(figures))]
+        content["past_figures"] = [*past, *signal_figures(others)]
+        content["forecast_rows"] = forecast_table(outlook)
     if plan.local:
         content["places"] = places
         content["map_figures"] = places.map_figures(plan)
         content["local_signal"] = SIGNALS[plan.local.signal]
-    frontier = frontier_points(plan.diagnostics.frontier, scenario)
+    frontier, trade_off_figures = _trade_off(plan)
     return render_page(
         "plan/page.html",
         seed=plan.seed,
+        plan=plan,
+        text=text,
+        figures=scenario_figures(plan),
+        assumptions=assumptions(
+            scenario, has_data=plan.until is not None, has_places=plan.local is not None
+        ),
         sensitivity=sensitivity,
         frontier=frontier,
-        trade_off_figure=trade_off_figure(plan, frontier),
+        trade_off_figures=trade_off_figures,
         sliders=slider_table(plan.diagnostics.frontier, scenario),
         **content,
     )

@@ -1,17 +1,13 @@
 """The one-way sensitivity analysis in words: the values at which today's level would switch."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.sensitivity import Sensitivity, SwitchingPoint
 from epihelm.report.format import about, level_phrase, money, plain_number
+from epihelm.report.plan.content import PlanContent
 from epihelm.scenario.schema import Scenario
-
-if TYPE_CHECKING:
-    from epihelm.report.plan.result import Plan
 
 _MAX_SWITCHES_IN_SUMMARY = 2
 
@@ -146,7 +142,7 @@ def nearest_switches(
     return [(text, level) for _, text, level in sorted(switches, key=lambda switch: switch[0])]
 
 
-def switching_overview(plan: Plan, diagnostics: PlanDiagnostics) -> str:
+def switching_overview(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """A sentence to replace the list of switching values, or "" if they should be listed.
 
     They are not listed if there are none, or if a close call puts them too near to locate.

@@ -1,10 +1,6 @@
 """A plan in words, for the page, the JSON and the terminal alike."""
 
-from __future__ import annotations
-
 import datetime as dt
-from itertools import groupby
-from typing import TYPE_CHECKING
 
 from epihelm.errors import pluralise
 from epihelm.policy.cost_summary import IncrementalCost
@@ -14,6 +10,7 @@ from epihelm.report.comparison import cost_difference
 from epihelm.report.disease import describe_course, describe_disease
 from epihelm.report.format import (
     about,
+    describe_forecasters,
     describe_growth,
     level_phrase,
     long_date,
@@ -21,6 +18,7 @@ from epihelm.report.format import (
     percent,
     upper_first,
 )
+from epihelm.report.plan.content import PlanContent
 from epihelm.report.plan.places import local_rule_comparison
 from epihelm.report.plan.sensitivity import switching_line, switching_overview
 from epihelm.report.rules import (
@@ -37,9 +35,6 @@ from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.rules import TriggerRule
 from epihelm.signals import PER_100K, SIGNALS
 
-if TYPE_CHECKING:
-    from epihelm.report.plan.result import Plan
-
 # The advice is "no sure thing" if another first level is cheaper with more than this probability.
 _NOTABLE_PROBABILITY = 0.2
 # A smaller difference in expected deaths is reported as "about as many".
@@ -52,19 +47,23 @@ _TIE_BREAKS = {
 }
 
 
-def plan_lines(plan: Plan) -> list[str]:
-    """The lines of a plan's summary: what to do today, how sure that is, and what to watch."""
-    scenario, lines = plan.scenario, [context(plan), recommendation(plan)]
-    growth = describe_growth(plan)
+def opening_lines(plan: PlanContent) -> list[str]:
+    """What to do today, and what has changed. If the advice is withheld, there is no more."""
+    lines = [context(plan), recommendation(plan)]
     if plan.withheld:
-        return [*lines, f"{growth} {describe_disease(scenario)}"]
+        return [*lines, f"{describe_growth(plan)} {describe_disease(plan.scenario)}"]
     lines.append(advised_meaning(plan))
     if plan.since_previous:
         lines += _section(since_heading(plan.since_previous), changes(plan))
-    if not (diagnostics := plan.diagnostics):
-        rule = f"Rule: {describe_rule(plan.rule, scenario)}"
-        later = [later_levels(plan), rule, expected_outcome(plan), robustness(plan)]
-        return [*lines, *[""] * bool(plan.since_previous), *later, describe_disease(scenario)]
+    return lines
+
+
+def plan_lines(plan: PlanContent) -> list[str]:
+    """The lines of a plan's summary: what to do today, how sure that is, and what to watch."""
+    scenario, diagnostics, lines = plan.scenario, plan.diagnostics, opening_lines(plan)
+    assert diagnostics
+    if plan.withheld:
+        return lines
     lines += _section(
         "How sure it is",
         [
@@ -77,10 +76,24 @@ def plan_lines(plan: Plan) -> list[str]:
     if plan.local:
         local_rule = f"Local rule: {describe_rule(plan.local.rule, scenario)}"
         lines += _section("Place by place", [local_rule_comparison(plan), local_rule])
-    course = describe_course(plan.outlook.course if plan.outlook else None, in_plan=True)
+    course = describe_course(plan.outlook.course if plan.outlook else None)
     expected = [expected_outcome(plan), against_others(plan), own_care(plan, diagnostics)]
-    return lines + _section(
-        "What to expect", [f"{growth} {describe_disease(scenario)}", course, *expected]
+    growth = f"{describe_growth(plan)} {describe_disease(scenario)}"
+    return lines + _section("What to expect", [growth, course, *expected, learned_from(plan)])
+
+
+def learned_from(plan: PlanContent) -> str:
+    """Empty if the future is the filter's alone."""
+    weights = plan.outlook.forecasters if plan.outlook else {}
+    return describe_forecasters(weights) if "pooled" in weights else ""
+
+
+def forecast_caveat(plan: PlanContent) -> str:
+    if not (plan._weeks and plan._weeks.expects_orders):
+        return "The table is the forecast, with today's level held."
+    return (
+        "The table is the forecast, which expects new orders to pull Rt toward 1. The plan counts "
+        "on no orders but its own."
     )
 
 
@@ -88,7 +101,7 @@ def _section(heading: str, items: list[str]) -> list[str]:
     return ["", f"{heading}:", *(f"- {item}" for item in items if item)]
 
 
-def _watch_lines(plan: Plan, diagnostics: PlanDiagnostics) -> list[str]:
+def _watch_lines(plan: PlanContent, diagnostics: PlanDiagnostics) -> list[str]:
     rule, scenario = plan.rule, plan.scenario
     lines = [next_review(plan)]
     if isinstance(rule, TriggerRule):
@@ -105,7 +118,7 @@ def _watch_lines(plan: Plan, diagnostics: PlanDiagnostics) -> list[str]:
     return [*lines, latest_count(plan, diagnostics), trigger_disagreement(plan, diagnostics)]
 
 
-def next_review(plan: Plan) -> str:
+def next_review(plan: PlanContent) -> str:
     """When to look again, and at what."""
     rule, scenario = plan.rule, plan.scenario
     if not isinstance(rule, TriggerRule):
@@ -123,7 +136,7 @@ def next_review(plan: Plan) -> str:
     return text
 
 
-def changes(plan: Plan) -> list[str]:
+def changes(plan: PlanContent) -> list[str]:
     """What has happened since the previous result, and what has changed in the advice."""
     since = plan.since_previous
     assert since
@@ -149,7 +162,7 @@ def changes(plan: Plan) -> list[str]:
     return [lines[0], advice, *lines[1:]]
 
 
-def context(plan: Plan) -> str:
+def context(plan: PlanContent) -> str:
     """The region and the data that the plan is for."""
     if plan.until:
         return f"{plan.title or plan.region}, from data up to {long_date(plan.until)}"
@@ -157,18 +170,18 @@ def context(plan: Plan) -> str:
     return f"An outbreak among {people}{f' in {plan.region}' if plan.region else ''}, with no data"
 
 
-def day_label(plan: Plan, days_ahead: int) -> str:
+def day_label(plan: PlanContent, days_ahead: int) -> str:
     """The date this many days after the data end, or "day N" if there are no data."""
     return long_date(plan.until + dt.timedelta(days_ahead)) if plan.until else f"day {days_ahead}"
 
 
-def review_label(plan: Plan, index: int) -> str:
+def review_label(plan: PlanContent, index: int) -> str:
     """The date of a review, or "day N" if there are no data."""
     review = plan.reviews[index]
     return long_date(review.date) if review.date else f"day {review.day}"
 
 
-def recommendation(plan: Plan) -> str:
+def recommendation(plan: PlanContent) -> str:
     """The headline: whether to stay, tighten or relax at the first review."""
     if plan.withheld:
         return (
@@ -184,26 +197,11 @@ def recommendation(plan: Plan) -> str:
     return f"{when}, {verb} from {level_phrase(current)} to {level_phrase(advised)}."
 
 
-def advised_meaning(plan: Plan) -> str:
+def advised_meaning(plan: PlanContent) -> str:
     return f"What that means: {level_meaning(plan.scenario, plan.level)}"
 
 
-def later_levels(plan: Plan) -> str:
-    """The levels that most trajectories take after the first review."""
-    runs = groupby(range(len(plan.reviews)), lambda index: plan.reviews[index].level)
-    changes = [(level, next(indices)) for level, indices in runs][1:]
-    end = day_label(plan, plan.scenario.horizon)
-    if not changes:
-        return f"That level is expected to hold until the plan ends on {end}."
-    steps = ", then ".join(
-        f"{level_phrase(level)} on {review_label(plan, index)}" for level, index in changes[:2]
-    )
-    if len(changes) > 2:
-        steps += ", and more changes after that"
-    return f"Later reviews are expected to bring {steps}. The plan ends on {end}."
-
-
-def expected_changes(plan: Plan) -> str:
+def expected_changes(plan: PlanContent) -> str:
     """How many changes of level to expect, apart from one at the first review."""
     later = round(plan.recommended.changes - (plan.level != plan.scenario.region.in_force))
     end = day_label(plan, plan.scenario.horizon)
@@ -212,14 +210,14 @@ def expected_changes(plan: Plan) -> str:
     return f"Expect about {pluralise(later, 'more change')} of level by {end}."
 
 
-def main_indicator(plan: Plan, diagnostics: PlanDiagnostics) -> tuple[str, IndicatorValue]:
+def main_indicator(plan: PlanContent, diagnostics: PlanDiagnostics) -> tuple[str, IndicatorValue]:
     """The signal that the rule reads, or else the first one available, and its latest value."""
     values = diagnostics.indicator_values
     signal = plan.rule.indicator if isinstance(plan.rule, TriggerRule) else next(iter(values))
     return signal, values[signal]
 
 
-def latest_count(plan: Plan, diagnostics: PlanDiagnostics) -> str:
+def latest_count(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """The main indicator's latest value and that of a week before, and what the rule reads."""
     name, value = main_indicator(plan, diagnostics)
     signal, weeks = SIGNALS[name], plan.scenario.policy.look_ahead_weeks
@@ -245,14 +243,14 @@ def latest_count(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     return f"{text} At {growth} it would be {figure} in {pluralise(weeks, 'week')}."
 
 
-def _indicator_text(plan: Plan, signal: str, per_100k: float) -> str:
+def _indicator_text(plan: PlanContent, signal: str, per_100k: float) -> str:
     if SIGNALS[signal].is_index:
         return about(per_100k, 3)
     count = per_100k * plan.scenario.region.population / PER_100K
     return f"about {about(round(count), 3)} ({about(per_100k, 3)} per 100,000)"
 
 
-def trigger_disagreement(plan: Plan, diagnostics: PlanDiagnostics) -> str:
+def trigger_disagreement(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """Why today's level differs from the one that the thresholds give. Empty if it does not."""
     rule, names = plan.rule, plan.scenario.level_names
     if not isinstance(rule, TriggerRule) or diagnostics.level_by_triggers == plan.level:
@@ -277,7 +275,7 @@ def trigger_disagreement(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     )
 
 
-def _tie_break_against(level: str, plan: Plan, diagnostics: PlanDiagnostics) -> str:
+def _tie_break_against(level: str, plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """The reason for not taking this level today, if a tie-break went against it. Else empty."""
     number, advised = map(plan.scenario.level_names.index, (level, plan.level))
     if diagnostics.tie_break == "agreed" and number != advised:
@@ -289,7 +287,9 @@ def _tie_break_against(level: str, plan: Plan, diagnostics: PlanDiagnostics) -> 
     return ""
 
 
-def why_not_cheaper(plan: Plan, diagnostics: PlanDiagnostics, after_verdict: bool = False) -> str:
+def why_not_cheaper(
+    plan: PlanContent, diagnostics: PlanDiagnostics, after_verdict: bool = False
+) -> str:
     """Why a start or a fixed level that is cheaper on the holdout is not advised.
 
     Empty if there is none, or if this follows `confidence` and that has given the reason.
@@ -317,7 +317,7 @@ def why_not_cheaper(plan: Plan, diagnostics: PlanDiagnostics, after_verdict: boo
     )
 
 
-def confidence(plan: Plan, diagnostics: PlanDiagnostics) -> str:
+def confidence(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """One sentence on how sure today's advice is."""
     if plan.close_call:
         return f"It is a close call{_TIE_BREAKS[diagnostics.tie_break]}."
@@ -328,7 +328,7 @@ def confidence(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     return "It is a clear choice, if the assumptions hold."
 
 
-def against_next_best(plan: Plan, diagnostics: PlanDiagnostics) -> str:
+def against_next_best(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """How the next best level for today compares with the advised one, in cost and deaths."""
     if not (starts := diagnostics.other_starts):
         return ""
@@ -360,7 +360,7 @@ def against_next_best(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     )
 
 
-def own_care(plan: Plan, diagnostics: PlanDiagnostics) -> str:
+def own_care(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """What the plan owes to people's own response. Empty if they are assumed to have none."""
     if (careless := diagnostics.without_response) is None:
         return ""
@@ -372,9 +372,9 @@ def own_care(plan: Plan, diagnostics: PlanDiagnostics) -> str:
     )
 
 
-def against_others(plan: Plan) -> str:
+def against_others(plan: PlanContent) -> str:
     """The extra cost of the cheapest fixed level that differs from the plan, and of the user's."""
-    fixed, currency = _differing_fixed_levels(plan), plan.scenario.currency
+    fixed, currency = differing_fixed_levels(plan), plan.scenario.currency
     level = min(fixed, key=lambda level: fixed[level].extra_cost)
     sentences = [
         f"Holding {level_phrase(level)} throughout {cost_difference(fixed[level], currency)}."
@@ -384,34 +384,14 @@ def against_others(plan: Plan) -> str:
     return " ".join(sentences)
 
 
-def robustness(plan: Plan) -> str:
-    """How firm a plan under the paper's rule is, against other policies and perturbed rates."""
-    text = ("It is a close call. " if plan.close_call else "") + against_others(plan)
-    if plan.least_squares is None:
-        return text
-    fixed = _differing_fixed_levels(plan)
-    level = max(fixed, key=lambda level: fixed[level].chance_cheaper)
-    if share := fixed[level].chance_cheaper:
-        finding = f"holding {level_phrase(level)} beats the rule in {percent(share)} of the draws"
-        if share >= 1 / 3:
-            finding += ", so the choice depends on those rates"
-    else:
-        finding = "no fixed level beats the rule in any draw"
-    return f"{text} When the disease's rates are varied widely, {finding}."
-
-
-def expected_outcome(plan: Plan) -> str:
+def expected_outcome(plan: PlanContent, deaths: str = "") -> str:
     """The expected deaths and total cost under the recommended rule."""
     outcome, scenario = plan.recommended, plan.scenario
     costed = "every death" if scenario.costs.counted == "all" else "each reported death"
-    deaths = (
-        f"{pluralise(outcome.deaths, 'death')}, {outcome.reported_deaths:,.0f} of them reported,"
+    deaths = deaths or (
+        f"{expected_deaths(outcome.deaths)}, hospitals over capacity in "
+        f"{percent(outcome.chance_over_capacity)} of the simulated epidemics,"
     )
-    if plan.diagnostics:
-        deaths = (
-            f"{expected_deaths(outcome.deaths)}, hospitals over capacity in "
-            f"{percent(outcome.chance_over_capacity)} of the simulated epidemics,"
-        )
     return (
         f"Under this plan, over {pluralise(scenario.horizon, 'day')}: {deaths} and a total cost of "
         f"{money(outcome.expected_cost, scenario.currency)}, with {costed} priced at "
@@ -427,7 +407,7 @@ def expected_deaths(deaths: float) -> str:
     )
 
 
-def _differing_fixed_levels(plan: Plan) -> dict[str, IncrementalCost]:
+def differing_fixed_levels(plan: PlanContent) -> dict[str, IncrementalCost]:
     """The fixed levels, without one that the recommended rule holds throughout anyway."""
     days = plan.recommended.days_at_level
     return {name: fixed for name, fixed in plan.fixed_levels.items() if fixed.days_at_level != days}

@@ -1,8 +1,6 @@
 """The efficient frontier of deaths against restriction: its chart, and the price sliders."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,12 +10,10 @@ from epihelm.policy.rules import decompile_rule
 from epihelm.report import charts
 from epihelm.report.charts import Figure, Spec
 from epihelm.report.format import money
+from epihelm.report.plan.content import PlanContent
 from epihelm.report.rules import policy_title
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import Rule
-
-if TYPE_CHECKING:
-    from epihelm.report.plan.result import Plan
 
 _FIELD_TITLES = {"policy": "Policy", "days": "Days of restriction", "deaths": "Deaths"}
 # The kinds of point, as the legend names them.
@@ -75,7 +71,7 @@ def slider_table(frontier: Frontier, scenario: ResolvedScenario) -> dict[str, An
     }
 
 
-def trade_off_figure(plan: Plan, frontier: list[FrontierPoint]) -> Figure:
+def trade_off_figure(plan: PlanContent, frontier: list[FrontierPoint]) -> Figure:
     """A scatter plot of the policies, with a ring that the sliders move along the frontier."""
     table = _point_table(plan, frontier)
     deaths = table["deaths"]
@@ -126,7 +122,7 @@ def trade_off_figure(plan: Plan, frontier: list[FrontierPoint]) -> Figure:
     return Figure("Deaths against restriction", caption, spec)
 
 
-def _point_table(plan: Plan, frontier: list[FrontierPoint]) -> pd.DataFrame:
+def _point_table(plan: PlanContent, frontier: list[FrontierPoint]) -> pd.DataFrame:
     """A row for each policy. `pick` is its index in the frontier, or -1 if it is not there."""
     rows = []
     for index, point in enumerate(frontier):

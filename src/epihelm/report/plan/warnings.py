@@ -1,20 +1,13 @@
 """What a reader should know before relying on a plan's advice."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
 
 from epihelm.data.notes import Guess
 from epihelm.errors import InputAdvice, pluralise
 from epihelm.report.format import level_phrase, money, percent
+from epihelm.report.plan.content import PlanContent
 from epihelm.scenario.schema import ASSUMED, US_DOLLARS, Scenario
 
-if TYPE_CHECKING:
-    from epihelm.report.plan.result import Plan
-
-# Warn if alternative fits differ in their expected deaths by more than this factor.
-_NOTABLE_DEATHS_RATIO = 1.3
 # Warn if patients above capacity make up more than this share of the cost.
 _NOTABLE_OVERFLOW_SHARE = 1 / 3
 # Warn if the costliest 1% of the trajectories carry more than this share of an expected cost.
@@ -22,15 +15,17 @@ _NOTABLE_TAIL_SHARE = 0.2
 _PRICES = ("life", "lockdown", "hospital_day", "infection")
 
 
-def plan_warnings(plan: Plan, fit_warnings: list[str]) -> list[str]:
-    """All of a plan's warnings, in order: on its data, its advice, its fit and its costs."""
+def plan_warnings(plan: PlanContent, fit_warnings: Sequence[str]) -> list[str]:
+    on_advice = *_waiting_for_counts(plan), *_relaxing_into_growth(plan), *_end_of_an_outbreak(plan)
+    return in_order(plan, on_advice, fit_warnings)
+
+
+def in_order(plan: PlanContent, on_advice: Iterable[str], fit_warnings: Sequence[str]) -> list[str]:
+    """All of a plan's warnings: on its data, its advice, its fit and its costs."""
     return [
         *(text for text in fit_warnings if isinstance(text, Guess)),
         *_unmet_overflow_limit(plan),
-        *_waiting_for_counts(plan),
-        *_relaxing_into_growth(plan),
-        *_end_of_an_outbreak(plan),
-        *_disagreements(plan),
+        *on_advice,
         *_heavy_tails(plan),
         *(text for text in fit_warnings if not isinstance(text, Guess)),
         *_cost_warnings(plan),
@@ -38,7 +33,7 @@ def plan_warnings(plan: Plan, fit_warnings: list[str]) -> list[str]:
     ]
 
 
-def _waiting_for_counts(plan: Plan) -> Iterator[str]:
+def _waiting_for_counts(plan: PlanContent) -> Iterator[str]:
     if plan.diagnostics and plan.diagnostics.tie_break == "few infected":
         yield (
             "Hardly anybody seems to be infected, so the costs rest on a few simulated outbreaks "
@@ -47,12 +42,12 @@ def _waiting_for_counts(plan: Plan) -> Iterator[str]:
         )
 
 
-def _relaxing_into_growth(plan: Plan) -> Iterator[str]:
+def _relaxing_into_growth(plan: PlanContent) -> Iterator[str]:
     scenario = plan.scenario
     relaxes = scenario.level_names.index(plan.level) < scenario.level_in_force
     is_free_to_reverse = not (scenario.prices_changes or scenario.policy.delay_days)
     is_growing = plan.reproduction_number["median"] > 1
-    if relaxes and is_free_to_reverse and plan.diagnostics and is_growing:
+    if relaxes and is_free_to_reverse and is_growing:
         yield (
             "This relaxes while Rt is estimated to be above 1. It counts on being able to "
             "tighten again at any review, at once and at no cost."
@@ -62,15 +57,15 @@ def _relaxing_into_growth(plan: Plan) -> Iterator[str]:
         )
 
 
-def _end_of_an_outbreak(plan: Plan) -> Iterator[str]:
-    if plan.diagnostics and plan.scenario.community.is_small:
+def _end_of_an_outbreak(plan: PlanContent) -> Iterator[str]:
+    if plan.scenario.community.is_small:
         yield (
             "The triggers say when a level stops paying for itself. They do not say when the "
             "outbreak is over, and do not replace your rules for isolation and quarantine."
         )
 
 
-def _unmet_overflow_limit(plan: Plan) -> Iterator[str]:
+def _unmet_overflow_limit(plan: PlanContent) -> Iterator[str]:
     limit = plan.scenario.policy.overflow_limit
     probability = plan.recommended.chance_over_capacity
     if limit is not None and probability > limit:
@@ -80,23 +75,7 @@ def _unmet_overflow_limit(plan: Plan) -> Iterator[str]:
         )
 
 
-def _disagreements(plan: Plan) -> Iterator[str]:
-    """Warnings that other fits, nearly as good, give other advice or other deaths."""
-    fits = plan.second_opinions
-    if levels := sorted({fit.level for fit in fits} - {plan.level}):
-        yield (
-            "The data do not settle the advice. Another fit, which follows them nearly as "
-            f"closely, would choose {' or '.join(map(level_phrase, levels))} at the first review."
-        )
-    deaths = [plan.recommended.reported_deaths, *(fit.reported_deaths for fit in fits)]
-    if max(deaths) > _NOTABLE_DEATHS_RATIO * min(deaths) + 1:
-        yield (
-            f"Fits that follow the data about equally well expect anything from {min(deaths):,.0f} "
-            f"to {max(deaths):,.0f} more reported deaths under this rule."
-        )
-
-
-def _heavy_tails(plan: Plan) -> Iterator[str]:
+def _heavy_tails(plan: PlanContent) -> Iterator[str]:
     """A warning on the first of the plan and its closest alternatives whose mean is fragile."""
     starts = plan.diagnostics.other_starts if plan.diagnostics else {}
     outcomes = {"this plan": plan.recommended}
@@ -113,7 +92,7 @@ def _heavy_tails(plan: Plan) -> Iterator[str]:
             return
 
 
-def _cost_warnings(plan: Plan) -> Iterator[str]:
+def _cost_warnings(plan: PlanContent) -> Iterator[str]:
     outcome, scenario = plan.recommended, plan.scenario
     if scenario.costs.counted == "all" and outcome.deaths > 2 * outcome.reported_deaths:
         yield (

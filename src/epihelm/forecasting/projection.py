@@ -1,0 +1,184 @@
+"""Forecasts as summaries of a region's future, which its plans then run under their policies."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epihelm.errors import InputError
+from epihelm.forecasting.adjustment import LearnedForecast, following
+from epihelm.forecasting.forecaster import Forecaster, Prediction, Snapshot, forecaster_weights
+from epihelm.forecasting.outside import around_region, expected_orders, regional_course
+from epihelm.forecasting.targets import HORIZONS, observed_values
+from epihelm.inference.futures import filtered_future, future_size, scenario_to_forecast
+from epihelm.inference.region_data import RegionData
+from epihelm.inference.smc.posterior import Posterior, fit_filter
+from epihelm.inference.spatial import place_filter
+from epihelm.markov.future import Future
+from epihelm.markov.surveillance import Reports
+from epihelm.policy.paths import Paths, Policy, simulate_policy
+from epihelm.rng.streams import StreamId, make_rng
+from epihelm.runtime.arrays import Floats
+from epihelm.runtime.executor import Executor
+from epihelm.signals import SIGNALS, WEEK
+
+# The mean size of the change in a week's log after its first report, in the CDC's hubs' vintages of
+# emergency visits and of admissions. This counts as so many weeks of a region's own.
+_INDEX_REVISION, _COUNT_REVISION, _PRIOR_WEEKS = 0.06, 0.11, 3
+_BALANCED_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True)
+class Projection(Prediction):
+    """The reports of a future's paths, with today's level held."""
+
+    posterior: Posterior
+    future: Future
+    policy: Policy  # what it expects from outside any plan
+    learned_weight: float = 0.0
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return forecaster_weights(self.learned_weight)
+
+    def paths(self, days: int, policy: Policy | None = None) -> Paths:
+        """With the counts behind each signal, the admissions and the patients."""
+        reported = (reports.reporting.quantity for reports in self.future.reports.values())
+        quantities = list(dict.fromkeys([*reported, "admissions", "severe"]))
+        future = self.future.over(days)
+        return simulate_policy(future, policy or self.policy, Executor(workers=1), quantities)
+
+    def evenly_ordered(self) -> Future:
+        """The future, in an order in which each half has the forecast's quantiles."""
+        days, signal = WEEK * np.array(HORIZONS), next(iter(self.future.reports))
+        paths = self.paths(days[-1])
+        reports, admitted = paths.reports(signal), paths.counts["admissions"]
+        reported = [reports.sample(day, self.future.keys) for day in days + self.future.last_day]
+        weekly = np.vstack([reported, admitted[days] - admitted[days - WEEK]])
+        bounds = np.quantile(weekly, _BALANCED_LEVELS, axis=1, keepdims=True)
+        is_below = (weekly <= bounds).reshape(-1, self.future.size).astype(int)
+        pairs = np.argsort(admitted[-1], kind="stable").reshape(-1, 2)
+        excess = np.zeros(len(is_below), int)  # of the first half over the second
+        for pair in pairs:
+            difference = is_below[:, pair[0]] - is_below[:, pair[1]]
+            if excess @ difference > 0:
+                pair[:], difference = pair[::-1].copy(), -difference
+            excess += difference
+        rng = make_rng(self.seed, StreamId.FORECAST, 1)
+        return self.future.take(np.concatenate([rng.permutation(half) for half in pairs.T]))
+
+    def samples(self, week_ends: Sequence[dt.date]) -> dict[str, Floats]:
+        """A week's samples do not depend on which other weeks are asked for."""
+        paths = self.paths(max((max(week_ends) - self.data.until).days, 1))
+        return {signal: self.reported(paths, signal, week_ends) for signal in self.future.reports}
+
+    def reported(self, paths: Paths, signal: str, week_ends: Sequence[dt.date]) -> Floats:
+        """Weeks x members of what would be reported on some paths, in the data's units."""
+        reports = paths.reports(signal)
+        weeks = np.array([self._week(reports, (end - self.data.until).days) for end in week_ends])
+        return self.posterior.observations.as_published(signal, weeks)
+
+    def _week(self, reports: Reports, day: int) -> Floats:
+        signal, ahead = reports.reporting.signal, day - self.future.last_day
+        if ahead <= 0 and (revised := self._once_revised(signal, ahead)) is not None:
+            return revised
+        reported, share_left = self._week_under_way(signal, ahead)
+        extra_var = np.zeros(1)
+        if share_left < 1:  # The weekdays' shares are not exact, by an error in proportion.
+            expected = share_left * reports.in_week(day)
+            sd = self.posterior.hyperparameters.observation.imputation_sd * (1 - share_left)
+            extra_var = sd**2 * expected / (expected + reports.reporting.dispersion)
+        return reported + reports.sample(day, self.future.keys, share_left, extra_var)
+
+    def _once_revised(self, signal: str, days_ahead: int) -> Floats | None:
+        """Samples of a past week, or None if it is not reported."""
+        observations, series, size = self.posterior.observations, self.data.series, self.future.size
+        week, position = observations.weeks - 1 + days_ahead // WEEK, list(SIGNALS).index(signal)
+        rng = make_rng(self.seed, StreamId.FORECAST_OBSERVATIONS, position, -days_ahead)
+        if nowcast := observations.nowcasts.get(signal):
+            if days_ahead % WEEK or week < 0:
+                return None
+            count = observations.weekly_counts(signal)[week]
+            return (
+                None if np.isnan(count) else count * rng.lognormal(0, nowcast.log_sds[week], size)
+            )
+        end = observations.last_date + dt.timedelta(days_ahead)
+        (reported,) = observed_values(series, signal, [end])
+        if not reported >= 0:
+            return None
+        own = np.abs(series.log_revisions.get(signal, []))
+        usual = _INDEX_REVISION if SIGNALS[signal].is_index else _COUNT_REVISION
+        scale = (own.sum() + _PRIOR_WEEKS * usual) / (len(own) + _PRIOR_WEEKS)
+        samples: Floats = reported * np.exp(rng.laplace(0, scale, size))
+        return samples * observations.events_per_unit.get(signal, 1)
+
+    def _week_under_way(self, signal: str, days_left: int) -> tuple[float, float]:
+        """What is already reported of a week, and the share that its other weekdays usually add."""
+        recent = self.posterior.observations.recent_daily.get(signal)
+        if recent is None or not 0 < days_left < WEEK or np.isnan(recent).any():
+            return 0.0, 1.0
+        pseudocount = self.posterior.hyperparameters.observation.weekday_pseudocount
+        by_weekday = recent.reshape(-1, WEEK).sum(axis=0) + pseudocount
+        return recent[days_left - WEEK :].sum(), by_weekday[:days_left].sum() / by_weekday.sum()
+
+
+def project(
+    data: RegionData,
+    posterior: Posterior,
+    seed: int,
+    learned: LearnedForecast | None = None,
+    future: Future | None = None,
+) -> Projection:
+    """The forecast of a region's future, or of the one given, once that follows any learned one."""
+    if future is None:
+        scenario, size = scenario_to_forecast(posterior, data), future_size(data.scenario)
+        future = filtered_future(replace(posterior, seed=seed), data, scenario, size)
+    own = Projection(data, seed, posterior, future, expected_orders(posterior))
+    if learned is None:
+        return own
+
+    def run(changed: Future, days: int) -> Paths:
+        return replace(own, future=changed).paths(days)
+
+    future = following(future, run, learned, data.until, posterior.observations.events_per_unit)
+    return replace(own, future=future, learned_weight=learned.weight)
+
+
+class FilterForecaster(Forecaster):
+    """Fits each region by itself, or the places of a metapopulation around their region."""
+
+    name = "filter"
+
+    def prepare(self, snapshot: Snapshot, seed: int) -> Callable[[int], Prediction]:
+        learned = self.learn(snapshot, seed) if snapshot.learned is None else snapshot.learned
+        if snapshot.metapopulation is None:
+
+            def predict_region(index: int) -> Prediction:
+                data = snapshot.read(index)
+                posterior = snapshot.posterior or fit_filter(data, seed)
+                return project(data, posterior, seed, learned.get(data.series.region))
+
+            return predict_region
+
+        whole, geography = snapshot.metapopulation
+        places = [_read_or_reason(snapshot, index) for index in range(snapshot.size)]
+        region = fit_filter(whole, seed)
+        fit_place = place_filter(region, places, geography)
+        course = regional_course(region, project(whole, region, seed).future)
+
+        def predict_place(index: int) -> Prediction:
+            if isinstance(data := places[index], InputError):
+                raise data
+            posterior = fit_place(index)
+            own = project(data, posterior, posterior.seed)
+            return replace(own, policy=around_region(posterior, *course))
+
+        return predict_place
+
+
+def _read_or_reason(snapshot: Snapshot, index: int) -> RegionData | InputError:
+    try:
+        return snapshot.read(index)
+    except InputError as reason:
+        return reason
