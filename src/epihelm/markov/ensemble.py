@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,20 +58,14 @@ class Ensemble:
 
     def take(self, members: Integers | slice) -> Self:
         """A copy of some members, each as often as it is listed."""
-        if isinstance(members, slice):
-            members = np.arange(*members.indices(self.size))
-        return replace(
-            self,
-            state=self.state.take(members, axis=-1),
-            parameters=self.parameters.take(members, axis=-1),
-            reproduction=self.reproduction.take(members, axis=-1),
-            levels=self.levels.take(members, axis=-1),
-            lineage=None if self.lineage is None else self.lineage[members],
-            stratification=self.stratification and self.stratification.take(members),
-            transmission=None
-            if self.transmission is None
-            else self.transmission.take(members, axis=-1),
-        )
+        indices = np.arange(self.size)[members]
+        arrays: dict[str, Any] = {
+            name: values.take(indices, axis=-1)
+            for name in ("state", "parameters", "reproduction", "levels", "lineage", "transmission")
+            if (values := getattr(self, name)) is not None
+        }
+        strata = self.stratification and self.stratification.take(indices)
+        return replace(self, stratification=strata, **arrays)
 
     def with_transitions(self, transitions: Floats) -> Self:
         """Split the members into equal runs, and give each run one row of `transitions`."""
