@@ -57,6 +57,7 @@ def test_the_readmes_figures_are_those_of_the_validation_page():
     seasons = "Influenza, 2023-24", "Influenza, 2024-25"
     expected = [
         *(figure(hubs, season, over)[0] for season in (*seasons, "COVID-19, 2024-25")),
+        *figure("In a new season", "Influenza", over),
         *(figure("Against the Forecast Hub of 2020", row, over)[0] for row in ("Deaths", "Cases")),
         *(figure("Seasons", season, "Expected over real")[0] for season in seasons),
         *figure("Rt", "All", "Mean error over the history"),
