@@ -59,10 +59,8 @@ class ObservedConditions(InitialConditions):
         learned, posterior, warnings = fit_and_learn(data, arguments, self.inputs)
         place_data = places.place_data(data, data.until) if places else None
         own = learned.get(data.series.region)
-        outset, on_places = (
-            outset_by_filter(data, executor, own, posterior, place_data),
-            list[str](),
-        )
+        outset = outset_by_filter(data, executor, own, posterior, place_data)
+        on_places: list[str] = []
         if places and outset.places and outset.projection:
             observations = outset.projection.posterior.observations
             on_places, place_notes = places.warnings_and_notes(outset.places, observations)

@@ -132,9 +132,8 @@ def final_size(projection: Projection) -> FinalSize | None:
 def over_worst_season(projection: Projection) -> tuple[str, float] | None:
     """A count, and what is expected of it in half a year with no orders, over its worst season."""
     data, counted, days = projection.data, _counted(projection), 26 * WEEK
-    if (
-        signal := next((name for name in ("admissions", "cases") if name in counted), None)
-    ) is None:
+    signal = next((name for name in ("admissions", "cases") if name in counted), None)
+    if signal is None:
         return None
     past = season_calendar(data.series, signal, data.until, Seasons()).past_totals
     if max(past, default=0) < _MIN_SEASON_TOTAL:

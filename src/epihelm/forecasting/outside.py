@@ -68,8 +68,9 @@ def around_region(place: Posterior, log_rts: Floats, events: Floats) -> OutsideP
         week, members = min(rollout.elapsed // WEEK, len(imports) - 1), rollout.members
         log_rt, transmission = _log_rt_and_transmission(rollout.ensemble)
         follow_region(transmission, log_rt, *log_rts[week : week + 2, members])
-        from_abroad = _log_rt_and_transmission(rollout.future.ensemble)[1][MEAN_IMPORTS]
-        transmission[MEAN_IMPORTS] = from_abroad + imports[week, members]
+        at_outset = rollout.future.ensemble.transmission
+        assert at_outset is not None
+        transmission[MEAN_IMPORTS] = at_outset[MEAN_IMPORTS] + imports[week, members]
         return replace(rollout.ensemble, transmission=transmission, rt_process=process)
 
     return OutsidePolicy(change)

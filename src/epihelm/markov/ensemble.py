@@ -58,7 +58,7 @@ class Ensemble:
 
     def take(self, members: Integers | slice) -> Self:
         """A copy of some members, each as often as it is listed."""
-        indices = np.arange(self.size)[members]
+        indices = np.arange(self.size)[members] if isinstance(members, slice) else members
         arrays: dict[str, Any] = {
             name: values.take(indices, axis=-1)
             for name in ("state", "parameters", "reproduction", "levels", "lineage", "transmission")

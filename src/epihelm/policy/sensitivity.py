@@ -117,10 +117,8 @@ def _price_assumptions(
 def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dict[str, _Assumption]:
     """The rest, by a search with fewer members, a coarser grid and only the best rule's signal."""
     scenario, executor = future.scenario, Executor(seed, workers=1)
-    future, indicator = (
-        future.take(slice(scenario.sensitivity.members)),
-        full.best(scenario).indicator,
-    )
+    future = future.take(slice(scenario.sensitivity.members))
+    indicator = full.best(scenario).indicator
     signals = [indicator.signal] if isinstance(indicator, SignalIndicator) else []
     signals += searched_signals(future.ensemble, scenario)
     rules, members = candidate_rules(future, signals[:1], COARSE_GRID), future.ensemble
