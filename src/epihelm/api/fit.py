@@ -79,7 +79,7 @@ def fit(
         until=known.until,
         **summary._asdict(),
         category=known.trend(signal, summary.probability_of_growth),
-        forecasters=forecaster_weights(own.weight if own else 0),
+        forecasters=forecaster_weights(own),
         warnings=(*filter_diagnostics(posterior, known), *on_training),
         draws=posterior.draws(),
         diagnostics=pd.DataFrame(posterior.filtered.weights),

@@ -4,6 +4,7 @@ from epihelm.errors import InputError, suggest
 from epihelm.forecasting.baseline import BaselineForecaster
 from epihelm.forecasting.forecaster import Forecaster
 from epihelm.forecasting.pooled.forecaster import CombinedForecaster
+from epihelm.forecasting.pooled.learning import MEMBERS
 from epihelm.forecasting.projection import FilterForecaster
 
 # The default method of `forecast`, which `backtest` scores under the name "epihelm".
@@ -11,7 +12,7 @@ FORECASTER: Forecaster = CombinedForecaster(is_optional=True)
 # The methods that --forecaster can pick.
 FORECASTERS: dict[str, Forecaster] = {
     "filter": FilterForecaster(),
-    "pooled": CombinedForecaster(filter_weight=0),
+    **{name: CombinedForecaster((name,), has_filter=False) for name in MEMBERS},
     "combination": CombinedForecaster(),
 }
 # The methods that `backtest` scores beside it, under their own names.

@@ -42,11 +42,13 @@ class LearnedQuantiles(NamedTuple):
     last_week: dt.date
     values: Floats  # the next weeks x QUANTILE_LEVELS
     offset: float  # added before a log is taken
+    paths: Floats | None = None  # weeks x equally likely paths, to the end of the season
 
 
 class LearnedForecast(NamedTuple):
     quantiles: dict[str, LearnedQuantiles]
     weight: float  # against the future's own forecast, on the log scale
+    members: tuple[str, ...] = ("pooled",)  # the forecasters that share it equally
 
 
 def following(

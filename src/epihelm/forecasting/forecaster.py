@@ -121,8 +121,11 @@ class Forecaster(ABC):
         """
 
 
-def forecaster_weights(learned_weight: float) -> dict[str, float]:
-    weights = {"pooled": learned_weight, "filter": 1 - learned_weight}
+def forecaster_weights(learned: LearnedForecast | None) -> dict[str, float]:
+    if learned is None:
+        return {"filter": 1.0}
+    weights = dict.fromkeys(learned.members, learned.weight / len(learned.members))
+    weights["filter"] = 1 - learned.weight
     return {name: round(weight, 2) for name, weight in weights.items() if weight}
 
 

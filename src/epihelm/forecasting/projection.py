@@ -37,11 +37,11 @@ class Projection(Prediction):
     posterior: Posterior
     future: Future
     policy: Policy  # what it expects from outside any plan
-    learned_weight: float = 0.0
+    learned: LearnedForecast | None = None
 
     @property
     def weights(self) -> dict[str, float]:
-        return forecaster_weights(self.learned_weight)
+        return forecaster_weights(self.learned)
 
     def paths(self, days: int, policy: Policy | None = None) -> Paths:
         """With the counts behind each signal, the admissions and the patients."""
@@ -142,7 +142,7 @@ def project(
         return replace(own, future=changed).paths(days)
 
     future = following(future, run, learned, data.until, posterior.observations.events_per_unit)
-    return replace(own, future=future, learned_weight=learned.weight)
+    return replace(own, future=future, learned=learned)
 
 
 class FilterForecaster(Forecaster):

@@ -1,6 +1,7 @@
 """A seasonal disease's calendar, and what a region's past seasons say of this one."""
 
 import datetime as dt
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from epihelm.data.clean.repair import spread_over_days
 from epihelm.data.series import Series
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Integers
 from epihelm.scenario.diseases import Seasons
 
 _YEAR = 365.25
@@ -30,6 +31,15 @@ class SeasonCalendar(NamedTuple):
     days: float  # its length
     past_totals: tuple[float, ...]  # of the earlier seasons that the data cover, the latest first
 
+    @property
+    def end(self) -> dt.date:
+        return self.start + dt.timedelta(int(self.days))
+
+    def season_of(self, dates: pd.DatetimeIndex) -> tuple[Integers, Floats]:
+        """Each date's season, which is 0 for this one, and its days since that one's highest."""
+        numbers, days = divmod((dates - pd.Timestamp(self.start)).days.to_numpy(), self.days)
+        return numbers.astype(int), days - (self.highest - self.start).days
+
     def log_forcing(self, dates: pd.DatetimeIndex, seasons: Seasons) -> Floats:
         """Log transmission on each date, over that of the highest day."""
         phase = 2 * np.pi * (dates - pd.Timestamp(self.highest)).days.to_numpy() / self.days
@@ -42,15 +52,24 @@ class SeasonCalendar(NamedTuple):
 def season_calendar(
     series: Series, signal: str, today: dt.date, seasons: Seasons
 ) -> SeasonCalendar:
-    """The calendar: from the scenario, moved by the timing of the past seasons in the data."""
+    def on_days(dates: pd.DatetimeIndex) -> Floats:
+        if signal not in series.incidence:
+            return np.full(len(dates), np.nan)
+        return np.maximum(spread_over_days(series.incidence[signal], dates)[0], 0)
+
+    return calendar_of(on_days, today, seasons)
+
+
+def calendar_of(
+    on_days: Callable[[pd.DatetimeIndex], Floats], today: dt.date, seasons: Seasons
+) -> SeasonCalendar:
+    """The calendar: from the scenario, moved by the timing of the past seasons in some counts."""
     length = _YEAR / seasons.waves
     month, day = map(int, seasons.highest_on.split("-")[-2:])
     highest = dt.date(today.year, month, 1).toordinal() + day - 1.0
     dates = pd.date_range(end=today, periods=int((_MAX_PAST_SEASONS + 1) * length))
     days = np.arange(1 - len(dates), 1) + today.toordinal()
-    counts = np.full(len(dates), np.nan)
-    if signal in series.incidence:
-        counts = np.maximum(spread_over_days(series.incidence[signal], dates)[0], 0)
+    counts = on_days(dates)
 
     # Whole cycles only, as part of one would pull the mean toward the days that it covers.
     cycles = int(np.isfinite(counts).sum() / length - 0.25)

@@ -1,25 +1,23 @@
-"""What the pooled forecaster knows of a region's week, and what it learns to predict.
+"""What the learned forecasters know of a region's week, and what they learn to predict.
 
 All are changes and ratios of log(value + offset), so sources of any scale can be pooled.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from epihelm.forecasting.pooled.panels import Panel
-from epihelm.runtime.arrays import Floats
+from epihelm.forecasting.pooled.heights import height_features, past_peaks, usual_peaks
+from epihelm.forecasting.pooled.panels import Panel, mean_over_regions
+from epihelm.inference.seasons import SeasonCalendar
+from epihelm.scenario.diseases import Seasons
+from epihelm.runtime.arrays import Floats, Integers
 from epihelm.signals import SIGNALS
 
 WEEKS_AHEAD = 4
-# The features of the autoregression that the trees then correct.
-LINEAR = (
-    "change_1", "change_2", "change_3", "three_week_trend",
-    "mean_change_1", "mean_change_2", "mean_three_week_trend",
-    "companion_change_1", "companion_two_week_change", "companion_mean_change_1",
-)  # fmt: skip
 
 # The offset, as a share of a region's usual high. It keeps the noise of low weeks from counting.
 _OFFSET_SHARE = 0.02
@@ -31,6 +29,7 @@ _MEANS_OVER_REGIONS = (
     "curvature", "below_recent_high", "over_past_years", "burden",
 )  # fmt: skip
 _FROM_COMPANION = ("change_1", "two_week_change", "mean_change_1")
+_DATES = ("days_since_august", "winter", "days_from_christmas")
 _MIN_COMPANION_WEEKS = 30
 # Weeks that end within this many days of each other are taken as the same.
 _SAME_WEEK = pd.Timedelta(days=3)
@@ -41,19 +40,31 @@ class PanelFeatures:
     """Each table is weeks x regions."""
 
     panel: Panel
-    features: dict[str, pd.DataFrame]
+    features: dict[str, pd.DataFrame]  # which need no past season
     changes: Floats  # weeks x regions x WEEKS_AHEAD: in the log, from that week
     values: pd.DataFrame  # with short gaps filled
     offsets: pd.DataFrame
     levels: pd.DataFrame  # over the region's usual high
+    seasons: Integers  # each week's, or its year without a calendar
+    has_past_season: pd.DataFrame
+    usual_peaks: pd.DataFrame
+    heights: dict[str, Floats]  # the features that need those
 
-    def stacked(self) -> Floats:
-        """Weeks x regions x features."""
-        return np.stack([table.to_numpy() for table in self.features.values()], axis=-1)
+    def feature(self, name: str) -> Floats:
+        return np.asarray(self.heights[name] if name in self.heights else self.features[name])
+
+    @cached_property
+    def bridged(self) -> Floats:
+        """The values with every gap filled."""
+        return self.values.interpolate().to_numpy()
 
 
-def panel_features(panels: Sequence[Panel], uses_calendar: bool) -> list[PanelFeatures]:
-    featured = [_own_features(panel, uses_calendar) for panel in panels]
+def panel_features(
+    panels: Sequence[Panel], calendar: SeasonCalendar | None, seasons: Seasons
+) -> list[PanelFeatures]:
+    """Each source's own features, and those that it takes from the others."""
+    featured = [own_features(panel, calendar, seasons) for panel in panels]
+    has_a_year = max(len(panel.values) for panel in panels) > 52 + WEEKS_AHEAD
     for source, one in enumerate(featured):
         blank = one.values * np.nan
         one.features["source"] = blank.fillna(source)
@@ -62,10 +73,12 @@ def panel_features(panels: Sequence[Panel], uses_calendar: bool) -> list[PanelFe
         for name in _FROM_COMPANION:
             theirs = _aligned(companion.features[name], blank) if companion else blank
             one.features[f"companion_{name}"] = theirs - one.features[name]
+        if not has_a_year:  # A date would only stand for that week's chance.
+            one.features.update(dict.fromkeys(_DATES, blank))
     return featured
 
 
-def _own_features(panel: Panel, uses_calendar: bool) -> PanelFeatures:
+def own_features(panel: Panel, calendar: SeasonCalendar | None, seasons: Seasons) -> PanelFeatures:
     values = panel.values.interpolate(limit=2, limit_area="inside")
     if panel.signal == "ili_percent" and not panel.is_forecast:
         baseline = _ILI_BASELINE_SHARE * values.rolling(52, 10).quantile(0.1)
@@ -101,23 +114,31 @@ def _own_features(panel: Panel, uses_calendar: bool) -> PanelFeatures:
     }
     features["noise"] = (features["change_1"] - features["change_2"]).abs().rolling(10, 2).mean()
 
-    def everywhere(by_week: Floats) -> pd.DataFrame:
-        return pd.DataFrame(
-            np.tile(by_week[:, None], values.shape[1]), values.index, values.columns
-        )
+    def everywhere(table: Floats) -> pd.DataFrame:
+        return pd.DataFrame(np.broadcast_to(table, values.shape), values.index, values.columns)
 
     for name in _MEANS_OVER_REGIONS:
-        features[f"mean_{name}"] = everywhere(features[name].clip(-3, 3).mean(axis=1).to_numpy())
+        own = features[name].to_numpy().clip(-3, 3)
+        features[f"mean_{name}"] = everywhere(mean_over_regions(panel, own))
     for name in ("change_1", "over_past_years"):
         features[f"{name}_over_mean"] = features[name] - features[f"mean_{name}"]
-    if uses_calendar:
-        day = pd.DatetimeIndex(values.index).day_of_year.to_numpy(float)
-        features["days_since_august"] = everywhere((day - 213) % 365)
-        features["winter"] = everywhere(np.abs((day - 20 + 182) % 365 - 182))
-        features["days_from_christmas"] = everywhere(((day - 359 + 182) % 365 - 182).clip(-42, 42))
+    ends = pd.DatetimeIndex(values.index)
+    day = ends.day_of_year.to_numpy(float)[:, None]
+    features["days_since_august"] = everywhere((day - 213) % 365)
+    features["winter"] = everywhere(np.abs((day - 20 + 182) % 365 - 182))
+    features["days_from_christmas"] = everywhere(((day - 359 + 182) % 365 - 182).clip(-42, 42))
     ahead = [(log(values.shift(-weeks)) - now).to_numpy() for weeks in range(1, WEEKS_AHEAD + 1)]
     levels = (values.rolling(2, 1).mean() + offsets) / (usual_high + offsets)
-    return PanelFeatures(panel, features, np.stack(ahead, axis=-1), values, offsets, levels)
+    numbers, past, heights = ends.year.to_numpy(), values * np.nan, {}
+    peaks = past
+    if calendar:
+        numbers, past = calendar.season_of(ends)[0], past_peaks(values, calendar)
+        peaks = usual_peaks(panel, values, past, seasons)
+        heights = height_features(panel, values / peaks, calendar)
+    changes = np.stack(ahead, axis=-1)
+    return PanelFeatures(
+        panel, features, changes, values, offsets, levels, numbers, past.notna(), peaks, heights
+    )
 
 
 def _companion(own: PanelFeatures, others: list[PanelFeatures]) -> PanelFeatures | None:

@@ -10,11 +10,13 @@ import pandas as pd
 from epihelm.data.series import Series
 from epihelm.forecasting.targets import last_full_week, observed_values, weeks_ending
 from epihelm.inference.nowcast import completeness
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Mask
 from epihelm.signals import SIGNALS, WEEK
 
 # Older weeks are not read.
 _MAX_WEEKS = 20 * 52
+# Lockdowns broke the seasons, so a seasonal disease does not learn from these weeks.
+_LOCKDOWNS = "2020-02-15", "2022-05-31"
 
 
 class Panel(NamedTuple):
@@ -23,6 +25,21 @@ class Panel(NamedTuple):
     signal: str
     values: pd.DataFrame  # the last days of weeks x regions, NaN where unknown
     is_forecast: bool  # whether it is from the user's own data, and not from a history
+    populations: "pd.Series[float] | None" = None  # of those regions that have one
+    together: int | None = None  # if only each so many regions in a row share their seasons
+
+
+def is_locked_down(week_ends: pd.Index) -> Mask:
+    return pd.Series(week_ends).between(*_LOCKDOWNS).to_numpy()
+
+
+def mean_over_regions(panel: Panel, table: Floats) -> Floats:
+    """Weeks x regions, in which each has the mean of the known values of those that go with it."""
+    size = panel.together or table.shape[1]
+    groups = table.reshape(len(table), -1, size)
+    known = np.isfinite(groups).sum(axis=-1)
+    means: Floats = np.nansum(groups, axis=-1) / np.where(known, known, np.nan)
+    return means.repeat(size, axis=1)
 
 
 def weekly_panels(
