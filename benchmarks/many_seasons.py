@@ -3,8 +3,8 @@
     python benchmarks/many_seasons.py DATA_FOLDER [--forecaster NAME] [--save FILE]
     python benchmarks/many_seasons.py DATA_FOLDER --quick
 
-The first runs `backtest` from every fourth week, and from the peak and the two weeks after it, in up
-to eight regions of each source. It uses only the public interface, so PYTHONPATH can point it at
+The first runs `backtest` from every fourth week, and from the peak and the two weeks after it, in
+up to eight regions of each source. It uses only the public interface, so PYTHONPATH can point it at
 an earlier release. The second is for choosing settings: it trains the learned forecasters once
 before each season, and scores each of them in all the weeks and regions, without the filter.
 """
@@ -112,7 +112,9 @@ def scores(season: Season, forecasts: Forecasts, rounds: pd.DatetimeIndex) -> pd
             row["weeks"] = len(came)
         rows.append(row)
     sums = pd.DataFrame(rows).groupby("forecaster").sum()
-    table = pd.DataFrame({scale: sums[scale] / sums[f"{scale} base"] for scale in ("natural", "log")})
+    table = pd.DataFrame(
+        {scale: sums[scale] / sums[f"{scale} base"] for scale in ("natural", "log")}
+    )
     table[["held 95%", "held 50%"]] = sums[["held 95%", "held 50%"]].div(sums["weeks"], axis=0)
     table["after the peak"] = sums["median"] / sums["came"]
     return table.assign(disease=season.disease, season=f"{season.source} {season.year}")

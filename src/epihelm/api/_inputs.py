@@ -64,6 +64,11 @@ class Inputs:
         metadata = self._metadata(selection, is_needed, series)
         return RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
 
+    def population(self, selection: RegionSelection, series: Series) -> float | None:
+        with contextlib.suppress(InputError):
+            return self._metadata(selection, False, series).population
+        return None
+
     def whole_series(self, selection: RegionSelection) -> Series | None:
         """The series with its rows after `--until`. They are only drawn, so a fault gives None."""
         with contextlib.suppress(InputError):

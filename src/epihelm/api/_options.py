@@ -102,7 +102,8 @@ OPTIONS: Mapping[str, Option] = {
     "forecaster": Option(
         str,
         _FITTING,
-        "filter, pooled or combination. Otherwise the combination, if there is enough history.",
+        "filter, pooled, rates, analogues or combination. Otherwise the combination of those that "
+        "have enough history.",
         _ASSUMPTIONS,
     ),
     "connectivity": Option(
@@ -283,6 +284,13 @@ OPTIONS: Mapping[str, Option] = {
             "forecast": "Weeks to forecast, up to 12. Otherwise 4.",
         },
         key_in={"forecast": None},
+    ),
+    "passing": Option(
+        list[float],
+        ("forecast",),
+        "A week's count, to be told the chance and the likely date of passing it this season. "
+        "Repeat it for more.",
+        _ASSUMPTIONS,
     ),
     "days": Option(
         int,

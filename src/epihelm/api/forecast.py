@@ -4,8 +4,10 @@ import contextlib
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from epihelm import forecasting
@@ -90,6 +92,7 @@ def forecast(
     training_days: int | None = None,
     method: str | None = None,
     horizon: int | None = None,
+    passing: float | Sequence[float] | None = None,
     hub_tasks: PathLike | None = None,
     hub_model: str = "epihelm-filter",
     hub_target: str | None = None,
@@ -118,6 +121,7 @@ def forecast(
     arguments = Arguments("forecast", locals())
     assumed, last_date = arguments.scenario(), arguments.date("until")
     method_used, horizons = forecasting.forecaster_named(forecaster), _horizons(horizon)
+    heights = _weekly_counts(passing)
     hub = None if hub_tasks is None else read_hub(hub_tasks, hub_model, hub_target)
     earlier = read_previous(arguments, assumed)
     inputs = read_inputs(arguments)
@@ -135,7 +139,7 @@ def forecast(
 
         def forecast_one(index: int) -> _RegionOutput:
             prediction, selection = predict(index), selections[index]
-            made, season = forecast_region(prediction, inputs.title(selection), horizons)
+            made, season = forecast_region(prediction, inputs.title(selection), horizons, heights)
             rows = []
             if entry and (location := entry.locations.find(inputs.names(selection))):
                 days_behind = (entry.date - made.reference_date).days - assumed.fit.incomplete_days
@@ -180,6 +184,14 @@ def _horizons(weeks: int | None) -> Sequence[int]:
     if weeks is not None and (isinstance(weeks, bool) or weeks not in range(1, MAX_HORIZON + 1)):
         raise InputError(f"--horizon is {weeks}. For a forecast, give 1 to {MAX_HORIZON} weeks.")
     return HORIZONS if weeks is None else range(1, int(weeks) + 1)
+
+
+def _weekly_counts(passing: float | Sequence[float] | None) -> list[float]:
+    given = [] if passing is None else np.ravel(np.array(passing, object)).tolist()
+    for count in given:
+        if isinstance(count, bool) or not (isinstance(count, Real) and 0 <= float(count) < np.inf):
+            raise InputError(f"--passing is {count!r}. Give a week's count, such as 500.")
+    return sorted({float(count) for count in given})
 
 
 def _snapshot(

@@ -46,6 +46,7 @@ from epihelm.runtime.text import PathLike
 from epihelm.scenario.diseases import LAST_PANDEMIC_YEAR
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.rules import Rule
+from epihelm.scenario.schema import ASSUMED
 from epihelm.signals import WEEK
 
 # Warn if the future expects more than this many times the worst recent season.
@@ -137,7 +138,7 @@ def plan(
     outset = start.outset(2 * start.scenario.policy.replicates, arguments)
     if followed:
         outset = replace(outset, warnings=(*taken_as_followed(followed), *outset.warnings))
-    result = plan_from(outset, arguments.executor, own, since)
+    result = plan_from(_covering_season(outset), arguments.executor, own, since)
     if result.local:
         result = replace(result, local=replace(result.local, outlines=outlines))
     if observed and outset.least_squares:
@@ -147,6 +148,15 @@ def plan(
     )
     arguments.save(result)
     return result
+
+
+def _covering_season(outset: Outset) -> Outset:
+    """With a horizon that reaches the end of the season's wave, unless the user gave one."""
+    scenario, projection = outset.future.scenario, outset.projection
+    if not (projection and projection.season) or scenario.source("policy.horizon") != ASSUMED:
+        return outset
+    weeks = -(-(projection.season.wave_end - projection.data.until).days // WEEK)
+    return replace(outset, future=outset.future.over(max(scenario.horizon, WEEK * weeks)))
 
 
 def plan_from(

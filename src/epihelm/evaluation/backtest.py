@@ -3,7 +3,7 @@
 import contextlib
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -113,7 +113,7 @@ def forecast_from_origin(
     snapshot: Snapshot, forecaster: Forecaster, benchmarks: Sequence[Forecaster], seed: int
 ) -> list[PastForecast | InputError]:
     """Each region's forecast from its `until`, or the reason that it has none."""
-    predict = forecaster.prepare(snapshot, seed)
+    predict = forecaster.prepare(replace(snapshot, is_short=True), seed)
     outcomes: list[PastForecast | InputError] = []
     predictors = {benchmark.name: benchmark.prepare(snapshot, seed) for benchmark in benchmarks}
     for index in range(snapshot.size):

@@ -6,7 +6,7 @@ of these depends on a policy.
 """
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ class LearnedQuantiles(NamedTuple):
     last_week: dt.date
     values: Floats  # the next weeks x QUANTILE_LEVELS
     offset: float  # added before a log is taken
-    paths: Floats | None = None  # weeks x equally likely paths, to the end of the season
+    paths: Floats | None = None  # weeks x equally likely paths, for a year
 
 
 class LearnedForecast(NamedTuple):
@@ -79,7 +79,7 @@ def following(
         moves = learned.weight * (np.log(one.values + one.offset) - own)
         targets[name] = _moved_by_rank(logs(paths, name, ends), ends, moves, anchors[name])
 
-    lead = SEVERITY if SEVERITY in quantiles else next(iter(quantiles))
+    lead = lead_signal(quantiles)
     level = lead if SIGNALS[lead].quantity == "reported_cases" else SEVERITY
     response, gain = _response_and_gain(future, lambda one: run(one, days), lead, level, ends)
     explained = np.zeros((len(ends), future.size))
@@ -87,15 +87,20 @@ def following(
     for _ in range(_ROUNDS):
         changes = np.einsum("cw,wm->cm", gain, targets[lead] - logs(paths, lead, ends) + explained)
         explained = np.einsum("wc,cm->wm", response, changes)
-        future = _scaled(base, {level: changes[:1], TRANSMISSION: changes[1:]})
+        future = scaled(base, {level: changes[:1], TRANSMISSION: changes[1:]})
         paths = run(future, days)
     for turn in range(_ROUNDS):
         paths = run(future, days) if turn else paths
         gaps = {name: targets[name] - logs(paths, name, ends) for name in quantiles}
         # The last week's gap holds. The lead's is mostly chance, so only its mean does.
         gaps[lead] = np.vstack([gaps[lead], np.full(future.size, gaps[lead][-1].mean())])
-        future = _scaled(future, gaps)
+        future = scaled(future, gaps)
     return future
+
+
+def lead_signal(signals: Collection[str]) -> str:
+    """The one that transmission is steered by."""
+    return SEVERITY if SEVERITY in signals else next(iter(signals))
 
 
 def _moved_by_rank(logs: Floats, ends: Integers, moves: Floats, anchors: Integers) -> Floats:
@@ -119,8 +124,8 @@ def _response_and_gain(
     probe, count = future.take(slice(_PROBE_MEMBERS)), 1 + DRIFT_WEEKS
 
     def totals(changes: Floats) -> Floats:
-        scaled = _scaled(probe, {level: changes[:1, None], TRANSMISSION: changes[1:, None]})
-        reports = run(scaled).reports(lead)
+        changed = scaled(probe, {level: changes[:1, None], TRANSMISSION: changes[1:, None]})
+        reports = run(changed).reports(lead)
         return np.array([reports.in_week(day).sum() + 1 for day in ends.tolist()])
 
     unchanged, response = totals(np.zeros(count)), np.zeros((len(ends), count))
@@ -135,7 +140,7 @@ def _response_and_gain(
     return response, np.linalg.solve(spread, covariance.T).T
 
 
-def _scaled(future: Future, log_factors: Mapping[str, Floats]) -> Future:
+def scaled(future: Future, log_factors: Mapping[str, Floats]) -> Future:
     """With its factors multiplied by more, as weeks x members. Their last weeks' hold."""
     factors, ones = dict(future.factors), np.ones_like(future.factors[SEVERITY])
     for name, logs in log_factors.items():

@@ -1,19 +1,21 @@
 """The rest of a season or of a small outbreak, if today's level holds."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epihelm.forecasting.projection import Projection
 from epihelm.forecasting.targets import weekly_history, weeks_ending
+from epihelm.inference.futures import DRIFT_WEEKS
 from epihelm.inference.seasons import season_calendar
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL
 from epihelm.markov import compartments
 from epihelm.policy.paths import HOLD_LEVEL
 from epihelm.rng.streams import StreamId, make_rng
-from epihelm.runtime.arrays import Floats, Mask
+from epihelm.runtime.arrays import Floats, Integers, Mask
 from epihelm.scenario.diseases import Seasons
 from epihelm.signals import WEEK
 
@@ -24,8 +26,24 @@ _MIN_SEASON_TOTAL = 50
 
 
 @dataclass(frozen=True)
+class Passing:
+    """Whether a week of this season has more than some count.
+
+    Attributes:
+        count: That count.
+        chance: The probability that a week has more, or has had.
+        week: If one does, the last day of the first such week: its `median`, and the `lower` and
+            `upper` ends of a 90% interval. None if none does on any path.
+    """
+
+    count: float
+    chance: float
+    week: dict[str, dt.date] | None
+
+
+@dataclass(frozen=True)
 class SeasonPeak:
-    """The highest week of this season, which may have passed.
+    """The outlook for this season: its highest week, which may have passed, and its total.
 
     Attributes:
         signal: The count whose peak it is.
@@ -34,6 +52,8 @@ class SeasonPeak:
         chance_passed: The probability that it is behind.
         chance_over_capacity: The probability that the patients will exceed the beds.
         date_over_capacity: The median first day of that, if it happens. None if it never does.
+        total: The same three figures as `height`, for the whole season.
+        passing: For each weekly count that was asked about, whether and when it is passed.
     """
 
     signal: str
@@ -42,6 +62,8 @@ class SeasonPeak:
     chance_passed: float
     chance_over_capacity: float
     date_over_capacity: dt.date | None
+    total: dict[str, float] = field(default_factory=dict)
+    passing: tuple[Passing, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,14 +95,15 @@ class SeasonWeeks(NamedTuple):
 def season_weeks(projection: Projection, last_week: dt.date) -> SeasonWeeks | None:
     """The forecast's own weeks, and more. None without a season and a population."""
     posterior, data, scenario = projection.posterior, projection.data, projection.future.scenario
-    if not (posterior.calendar and posterior.population):
+    if (calendar := projection.season) is None:
         return None
-    counted, calendar = _counted(projection), posterior.calendar
+    counted = _counted(projection)
     signal = "admissions" if "admissions" in counted else next(iter(counted), "admissions")
     seen = signal if counted else posterior.observations.primary_signal
     weeks_gone = (last_week - calendar.start).days // WEEK
     past = np.nan_to_num(weekly_history(data.series, seen, last_week))[-max(weeks_gone, 1) :]
-    ends = weeks_ending(last_week, range(1, max(int(calendar.days) // WEEK - weeks_gone, 4) + 1))
+    weeks_left = min(max(int(calendar.days) // WEEK - weeks_gone, 4), DRIFT_WEEKS - 1)
+    ends = weeks_ending(last_week, range(1, weeks_left + 1))
     past_draws = np.outer(past, np.ones(projection.future.size))
     if nowcast := posterior.observations.nowcasts.get(seen):
         shares, log_sds = (values[-len(past) :, None] for values in nowcast)
@@ -96,21 +119,32 @@ def season_weeks(projection: Projection, last_week: dt.date) -> SeasonWeeks | No
     extra_beds = scenario.levels[scenario.level_in_force].extra_beds or 0
     is_over = paths.counts["severe"] > scenario.region.capacity * (1 + extra_beds)
     earlier = weeks_ending(last_week, range(1 - len(past), 1))
-    return SeasonWeeks(signal, [*earlier, *ends], weekly, is_over)
+    before = max(1 - weeks_gone, 0) * (weeks_gone < 0)  # the season's start
+    return SeasonWeeks(signal, [*earlier, *ends][before:], weekly[before:], is_over)
 
 
-def season_peak(season: SeasonWeeks, today: dt.date) -> SeasonPeak:
+def season_peak(season: SeasonWeeks, today: dt.date, passing: Sequence[float] = ()) -> SeasonPeak:
+    def dated(weeks: Integers) -> dict[str, dt.date]:
+        return {end: season.week_ends[int(week)] for end, week in _interval(weeks).items()}
+
+    def passed(count: float) -> Passing:
+        is_above = season.weekly > count
+        weeks = is_above.argmax(axis=0)[is_above.any(axis=0)]
+        return Passing(count, len(weeks) / is_above.shape[1], dated(weeks) if len(weeks) else None)
+
     peaks, is_over = season.weekly.argmax(axis=0), season.is_over_capacity
     first_days = is_over.argmax(axis=0)[is_over.any(axis=0)]
     return SeasonPeak(
         signal=season.signal,
-        week={end: season.week_ends[int(week)] for end, week in _interval(peaks).items()},
+        week=dated(peaks),
         height=_interval(season.weekly.max(axis=0)),
         chance_passed=float((peaks < sum(end <= today for end in season.week_ends)).mean()),
         chance_over_capacity=len(first_days) / len(peaks),
         date_over_capacity=today + dt.timedelta(int(np.median(first_days)))
         if len(first_days)
         else None,
+        total=_interval(season.weekly.sum(axis=0)),
+        passing=tuple(map(passed, passing)),
     )
 
 

@@ -35,6 +35,7 @@ class Snapshot:
         posterior: The filter's fit of the only region, if that has been made already.
         learned: What `Forecaster.learn` gives, if that has been done already.
         threads: That the work which the regions share may use.
+        is_short: Whether only the four weeks after each region's `until` will be asked for.
     """
 
     size: int
@@ -44,6 +45,7 @@ class Snapshot:
     posterior: Posterior | None = None
     learned: Mapping[str, LearnedForecast] | None = None
     threads: int = 1
+    is_short: bool = False
 
     def readable(self) -> dict[str, Series]:
         """Each region's series by its name, without those that cannot be read."""

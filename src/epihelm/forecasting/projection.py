@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epihelm.errors import InputError
-from epihelm.forecasting.adjustment import LearnedForecast, following
+from epihelm.forecasting.adjustment import LearnedForecast, following, lead_signal
 from epihelm.forecasting.forecaster import Forecaster, Prediction, Snapshot, forecaster_weights
 from epihelm.forecasting.outside import around_region, expected_orders, regional_course
+from epihelm.forecasting.rest_of_season import following_season
 from epihelm.forecasting.targets import HORIZONS, observed_values
 from epihelm.inference.futures import filtered_future, future_size, scenario_to_forecast
 from epihelm.inference.region_data import RegionData
+from epihelm.inference.seasons import SeasonCalendar
 from epihelm.inference.smc.posterior import Posterior, fit_filter
 from epihelm.inference.spatial import place_filter
 from epihelm.markov.future import Future
@@ -42,6 +44,22 @@ class Projection(Prediction):
     @property
     def weights(self) -> dict[str, float]:
         return forecaster_weights(self.learned)
+
+    @property
+    def signal_on_learned_paths(self) -> str | None:
+        """The signal whose learned paths the rest of the season follows, if there is one."""
+        quantiles = self.learned.quantiles if self.learned and self.posterior.has_pool else {}
+        signals = [name for name in self.future.reports if name in quantiles]
+        signals = [name for name in signals if quantiles[name].paths is not None]
+        return lead_signal(signals) if signals else None
+
+    @property
+    def season(self) -> SeasonCalendar | None:
+        """The one that it looks ahead to. Only learned paths can see past this one's end."""
+        calendar = self.posterior.calendar if self.posterior.population else None
+        if calendar and self.signal_on_learned_paths:
+            return calendar.in_view(self.data.until)
+        return calendar
 
     def paths(self, days: int, policy: Policy | None = None) -> Paths:
         """With the counts behind each signal, the admissions and the patients."""
@@ -129,8 +147,12 @@ def project(
     seed: int,
     learned: LearnedForecast | None = None,
     future: Future | None = None,
+    is_short: bool = False,
 ) -> Projection:
-    """The forecast of a region's future, or of the one given, once that follows any learned one."""
+    """The forecast of a region's future, or of the one given, once that follows any learned one.
+
+    A short one will only be read for the learned forecast's weeks, which saves steering the rest.
+    """
     if future is None:
         scenario, size = scenario_to_forecast(posterior, data), future_size(data.scenario)
         future = filtered_future(replace(posterior, seed=seed), data, scenario, size)
@@ -141,8 +163,12 @@ def project(
     def run(changed: Future, days: int) -> Paths:
         return replace(own, future=changed).paths(days)
 
-    future = following(future, run, learned, data.until, posterior.observations.events_per_unit)
-    return replace(own, future=future, learned=learned)
+    units = posterior.observations.events_per_unit
+    own = replace(own, future=following(future, run, learned, data.until, units), learned=learned)
+    if (lead := own.signal_on_learned_paths) and not (is_short and future.last_day == 0):
+        one, unit = learned.quantiles[lead], units.get(lead, 1)
+        return replace(own, future=following_season(own.future, run, lead, one, data.until, unit))
+    return own
 
 
 class FilterForecaster(Forecaster):
@@ -157,7 +183,8 @@ class FilterForecaster(Forecaster):
             def predict_region(index: int) -> Prediction:
                 data = snapshot.read(index)
                 posterior = snapshot.posterior or fit_filter(data, seed)
-                return project(data, posterior, seed, learned.get(data.series.region))
+                own = learned.get(data.series.region)
+                return project(data, posterior, seed, own, is_short=snapshot.is_short)
 
             return predict_region
 

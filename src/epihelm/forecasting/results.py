@@ -24,10 +24,12 @@ from epihelm.forecasting.targets import (
     QUANTILE_LEVELS,
     TARGETS,
     last_full_week,
+    observed_values,
     weeks_ending,
 )
+from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.diagnostics import filter_diagnostics
-from epihelm.inference.smc.posterior import fit_filter
+from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL, fit_filter
 from epihelm.inference.trend import NOT_ESTIMATED
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import ASSUMED
@@ -56,6 +58,8 @@ class RegionForecast:
         probability_of_growth: The probability that today's Rt is above 1.
         category: The trend in words, as `RegionEstimate` has it.
         forecasters: The weight of each forecaster in the forecast.
+        season: With a peak, each week of its season: the `date`, what was `observed`, the same week
+            `last_season`, and the `median`, `lower` and `upper` ends of a 90% interval.
     """
 
     region: str
@@ -73,10 +77,14 @@ class RegionForecast:
     probability_of_growth: float = field(repr=False, kw_only=True)
     category: str = field(default="", repr=False, kw_only=True)
     forecasters: dict[str, float] = field(repr=False, kw_only=True)
+    season: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
 
 
 def forecast_region(
-    prediction: Prediction, title: str = "", horizons: Sequence[int] = HORIZONS
+    prediction: Prediction,
+    title: str = "",
+    horizons: Sequence[int] = HORIZONS,
+    passing: Sequence[float] = (),
 ) -> tuple[RegionForecast, SeasonWeeks | None]:
     """Also the weeks behind any peak. A forecaster without a future has the filter's beside it."""
     data, seed, own = prediction.data, prediction.seed, prediction
@@ -85,14 +93,22 @@ def forecast_region(
     posterior, season = projection.posterior, season_weeks(projection, reference_date)
     summary, warnings = posterior.summary(), list(filter_diagnostics(posterior, data))
     category = data.trend(posterior.observations.primary_signal, summary.probability_of_growth)
-    course = season_peak(season, data.until) if season else final_size(projection)
-    if category == NOT_ESTIMATED and isinstance(course, SeasonPeak) and course.chance_passed < 0.5:
+    course = season_peak(season, data.until, passing) if season else final_size(projection)
+    is_blind = category == NOT_ESTIMATED and not projection.signal_on_learned_paths
+    if is_blind and isinstance(course, SeasonPeak) and course.chance_passed < 0.5:
         course = None  # A peak to come would be the prior's alone.
     if (
         isinstance(course, SeasonPeak)
         and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY
     ):
         warnings += _assumed_capacity(projection.future.scenario)
+    if passing and not isinstance(course, SeasonPeak):
+        warnings.append(
+            InputAdvice(
+                "--passing is not answered, as there is no outlook for the season. That needs a "
+                "seasonal --disease, a population, and recent counts or a past season."
+            )
+        )
     forecast = RegionForecast(
         region=data.series.region,
         until=data.until,
@@ -109,8 +125,19 @@ def forecast_region(
         forecasters=prediction.weights,
         probability_of_growth=summary.probability_of_growth,
         category=category,
+        season=_season_table(season, data) if season and course else None,
     )
     return forecast, season
+
+
+def _season_table(season: SeasonWeeks, data: RegionData) -> pd.DataFrame:
+    ends, levels = season.week_ends, list(CREDIBLE_INTERVAL.values())
+    length = dt.timedelta(weeks=round(52 / data.scenario.seasons.waves))
+    table = pd.DataFrame({"date": np.array(ends, "datetime64[s]")})
+    for name, dates in (("observed", ends), ("last_season", [end - length for end in ends])):
+        table[name] = observed_values(data.series, season.signal, dates)
+    table[list(CREDIBLE_INTERVAL)] = np.quantile(np.sort(season.weekly), levels, axis=1).T.round()
+    return table
 
 
 def _assumed_capacity(scenario: ResolvedScenario) -> Iterator[str]:

@@ -19,6 +19,10 @@ _MIN_KNOWN_SHARE = 0.8
 """Of a past season's days, for its total to be used."""
 _START_BEFORE_HIGHEST = 0.45
 """A season starts this share of its length before its highest transmission."""
+_WAVE_AFTER_HIGHEST = 0.3
+"""A season's wave is over this share of its length after its highest transmission."""
+_NEXT_IN_VIEW = 0.125
+"""In this last share of a season, an outlook from past seasons is for the next one."""
 _PRIOR_SEASONS = 4
 """Against past seasons' timing, the scenario's own counts as this many seasons."""
 
@@ -34,6 +38,17 @@ class SeasonCalendar(NamedTuple):
     @property
     def end(self) -> dt.date:
         return self.start + dt.timedelta(int(self.days))
+
+    @property
+    def wave_end(self) -> dt.date:
+        """The day by which even a late wave is over."""
+        return self.highest + dt.timedelta(round(_WAVE_AFTER_HIGHEST * self.days))
+
+    def in_view(self, today: dt.date) -> "SeasonCalendar":
+        """This season, or the next one once that is about to start."""
+        if (self.end - today).days > _NEXT_IN_VIEW * self.days:
+            return self
+        return self._replace(start=self.end, highest=self.highest + (self.end - self.start))
 
     def season_of(self, dates: pd.DatetimeIndex) -> tuple[Integers, Floats]:
         """Each date's season, which is 0 for this one, and its days since that one's highest."""

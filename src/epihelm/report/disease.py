@@ -1,17 +1,19 @@
 """What every report says of its disease, and of the rest of a season or a small outbreak."""
 
+import datetime as dt
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from epihelm.forecasting.course import NOTABLE_CHANCE_OVER_CAPACITY, FinalSize, SeasonPeak
+from epihelm.forecasting.course import NOTABLE_CHANCE_OVER_CAPACITY, FinalSize, Passing, SeasonPeak
 from epihelm.report.charts import BLACK, GREY, Line
 from epihelm.report.format import about, chance, long_date, plain_number
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
 CAPACITY_LINE = Line("capacity", "Capacity", BLACK, (8, 4))
+_SURE = 0.95
 
 
 def describe_disease(scenario: Scenario) -> str:
@@ -37,23 +39,54 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
         total = course.total
         return (
             f"The outbreak has {course.so_far:,.0f} {label} so far. If nothing changes, it ends "
-            f"with about {about(total['median'])} ({about(total['lower'])} to "
-            f"{about(total['upper'])}). That assumes that tracing slows it, and that few people "
-            "are at risk. The chance that it is over is "
+            f"with about {about(total['median'])} {_range(total)}. That assumes that tracing slows "
+            "it, and that few people are at risk. The chance that it is over is "
             f"{chance(course.chance_over)}."
         )
-    week, height = course.week, course.height
-    first, last = long_date(week["lower"]), long_date(week["upper"])
-    text = (
-        f"If nothing changes, the season peaks in the week to {long_date(week['median'])}"
-        f"{f' ({first} to {last})' if first != last else ''}, at about {about(height['median'])} "
-        f"{label} ({about(height['lower'])} to {about(height['upper'])}). The chance that the peak "
-        f"has passed is {chance(course.chance_passed)}. The chance that the beds run out is "
-        f"{chance(course.chance_over_capacity)}"
-    )
+    sentences = [_peak(course), *(_passing(one) for one in course.passing)]
+    beds = f"The chance that the beds run out is {chance(course.chance_over_capacity)}"
     if course.date_over_capacity and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY:
-        text += f", most likely around {long_date(course.date_over_capacity)}"
-    return f"{text}."
+        beds += f", most likely around {long_date(course.date_over_capacity)}"
+    return " ".join([*sentences, f"{beds}."])
+
+
+def _peak(course: SeasonPeak) -> str:
+    week, height, label = course.week, course.height, SIGNALS[course.signal].label
+    total = f"about {about(course.total['median'])} {_range(course.total)}"
+    if course.chance_passed >= _SURE and week["lower"] == week["upper"]:
+        is_exact = height["lower"] == height["upper"]
+        count = f"{height['median']:,.0f}" if is_exact else f"about {about(height['median'])}"
+        return (
+            f"The season peaked in the week to {long_date(week['median'])}, at {count} {label}. "
+            f"The chance of a higher week to come is {chance(1 - course.chance_passed)}. If "
+            f"nothing changes, its total is {total}."
+        )
+    return (
+        f"If nothing changes, the season peaks in the week to {_week(week)}, at about "
+        f"{about(height['median'])} {label} {_range(height)}. Its total is {total}. The chance "
+        f"that the peak has passed is {chance(course.chance_passed)}."
+    )
+
+
+def _passing(passing: Passing) -> str:
+    count, week = f"{plain_number(passing.count)} a week", passing.week
+    if week and passing.chance == 1 and week["lower"] == week["upper"]:
+        return (
+            f"The first week with over {plain_number(passing.count)} is the one to {_week(week)}."
+        )
+    when = (
+        f", most likely in the week to {_week(week)}" if week and passing.chance > 1 - _SURE else ""
+    )
+    return f"The chance of passing {count} is {chance(passing.chance)}{when}."
+
+
+def _range(ends: dict[str, float]) -> str:
+    return f"(90% interval {about(ends['lower'])} to {about(ends['upper'])})"
+
+
+def _week(ends: dict[str, dt.date]) -> str:
+    first, median, last = (long_date(ends[end]) for end in ("lower", "median", "upper"))
+    return median if first == last else f"{median} (90% interval {first} to {last})"
 
 
 def with_capacity(table: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, list[Line]]:

@@ -118,7 +118,8 @@ class Forecast(Result):
 
     def _figures(self, region: str | None) -> list[Figure]:
         one = chosen_region(self.regions, region)
-        return [*signal_figures(one.estimates, one.quantiles), *latent_figures(one.estimates)]
+        weeks = signal_figures(one.estimates, one.quantiles)
+        return [*weeks, *_season_figures(one), *latent_figures(one.estimates)]
 
     @cached_property
     def _charts(self) -> Charts:
@@ -203,6 +204,26 @@ def signal_figures(
         )
         figures.append(Figure.from_curves(TARGET_TITLES[target], caption, curves))
     return figures
+
+
+def _season_figures(region: RegionForecast) -> list[Figure]:
+    if region.season is None or region.course is None:
+        return []
+    table = region.season.copy()
+    # The band opens from the last week that is reported.
+    is_past = table["date"] < pd.Timestamp(region.reference_date)
+    table.loc[is_past, ["lower", "median", "upper"]] = float("nan")
+    outlook = FORECAST_LINE._replace(column="median", label="Outlook")
+    last = Line("last_season", "Last season", charts.GREY, (2, 3))
+    curves = Timeline().curves(
+        table, "People", [REPORTED_LINE, outlook, last], [Band(charts.ORANGE)]
+    )
+    caption = (
+        "The band holds 90% of what may be reported. The paths peak in different weeks, so the "
+        "median is flatter than most."
+    )
+    title = f"The season's {SIGNALS[region.course.signal].label}"
+    return [Figure.from_curves(title, caption, curves)]
 
 
 def fan_table(quantiles: pd.DataFrame) -> pd.DataFrame:

@@ -123,12 +123,15 @@ def with_interval(ends: dict[str, float]) -> str:
 
 def describe_forecasters(weights: dict[str, float]) -> str:
     """Which forecasters were used, from the weight of each."""
-    if not weights.get("pooled"):
+    learned = [name for name, weight in weights.items() if weight and name != "filter"]
+    if not learned:
         return "The forecaster is the filter alone."
-    pooled = "the pooled one, which learns from all the regions and past seasons"
-    if not weights.get("filter"):
-        return f"The forecaster is {pooled}."
-    return (
-        f"Two forecasters are combined: {pooled} ({weights['pooled']:.0%}), and the filter "
-        f"({weights['filter']:.0%})."
+    source = "all the regions and past seasons"
+    if len(learned) == 1 and not weights.get("filter"):
+        return f"The forecaster is {learned[0]!r}, which learns from {source}."
+    some = (
+        "one that learns"
+        if len(learned) == 1
+        else f"{('two', 'three')[len(learned) - 2]} that learn"
     )
+    return f"The filter ({weights['filter']:.0%}) is combined with {some} from {source}."

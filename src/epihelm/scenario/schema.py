@@ -316,7 +316,8 @@ class PolicySettings(Section):
     """How the rule is searched for."""
 
     horizon: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] | None = Field(default=None, examples=[182])
-    """Days to plan for. Otherwise 182, or 50 for least squares."""
+    """Days to plan for. Otherwise 182, or to the end of a season's wave if that is later, or 50 for
+    least squares."""
     review_days: Whole = Field(default=14, ge=7, le=365)
     """Days between reviews, from today. Least squares counts from the first day of training."""
     delay_days: Whole = Field(default=0, ge=0, le=60)

@@ -13,8 +13,8 @@ import pandas as pd
 from epihelm.forecasting.pooled.heights import height_features, past_peaks, usual_peaks
 from epihelm.forecasting.pooled.panels import Panel, mean_over_regions
 from epihelm.inference.seasons import SeasonCalendar
-from epihelm.scenario.diseases import Seasons
 from epihelm.runtime.arrays import Floats, Integers
+from epihelm.scenario.diseases import Seasons
 from epihelm.signals import SIGNALS
 
 WEEKS_AHEAD = 4
@@ -55,8 +55,10 @@ class PanelFeatures:
 
     @cached_property
     def bridged(self) -> Floats:
-        """The values with every gap filled."""
-        return self.values.interpolate().to_numpy()
+        """The values with every gap filled, and then their last year twice again."""
+        values = self.values.interpolate().bfill().to_numpy()
+        last_year = values.take(np.arange(len(values) - 52, len(values)), axis=0, mode="clip")
+        return np.vstack([values, last_year, last_year])
 
 
 def panel_features(

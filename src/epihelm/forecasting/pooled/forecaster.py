@@ -49,8 +49,10 @@ class CombinedForecaster(FilterForecaster):
     def learn(self, snapshot: Snapshot, seed: int) -> dict[str, LearnedForecast]:
         by_region: dict[str, list[learning.CellForecast]] = {}
         if snapshot.training:
-            options = self.members, self.is_optional, snapshot.threads
-            for cell in learning.learn(*snapshot.training(), seed, *options):
+            (panels, scenario), threads = snapshot.training(), snapshot.threads
+            for cell in learning.learn(
+                panels, scenario, seed, self.members, self.is_optional, threads
+            ):
                 by_region.setdefault(cell.region, []).append(cell)
         if not (by_region or self.is_optional):
             raise InputError(

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epihelm.forecasting.pooled import members
-from epihelm.forecasting.pooled.features import WEEKS_AHEAD, PanelFeatures, own_features, panel_features
+from epihelm.forecasting.pooled.features import (
+    WEEKS_AHEAD,
+    PanelFeatures,
+    own_features,
+    panel_features,
+)
 from epihelm.forecasting.pooled.members import Learned, Weeks
 from epihelm.forecasting.pooled.panels import Panel, is_locked_down
 from epihelm.forecasting.pooled.simulated import simulated_seasons
@@ -34,7 +38,7 @@ class CellForecast(NamedTuple):
     last_week: pd.Timestamp
     offset: float
     quantiles: dict[str, Floats]  # WEEKS_AHEAD x QUANTILE_LEVELS, by member
-    paths: Floats | None  # weeks x equally likely paths, to the end of the season
+    paths: Floats | None  # weeks x equally likely paths, for a year
 
 
 def learn(
@@ -71,12 +75,14 @@ def learn(
         simulated = own_features(made_up, calendar, scenario.seasons)
 
         def known(ahead: int) -> list[Weeks]:
-            cells = [_learned_from(one, last, ahead, one is not simulated) for one in (*sources, simulated)]
+            cells = [
+                _learned_from(one, last, ahead, one is not simulated)
+                for one in (*sources, simulated)
+            ]
             return [_with_usual_peak(one) for one in cells]
 
-        left = max((calendar.end - last.date()).days // WEEK + WEEKS_AHEAD, members.ANALOGUE_WEEKS[-1])
         jobs[RATES] = members.rates, known(WEEKS_AHEAD), scaled
-        jobs[ANALOGUES] = partial(members.analogues, weeks=left), known(left), scaled
+        jobs[ANALOGUES] = members.analogues, known(members.ANALOGUE_WEEKS[-1]), scaled
     jobs = {
         name: job
         for name, job in jobs.items()
@@ -90,12 +96,15 @@ def learn(
     forecasts: dict[tuple[str, int, int], CellForecast] = {}
     with ThreadPoolExecutor(threads) as pool:
         for name, learned in zip(jobs, pool.map(run, jobs), strict=True):
-            cells = [(one.source, *cell) for one in jobs[name][2] for cell in zip(*one[1:])]
+            cells = [
+                (one.source, week, region)
+                for one in jobs[name][2]
+                for week, region in zip(one.weeks, one.regions, strict=True)
+            ]
             for row, (source, week, region) in enumerate(cells):
                 key, table = (source.panel.signal, week, region), source.offsets
-                cell = forecasts.get(key) or CellForecast(
-                    key[0], table.columns[region], table.index[week], table.iat[week, region], {}, None
-                )
+                place = table.columns[region], table.index[week], table.to_numpy()[week, region]
+                cell = forecasts.get(key) or CellForecast(key[0], *place, {}, None)
                 cell.quantiles[name] = learned.quantiles[row]
                 paths = cell.paths if learned.paths is None else learned.paths[row]
                 forecasts[key] = cell._replace(paths=paths)
@@ -113,7 +122,9 @@ def _calendar(values: pd.DataFrame, scenario: Scenario) -> SeasonCalendar:
     return calendar_of(on_days, today, scenario.seasons)
 
 
-def _learned_from(source: PanelFeatures, last: pd.Timestamp, ahead: int, skips_lockdowns: bool) -> Weeks:
+def _learned_from(
+    source: PanelFeatures, last: pd.Timestamp, ahead: int, skips_lockdowns: bool
+) -> Weeks:
     """The weeks after which so many more were known by `last`."""
     ends = pd.DatetimeIndex(source.values.index)
     later = ends + pd.Timedelta(weeks=ahead)

@@ -15,7 +15,9 @@ from epihelm.forecasting.pooled import regression
 from epihelm.forecasting.pooled.features import WEEKS_AHEAD, PanelFeatures
 from epihelm.forecasting.pooled.heights import root, share_of_peak
 from epihelm.forecasting.pooled.regression import SPREAD_BY_WEEK
+from epihelm.forecasting.rest_of_season import fading
 from epihelm.forecasting.targets import QUANTILE_LEVELS
+from epihelm.inference.futures import DRIFT_WEEKS
 from epihelm.runtime.arrays import Floats, Integers, Mask
 
 _LEVELS = np.array(QUANTILE_LEVELS)
@@ -40,7 +42,6 @@ _LIKENESS = (
 )  # fmt: skip
 # Analogues are weeks that went on alike at these weeks ahead.
 ANALOGUE_WEEKS = np.array([1, 2, 3, 4, 6, 8, 12, 16])
-_FADING_WEEKS = 8.0  # in which an analogue's path loses its gap to today's height
 _PATHS = 400
 
 
@@ -139,22 +140,23 @@ def rates(past: list[Weeks], today: list[Weeks], rng: np.random.Generator) -> Le
     return Learned(share_of_peak(roots) * lesson.now(lambda one: one.usual_peaks))
 
 
-def analogues(
-    past: list[Weeks], today: list[Weeks], rng: np.random.Generator, weeks: int
-) -> Learned:
+def analogues(past: list[Weeks], today: list[Weeks], rng: np.random.Generator) -> Learned:
     """The past weeks that were most like today lend what followed them, whole."""
     lesson = _with_seasons_weighted(past, today, rng)
-    heights, rows, ahead = lesson.column("height"), len(lesson.weights), np.arange(1, weeks + 1)
-    fading = np.exp(-((ahead / _FADING_WEEKS) ** 2) / 2)
+    heights, rows, ahead = (
+        lesson.column("height"),
+        len(lesson.weights),
+        np.arange(1, DRIFT_WEEKS + 1),
+    )
     roots = root(np.vstack([one.shares_ahead(ahead) for one in lesson.past]))
-    steps = roots - fading * heights[:rows, None]
+    steps = roots - fading(ahead) * heights[:rows, None]
     outcomes = (roots - heights[:rows, None])[:, ANALOGUE_WEEKS - 1] / ANALOGUE_WEEKS**0.6
     found = regression.neighbours(
         lesson.columns(_LIKENESS), outcomes, lesson.weights, lesson.half, rng
     )
     quantiles, paths, evenly = [], [], (np.arange(_PATHS) + 0.5) / _PATHS
     for height, (near, weights) in zip(heights[rows:], found, strict=True):
-        own = steps[near] + fading * height
+        own = steps[near] + fading(ahead) * height
         quantiles.append(regression.weighted_quantiles(own[:, :WEEKS_AHEAD], weights, _LEVELS))
         paths.append(own[np.searchsorted(weights.cumsum(), evenly * weights.sum())].T)
     peaks = lesson.now(lambda one: one.usual_peaks)
@@ -181,15 +183,17 @@ def _braking_terms(lesson: Lesson) -> Floats:
     ]
     terms = [*own, *means, known("below_top"), known("mean_below_top"), np.full(len(height), 0.3)]
     terms += [noise * step for step in own[:3]] + [height * term for term in by_height]
-    return 8 * np.column_stack(terms)
+    return np.asarray(8 * np.column_stack(terms))
 
 
 def _weights(past: Weeks) -> Floats:
     weight = _FORECAST_WEIGHT if past.source.panel.is_forecast else 1
-    return weight * past.of(past.source.levels).clip(0, 1.5) ** _LEVEL_POWER
+    return np.asarray(weight * past.of(past.source.levels).clip(0, 1.5) ** _LEVEL_POWER)
 
 
-def _with_seasons_weighted(past: list[Weeks], today: list[Weeks], rng: np.random.Generator) -> Lesson:
+def _with_seasons_weighted(
+    past: list[Weeks], today: list[Weeks], rng: np.random.Generator
+) -> Lesson:
     """The real weeks weigh by their number of seasons, against the made-up ones, which are last."""
     *real, simulated = (_weights(one) / one.source.values.shape[1] ** 0.5 for one in past)
     seasons = {season for one in past[:-1] for season in np.unique(one.source.seasons[one.weeks])}

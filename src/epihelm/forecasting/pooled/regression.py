@@ -1,9 +1,10 @@
 """The regressions that the learned forecasters share.
 
-Each gives a centre for the next weeks' changes. A quantile regression forest (Meinshausen 2006) then
-finds the past weeks that were most like today, and their errors give the spread. All the regions of
-a season rise and fall together, so only errors in seasons that were left out say how a new one will
-go. The seasons are therefore split into two halves, and each is judged by a fit to the other.
+Each gives a centre for the next weeks' changes. A quantile regression forest (Meinshausen 2006)
+then finds the past weeks that were most like today, and their errors give the spread. All the
+regions of a season rise and fall together, so only errors in seasons that were left out say how a
+new one will go. The seasons are therefore split in two, and each half is judged by a fit to the
+other.
 """
 
 from collections.abc import Callable
@@ -80,7 +81,7 @@ def boosted(
 
 
 def left_out(centre: Centre, half: Mask) -> Floats:
-    """Each past row's centre by a fit to the other half, and today's by the mean of the two fits."""
+    """Each past row's centre by a fit to the other half, and today's by the mean of both."""
     first, second = centre(half), centre(~half)
     past = np.where(half[:, None], second[: len(half)], first[: len(half)])
     return np.vstack([past, (first + second)[len(half) :] / 2])
@@ -111,7 +112,8 @@ def neighbours(
         nearness += is_in[rows:] @ diags_array(1 / (filled.sum(axis=0) + 1e-300)) @ filled.T
     nearness = csr_array(nearness).sorted_indices()
     splits = nearness.indptr[1:-1]
-    return list(zip(*(np.split(one, splits) for one in (nearness.indices, nearness.data))))
+    near, weights_of_near = (np.split(one, splits) for one in (nearness.indices, nearness.data))
+    return list(zip(near, weights_of_near, strict=True))
 
 
 def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Floats:

@@ -85,7 +85,7 @@ def plan_lines(plan: PlanContent) -> list[str]:
 def learned_from(plan: PlanContent) -> str:
     """Empty if the future is the filter's alone."""
     weights = plan.outlook.forecasters if plan.outlook else {}
-    return describe_forecasters(weights) if "pooled" in weights else ""
+    return describe_forecasters(weights) if set(weights) - {"filter"} else ""
 
 
 def forecast_caveat(plan: PlanContent) -> str:
