@@ -39,6 +39,7 @@ _BY_FLAG_TYPE = {
     bool: _Accepted((object,), "True or False"),
     Path: _TABLE,
     list[Path]: _TABLES,
+    list[float]: _Accepted((Real,), "a number, or a list of them", True),
     list[str]: _TEXT._replace(in_words="text, or a list of texts", may_be_a_list=True),
 }
 _BY_NAME = {

@@ -2,12 +2,11 @@
 
 import contextlib
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from epihelm import forecasting
@@ -187,11 +186,12 @@ def _horizons(weeks: int | None) -> Sequence[int]:
 
 
 def _weekly_counts(passing: float | Sequence[float] | None) -> list[float]:
-    given = [] if passing is None else np.ravel(np.array(passing, object)).tolist()
-    for count in given:
-        if isinstance(count, bool) or not (isinstance(count, Real) and 0 <= float(count) < np.inf):
-            raise InputError(f"--passing is {count!r}. Give a week's count, such as 500.")
-    return sorted({float(count) for count in given})
+    given = passing if isinstance(passing, Iterable) else [passing]
+    counts = sorted({float(count) for count in given if count is not None})
+    for count in counts:
+        if not 0 <= count < math.inf:
+            raise InputError(f"--passing is {count:g}. Give a week's count, such as 500.")
+    return counts
 
 
 def _snapshot(

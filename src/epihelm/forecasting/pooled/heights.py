@@ -28,7 +28,7 @@ def root(shares: Floats) -> Floats:
 
 
 def share_of_peak(roots: Floats) -> Floats:
-    return np.maximum(roots.clip(0) ** 4 - _FLOOR, 0)
+    return np.asarray(roots.clip(0) ** 4 - _FLOOR).clip(0)
 
 
 def past_peaks(values: pd.DataFrame, calendar: SeasonCalendar) -> pd.DataFrame:
