@@ -1,14 +1,26 @@
 """Whether a plan's members follow the forecast, and go on smoothly where the learned one ends.
 
-It takes the arguments of seasons.py.
+python benchmarks/one_future.py DISEASE VINTAGES REGIONS DATE... [--history FILE]
 """
+
+import argparse
+import datetime as dt
+from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 import pandas as pd
-from seasons import cases, parsed_options
 
+from epihelm.api._arguments import Arguments
+from epihelm.api._inputs import read_inputs
 from epihelm.api._outset import outset_by_filter
+from epihelm.api._training import read_training
+from epihelm.evaluation.backtest import Origin, origins
+from epihelm.forecasting import forecaster_named
+from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.course import season_weeks
+from epihelm.forecasting.forecaster import Snapshot
+from epihelm.inference.region_data import RegionData
 from epihelm.policy.paths import HOLD_LEVEL, simulate_policy
 from epihelm.runtime.executor import Executor
 
@@ -18,7 +30,36 @@ WEEKS = np.arange(1, 9)
 FEW = 20
 
 
-def measured(data, later, learned):
+def cases(
+    options: argparse.Namespace,
+) -> list[tuple[RegionData, LearnedForecast | None]]:
+    """For each region and date: the data as known then, and what was learned."""
+    given = {"regions": options.regions, "disease": options.disease, "in_force": "none"}
+    arguments = Arguments("replay", given | {"data": options.vintages, "history": options.history})
+    scenario, known = arguments.scenario(), read_inputs(arguments)
+    method = forecaster_named(options.forecaster)
+    training = read_training(arguments, known, scenario, method, max(options.dates))
+
+    @cache
+    def learned(origin: Origin) -> Mapping[str, LearnedForecast]:
+        snapshot = Snapshot(0, [].__getitem__, threads=Executor().threads)
+        if training:
+            snapshot = training.added_to(snapshot, origin.known_on, origin.reference_date)
+        return method.learn(snapshot, seed=1)
+
+    return [
+        (
+            known.region_data(selection, origin.known_on, scenario).as_of(origin.reference_date),
+            learned(origin).get(selection.name),
+        )
+        for selection in known.dataset.select_each_region()[:: options.every]
+        if selection.name != "US"
+        for origin in origins(known.dataset, selection)
+        if origin.reference_date in options.dates
+    ]
+
+
+def measured(data, learned):
     executor = Executor(1, workers=1)
     outset = outset_by_filter(data, executor, learned)
     season = season_weeks(outset.projection, data.until)
@@ -42,6 +83,17 @@ def measured(data, later, learned):
         own = np.quantile(weekly, list(LEVELS.values()), axis=1)
         gaps[name] = np.abs(own / np.where(forecast >= FEW, forecast, np.nan) - 1).ravel()
     return shape, gaps
+
+
+def parsed_options(description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    for name in ("disease", "vintages", "regions"):
+        parser.add_argument(name)
+    parser.add_argument("dates", nargs="+", type=dt.date.fromisoformat)
+    parser.add_argument("--history", action="append")
+    parser.add_argument("--forecaster")
+    parser.add_argument("--every", type=int, default=1, help="take every Nth region")
+    return parser.parse_args()
 
 
 def main():
