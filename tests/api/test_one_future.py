@@ -76,7 +76,7 @@ def test_a_small_outbreak_has_the_same_weeks_and_final_size_in_both():
 
 
 def test_a_fit_passes_on_what_it_learned_without_learning_again(fit, forecast, monkeypatch):
-    monkeypatch.delattr("epihelm.forecasting.pooled.forecaster.predict_quantiles")
+    monkeypatch.delattr("epihelm.forecasting.pooled.learning.learn")
     assert_same_forecast(epihelm.plan(fit, replicates=20), forecast)
     pd.testing.assert_frame_equal(epihelm.forecast(fit).quantiles, forecast.quantiles)
     assert fit.forecasters == forecast.forecasters
@@ -158,7 +158,7 @@ def test_a_plan_learns_from_histories_and_gives_the_same_bytes_on_any_workers(tm
         plan = epihelm.plan(RISING_SEASON, **given, history=history, workers=workers, out=out)
     for file in out.iterdir():
         assert file.read_bytes() == (tmp_path / "on 1" / file.name).read_bytes()
-    assert json.loads((out / "plan.json").read_bytes())["forecasters"]["pooled"] > 0.3
+    assert json.loads((out / "plan.json").read_bytes())["forecasters"]["filter"] == 0.25
     assert plan.command.count("--history") == 2
     assert epihelm.plan(RISING_SEASON, **given).outlook.forecasters == {"filter": 1}
 

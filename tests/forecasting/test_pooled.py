@@ -7,7 +7,7 @@ from support import few_particles, warned
 
 import epihelm
 from epihelm.evaluation.scoring import weighted_interval_score
-from epihelm.forecasting.pooled.regression import predict_quantiles
+from epihelm.forecasting.pooled import regression
 
 DATES = pd.date_range("2013-07-06", "2017-06-24", freq="7D")
 PEAK = "2017-01-14"
@@ -53,20 +53,53 @@ def test_the_regression_finds_a_known_mean_and_spread():
     sd = np.where(features[:, 1] > 0, 0.3, 0.1)
     changes = 0.5 * features[:, :1] + sd[:, None] * rng.standard_normal((4000, 4))
     today = np.array([[0.6, 0.7, 0], [-0.4, -0.7, 0]])
-    found = predict_quantiles(
-        features, changes, np.ones(4000), today, [0], np.array([0.159, 0.5, 0.841]), rng
-    )
+    weights, half = np.ones(4000), np.arange(4000) % 2 == 0
+    features = np.vstack([features, today])
+    centres = regression.left_out(regression.linear(features, changes, weights), half)
+    errors, levels = changes - centres[:4000], np.array([0.159, 0.5, 0.841])
+    found = centres[4000:, :, None] + [
+        regression.weighted_quantiles(errors[near], own, levels)
+        for near, own in regression.neighbours(features, errors**2, weights, half, rng)
+    ]
     # About 100 neighbours give a quantile an SD of 0.15 of the noise's, and four weeks halve that.
     assert found.mean(axis=1) == pytest.approx(
         np.array([[0, 0.3, 0.6], [-0.3, -0.2, -0.1]]), abs=0.08
     )
 
 
+def test_the_spread_is_that_of_seasons_that_were_left_out():
+    """Each season has a shift of its own, which a fit to that season would explain away."""
+    rng = np.random.default_rng(2)
+    features, half = 5 * np.eye(20).repeat(100, axis=0), np.arange(2000) < 1000
+    changes = features @ rng.standard_normal((20, 1)) * np.ones(4)
+    centre = regression.linear(features, changes, np.ones(2000))
+    assert np.std(changes - centre(half | ~half)) < 0.2 * np.std(changes)
+    assert np.std(changes - regression.left_out(centre, half)) == pytest.approx(np.std(changes))
+
+
+@pytest.mark.parametrize("name", ["pooled", "rates", "analogues"])
+def test_each_learned_forecaster_alone_beats_the_filter_at_a_peak(name):
+    result = forecast(seasons(), forecaster=name)
+    assert result.forecasters == {name: 1}
+    assert score(result) < 0.6 * score(forecast(seasons(), forecaster="filter"))
+
+
+def test_growth_slows_at_a_record_height():
+    def growth(factor):
+        table = seasons()
+        table["new_admissions"] *= np.where(table["date"] > "2016-08-01", factor, 1)
+        medians = forecast(table, until="2016-12-17", forecaster="rates").quantiles
+        return medians.query("output_type_id == 0.5")["value"].iloc[-1] / factor
+
+    assert growth(6) < 0.8 * growth(1)
+
+
 def test_past_seasons_foresee_the_peak_that_the_filter_misses():
     combined, alone = forecast(seasons()), forecast(seasons(), forecaster="filter")
-    assert set(combined.forecasters) == {"filter", "pooled"} and "combined" in str(combined)
+    assert combined.forecasters == dict.fromkeys(["pooled", "rates", "analogues", "filter"], 0.25)
+    assert "combined" in str(combined)
     assert alone.forecasters == {"filter": 1} and "filter alone" in str(alone)
-    assert score(forecast(seasons(), forecaster="pooled")) < score(combined) < 0.6 * score(alone)
+    assert score(combined) < 0.6 * score(alone)
 
 
 @pytest.mark.parametrize("column", ["new_cases", "rate_flu", "flu_percent", "ili_percent"])
