@@ -55,7 +55,7 @@ def visits(folder: Path) -> None:
     options["history"].pop(1)
     shares = read(folder, "history_nssp")[["date", "location", "flu_percent"]]
     shares = shares.rename(columns={"flu_percent": "ed_percent"})
-    result = epihelm.backtest(shares, **options, from_="2024-11-16", to="2025-05-24", every=2)
+    result = epihelm.backtest(shares, **options, from_="2024-11-16", to="2025-05-24")
     print(result.summary.round(3).to_string(index=False))
 
 

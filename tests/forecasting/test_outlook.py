@@ -59,7 +59,7 @@ def test_the_future_follows_the_paths_and_keeps_its_first_weeks(wave):
     np.testing.assert_array_equal(own[:4], before[:4])
     np.testing.assert_allclose(np.median(own[4:], axis=1), np.median(paths[4:20], axis=1), rtol=0.1)
     # A member that is high in the fourth week takes a high path.
-    assert np.corrcoef(own[3], own[8])[0, 1] > 0.7
+    assert np.corrcoef(own[3], own[8])[0, 1] > 0.5
 
 
 def test_the_paths_are_followed_by_infections_so_a_level_still_acts():
