@@ -3,8 +3,8 @@
     python benchmarks/many_seasons.py DATA_FOLDER [--forecaster NAME] [--save FILE]
     python benchmarks/many_seasons.py DATA_FOLDER --quick
 
-The first runs `backtest` from every fourth week, and from the peak and the two weeks after it, in
-up to eight regions of each source. It uses only the public interface, so PYTHONPATH can point it at
+The first runs `backtest` from every fourth week, and from the peak and the two weeks after it, on
+up to ten regions of each source. It uses only the public interface, so PYTHONPATH can point it at
 an earlier release. The second is for choosing settings: it trains the learned forecasters once
 before each season, and scores each of them in all the weeks and regions, without the filter.
 """
@@ -24,7 +24,7 @@ from epihelm.forecasting.baseline import random_walks
 from epihelm.forecasting.targets import QUANTILE_LEVELS
 
 LEVELS, AHEAD = np.array(QUANTILE_LEVELS), (1, 2, 3, 4)
-EVERY_WEEKS, MAX_REGIONS = 4, 8
+EVERY_WEEKS, MAX_REGIONS = 4, 10
 # Weeks x levels, by forecaster, last week and region.
 Forecasts = dict[tuple[str, pd.Timestamp, str], np.ndarray]
 
@@ -45,8 +45,9 @@ def scored_regions(season: Season) -> list[str]:
 
 
 def given(season: Season, until: pd.Timestamp) -> dict:
-    """The arguments of a forecast from that week."""
-    data = rows_of(season.table, until)
+    """The arguments of a forecast, with data up to that week."""
+    table = season.table._replace(values=season.table.values[scored_regions(season)])
+    data = rows_of(table, until)
     return {
         "data": data.assign(population=data["region"].map(season.populations)),
         "history": [rows_of(one, until) for one in season.histories] or None,
@@ -56,16 +57,14 @@ def given(season: Season, until: pd.Timestamp) -> dict:
 
 
 def backtests(season: Season, forecaster: str | None) -> Forecasts:
-    found, regions = {}, scored_regions(season)
+    found = {}
     for last in season.rounds[::EVERY_WEEKS].union(from_peak(season)):
-        reported = season.table.values.loc[last, regions].dropna().index
-        result = epihelm.backtest(
-            **given(season, last + pd.Timedelta(weeks=len(AHEAD))),
-            region=list(reported),
-            from_=last.date(),
-            to=last.date(),
-            forecaster=forecaster,
-        )
+        options = given(season, last + pd.Timedelta(weeks=len(AHEAD)))
+        try:
+            result = epihelm.backtest(**options, from_=last, to=last, forecaster=forecaster)
+        except epihelm.InputError as reason:
+            print(f"{season.name}, {last.date()}: {reason}")
+            continue
         for region, rows in result.quantiles.groupby("location"):
             found[forecaster or "epihelm", last, region] = rows["value"].to_numpy().reshape(4, -1)
     return found
@@ -93,6 +92,8 @@ def learned_once(season: Season) -> Forecasts:
 def scores(season: Season, forecasts: Forecasts, rounds: pd.DatetimeIndex) -> pd.DataFrame:
     values, baselines, rows, peak_rounds = season.table.values, {}, [], from_peak(season)
     for (name, last, region), quantiles in forecasts.items():
+        if np.isnan(values.at[last, region]):
+            continue
         if (last, region) not in baselines:
             walks = random_walks(values[region][:last].to_numpy(), AHEAD, seed=1)
             baselines[last, region] = np.quantile(np.sort(walks), LEVELS, axis=1).T.clip(0)

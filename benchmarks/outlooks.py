@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from many_seasons import LEVELS, given, scored_regions
+from many_seasons import LEVELS, given
 from past_seasons import Season, seasons
 from scipy.stats import norm
 
@@ -41,7 +41,7 @@ def paths(season: Season, last: pd.Timestamp, name: str | None) -> dict[str, pd.
     selections, snapshot = _snapshot(inputs, arguments, None, scenario)
     snapshot, _ = with_training(snapshot, arguments, inputs, scenario)
     predict, found = forecaster_named(name).prepare(snapshot, seed=1), {}
-    wanted = season.table.values.loc[last, scored_regions(season)].dropna().index
+    wanted = season.table.values.loc[last].dropna().index
     for index, selection in enumerate(selections):
         if selection.name in wanted:
             try:

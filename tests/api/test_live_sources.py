@@ -242,7 +242,7 @@ def test_the_histories_serve_the_pooled_forecaster_as_one_folder(server):
     found = epihelm.forecast(
         recent, disease="influenza", population=10**7, history="data/histories"
     )
-    assert found.forecasters["filter"] <= 0.5 and not found.warnings
+    assert found.forecasters["pooled"] > 0.3 and not found.warnings
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_a_plan_learns_from_histories_and_gives_the_same_bytes_on_any_workers(tm
         plan = epihelm.plan(RISING_SEASON, **given, history=history, workers=workers, out=out)
     for file in out.iterdir():
         assert file.read_bytes() == (tmp_path / "on 1" / file.name).read_bytes()
-    assert json.loads((out / "plan.json").read_bytes())["forecasters"]["filter"] == 0.25
+    assert json.loads((out / "plan.json").read_bytes())["forecasters"]["pooled"] > 0.3
     assert plan.command.count("--history") == 2
     assert epihelm.plan(RISING_SEASON, **given).outlook.forecasters == {"filter": 1}
 

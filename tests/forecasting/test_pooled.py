@@ -96,8 +96,8 @@ def test_growth_slows_at_a_record_height():
 
 def test_past_seasons_foresee_the_peak_that_the_filter_misses():
     combined, alone = forecast(seasons()), forecast(seasons(), forecaster="filter")
-    assert combined.forecasters == dict.fromkeys(["pooled", "rates", "analogues", "filter"], 0.25)
-    assert "combined" in str(combined)
+    assert combined.forecasters == dict.fromkeys(["pooled", "rates", "analogues"], 0.33)
+    assert "three forecasters" in str(combined)
     assert alone.forecasters == {"filter": 1} and "filter alone" in str(alone)
     assert score(combined) < 0.6 * score(alone)
 

@@ -77,24 +77,16 @@ class Training:
         """The panels as known on `date`, up to `last_day`."""
         read = snapshot.readable()
         others = {name: one for name, one in self.regions.items() if name not in read}
-        series = dict(sorted({**_series(self.inputs.dataset, others, date), **read}.items()))
+        series = _series(self.inputs.dataset, others, date)
+        people = {name: self.inputs.population(others[name], one) for name, one in series.items()}
+        people |= {name: data.population for name, data in read.items()}
+        series = dict(sorted((series | {name: data.series for name, data in read.items()}).items()))
         last_day = last_day or max((one.last_date for one in series.values()), default=dt.date.max)
         panels = weekly_panels(series, last_day, True, self.scenario.fit.incomplete_days)
-        if people := self._populations(series):
-            panels = [panel._replace(populations=pd.Series(people)) for panel in panels]
+        panels = [panel._replace(populations=pd.Series(people, dtype=float)) for panel in panels]
         for history in self.histories if panels else ():
             panels += history.panels(date, panels[0].values.index[-1].date())
         return panels, self.scenario
-
-    def _populations(self, series: Mapping[str, Series]) -> dict[str, float]:
-        """One that is given for the whole run says nothing of a file's other regions."""
-        given = self.scenario.region.population if len(series) == 1 else None
-        return {
-            name: people
-            for name, one in series.items()
-            if name in self.regions
-            if (people := given or self.inputs.population(self.regions[name], one))
-        }
 
     def warnings(self, is_backtest: bool) -> Iterator[str]:
         yield from self.guesses

@@ -221,7 +221,7 @@ def _hub_round(
     hub: Hub, snapshot: Snapshot, until: dt.date | None, scenario: Scenario
 ) -> _HubRound:
     """The round that follows the latest region's data, whatever days the fit leaves out."""
-    series = list(snapshot.readable().values()) or [snapshot.read(0).series]
+    series = [one.series for one in snapshot.readable().values()] or [snapshot.read(0).series]
     disease = scenario.illness.disease_in_data or series[0].disease
     hub = hub.for_disease(disease)
     date = hub.round_after(

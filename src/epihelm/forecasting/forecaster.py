@@ -10,7 +10,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from epihelm.data.series import Series
 from epihelm.errors import InputError
 from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.pooled.panels import Panel
@@ -47,14 +46,14 @@ class Snapshot:
     threads: int = 1
     is_short: bool = False
 
-    def readable(self) -> dict[str, Series]:
-        """Each region's series by its name, without those that cannot be read."""
-        series = {}
+    def readable(self) -> dict[str, RegionData]:
+        """Each region's data by its name, without those that cannot be read."""
+        regions = {}
         for index in range(self.size):
             with contextlib.suppress(InputError):
-                one = self.read(index).series
-                series[one.region] = one
-        return series
+                data = self.read(index)
+                regions[data.series.region] = data
+        return regions
 
 
 @dataclass(frozen=True)

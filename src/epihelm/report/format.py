@@ -126,12 +126,17 @@ def describe_forecasters(weights: dict[str, float]) -> str:
     learned = [name for name, weight in weights.items() if weight and name != "filter"]
     if not learned:
         return "The forecaster is the filter alone."
-    source = "all the regions and past seasons"
-    if len(learned) == 1 and not weights.get("filter"):
-        return f"The forecaster is {learned[0]!r}, which learns from {source}."
+    source = "past and made-up seasons"
+    if learned == ["pooled"]:
+        source = "the past weeks of all the regions"
+    elif "pooled" not in learned:
+        source = "made-up seasons, and any past ones"
     some = (
-        "one that learns"
-        if len(learned) == 1
-        else f"{('two', 'three')[len(learned) - 2]} that learn"
+        "one forecaster that learns",
+        "two forecasters that learn",
+        "three forecasters that learn",
     )
+    if not weights.get("filter"):
+        return f"The forecast is made by {some[len(learned) - 1]} from {source}."
+    return f"The filter ({weights['filter']:.0%}) is combined with {some[len(learned) - 1]} from {source}."
     return f"The filter ({weights['filter']:.0%}) is combined with {some} from {source}."

@@ -46,7 +46,6 @@ class PanelFeatures:
     offsets: pd.DataFrame
     levels: pd.DataFrame  # over the region's usual high
     seasons: Integers  # each week's, or its year without a calendar
-    has_past_season: pd.DataFrame
     usual_peaks: pd.DataFrame
     heights: dict[str, Floats]  # the features that need those
 
@@ -131,16 +130,13 @@ def own_features(panel: Panel, calendar: SeasonCalendar | None, seasons: Seasons
     features["days_from_christmas"] = everywhere(((day - 359 + 182) % 365 - 182).clip(-42, 42))
     ahead = [(log(values.shift(-weeks)) - now).to_numpy() for weeks in range(1, WEEKS_AHEAD + 1)]
     levels = (values.rolling(2, 1).mean() + offsets) / (usual_high + offsets)
-    numbers, past, heights = ends.year.to_numpy(), values * np.nan, {}
-    peaks = past
+    numbers, peaks, heights = ends.year.to_numpy(), values * np.nan, {}
     if calendar:
-        numbers, past = calendar.season_of(ends)[0], past_peaks(values, calendar)
-        peaks = usual_peaks(panel, values, past, seasons)
+        numbers = calendar.season_of(ends)[0]
+        peaks = usual_peaks(panel, values, past_peaks(values, calendar), seasons)
         heights = height_features(panel, values / peaks, calendar)
     changes = np.stack(ahead, axis=-1)
-    return PanelFeatures(
-        panel, features, changes, values, offsets, levels, numbers, past.notna(), peaks, heights
-    )
+    return PanelFeatures(panel, features, changes, values, offsets, levels, numbers, peaks, heights)
 
 
 def _companion(own: PanelFeatures, others: list[PanelFeatures]) -> PanelFeatures | None:

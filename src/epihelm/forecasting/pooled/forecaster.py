@@ -16,8 +16,9 @@ from epihelm.forecasting.projection import FilterForecaster
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
-# In fewer weeks, no earlier season can have been seen around its peak.
-_WEEKS_FOR_PAST_SEASON = 12
+# The members' errors cancel in part, so their mean needs only this share of their spread. It is
+# what gives the right coverage in seasons that were left out.
+_SPREAD_OF_MEAN = 0.9
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class CombinedForecaster(FilterForecaster):
 
     Attributes:
         members: The learned forecasters. Those that cannot learn enough are left out.
-        has_filter: Whether the future's own forecast is one of them.
+        has_filter: Whether the future's own forecast is one of them, where a learned one is missing.
+            Beside all three it does not help.
         is_optional: Whether to fall back on the filter where the history is short.
     """
 
@@ -43,7 +45,7 @@ class CombinedForecaster(FilterForecaster):
         ends = pd.date_range(first, last, freq="7D", unit="s")[:-WEEKS_AHEAD]
         weeks = int((~(is_locked_down(ends) & scenario.seasons.recurs)).sum()) + 1
         is_enough = weeks >= learning.MIN_WEEKS and weeks * series >= learning.MIN_ROWS
-        is_enough |= scenario.seasons.recurs and weeks >= _WEEKS_FOR_PAST_SEASON
+        is_enough |= scenario.seasons.recurs and weeks > 1
         return not self.is_optional or (is_enough and not scenario.community.is_small)
 
     def learn(self, snapshot: Snapshot, seed: int) -> dict[str, LearnedForecast]:
@@ -66,12 +68,16 @@ class CombinedForecaster(FilterForecaster):
     def _combined(self, cells: list[learning.CellForecast]) -> LearnedForecast:
         quantiles = {cell.signal: mean_quantiles(cell) for cell in cells}
         used = tuple(name for name in self.members if any(name in one.quantiles for one in cells))
-        return LearnedForecast(quantiles, len(used) / (len(used) + self.has_filter), used)
+        has_filter = self.has_filter and len(used) < len(learning.MEMBERS)
+        return LearnedForecast(quantiles, len(used) / (len(used) + has_filter), used)
 
 
 def mean_quantiles(cell: learning.CellForecast) -> LearnedQuantiles:
     """The members', on the log scale."""
     offset = cell.offset / 2 if SIGNALS[cell.signal].is_index else 1.0
     logs = np.log(np.array(list(cell.quantiles.values())) + offset).mean(axis=0)
+    if len(cell.quantiles) > 1:
+        medians = np.median(logs, axis=1, keepdims=True)
+        logs = medians + _SPREAD_OF_MEAN * (logs - medians)
     values = (np.exp(logs) - offset).clip(0)
     return LearnedQuantiles(cell.last_week.date(), values, offset, cell.paths)

@@ -68,8 +68,7 @@ def learn(
     if is_long:
         jobs[TREES] = members.trees, past, today
     scaled = [_with_usual_peak(one) for one in today] if calendar else []
-    has_past_season = any(one.of(one.source.has_past_season).any() for one in scaled)
-    if calendar and (is_long or has_past_season or not is_optional):
+    if calendar and any(len(one.weeks) for one in scaled):
         rng, regions = make_rng(seed, StreamId.POOLED_FORECAST), panels[0].values.shape[1]
         made_up = simulated_seasons(calendar, scenario, regions, rng)
         simulated = own_features(made_up, calendar, scenario.seasons)
