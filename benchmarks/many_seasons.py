@@ -39,7 +39,8 @@ def from_peak(season: Season) -> pd.DatetimeIndex:
 
 
 def scored_regions(season: Season) -> list[str]:
-    known = season.table.values.loc[season.rounds].count()
+    values = season.table.values.loc[season.rounds]
+    known = values.count() * (values.sum() > 0)  # Some sources write 0 for what is missing.
     full = known.index[known >= 0.8 * known.max()]
     return list(full[:: -(-len(full) // MAX_REGIONS)])
 

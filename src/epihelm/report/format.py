@@ -131,12 +131,8 @@ def describe_forecasters(weights: dict[str, float]) -> str:
         source = "the past weeks of all the regions"
     elif "pooled" not in learned:
         source = "made-up seasons, and any past ones"
-    some = (
-        "one forecaster that learns",
-        "two forecasters that learn",
-        "three forecasters that learn",
-    )
-    if not weights.get("filter"):
-        return f"The forecast is made by {some[len(learned) - 1]} from {source}."
-    return f"The filter ({weights['filter']:.0%}) is combined with {some[len(learned) - 1]} from {source}."
-    return f"The filter ({weights['filter']:.0%}) is combined with {some} from {source}."
+    number = ("one", "two", "three")[len(learned) - 1]
+    some = f"{number} forecasters that learn" if learned[1:] else "a forecaster that learns"
+    if weights.get("filter"):
+        return f"The filter ({weights['filter']:.0%}) is combined with {some} from {source}."
+    return f"The forecast is made by {some} from {source}."

@@ -27,8 +27,8 @@ class CombinedForecaster(FilterForecaster):
 
     Attributes:
         members: The learned forecasters. Those that cannot learn enough are left out.
-        has_filter: Whether the future's own forecast is one of them, where a learned one is missing.
-            Beside all three it does not help.
+        has_filter: Whether the future's own forecast stands in for any learned one that is
+            missing. Beside all three it does not help.
         is_optional: Whether to fall back on the filter where the history is short.
     """
 

@@ -14,7 +14,7 @@ from epihelm.scenario.diseases import Seasons
 from epihelm.signals import PER_100K, WEEK
 
 _FLOOR = 0.01  # added to a share of the usual peak, before its root is taken
-_PAST_SEASONS = 6
+_HALF_LIFE_SEASONS = 1.5  # Older ones say less of today's testing and reporting.
 # A season's peak counts if over half of the weeks this near to the usual one are known.
 _NEAR_PEAK_WEEKS = 8
 _WEEKS_OF_PEAK_IN_SEASON = 13  # A season's total is about this many times its highest week.
@@ -32,7 +32,7 @@ def share_of_peak(roots: Floats) -> Floats:
 
 
 def past_peaks(values: pd.DataFrame, calendar: SeasonCalendar) -> pd.DataFrame:
-    """Weeks x regions: the geometric mean of the earlier seasons' peaks, or NaN."""
+    """Weeks x regions: a weighted geometric mean of the earlier seasons' peaks, or NaN."""
     ends = pd.DatetimeIndex(values.index)
     numbers, days = calendar.season_of(ends)
     known = values[~is_locked_down(ends)].reindex(ends)
@@ -40,7 +40,7 @@ def past_peaks(values: pd.DataFrame, calendar: SeasonCalendar) -> pd.DataFrame:
     is_seen = (known.notna() & is_near[:, None]).groupby(numbers).sum() > _NEAR_PEAK_WEEKS
     peaks = known.groupby(numbers).max()
     logs = pd.DataFrame(np.log(peaks.where(is_seen & (peaks > 0))))
-    means = logs.shift().rolling(_PAST_SEASONS, 1).mean()
+    means = logs.shift().ewm(halflife=_HALF_LIFE_SEASONS).mean()
     return pd.DataFrame(np.exp(means.loc[numbers].set_axis(ends)))
 
 
