@@ -36,6 +36,7 @@ MODEL_MODULES = [
         "markov/stratify.py",
         "markov/surveillance.py",
         "forecasting/adjustment.py",
+        "forecasting/rest_of_season.py",
     )
     for path in sorted(_PACKAGE.glob(pattern))
 ]

@@ -22,8 +22,7 @@ from epihelm.policy.rollout import Rollout
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.signals import WEEK
 
-LEARNED_WEEKS = len(HORIZONS)
-FADING_WEEKS = 8.0
+_FADING_WEEKS = 8.0
 """The time in which a path that is borrowed loses its gap to the height at which it is joined."""
 _MAX_LOG_RT = 1.0
 """Bound on the size of the log Rt with which a member is steered."""
@@ -32,7 +31,7 @@ _MAX_SHARE_SPREADING = 0.04
 
 
 def fading(weeks: Integers | Floats) -> Floats:
-    return np.exp(-((weeks / FADING_WEEKS) ** 2) / 2)
+    return np.exp(-((weeks / _FADING_WEEKS) ** 2) / 2)
 
 
 def following_season(
@@ -46,7 +45,7 @@ def following_season(
     """The future, with its first weeks as they were and the later ones on the learned paths."""
     ends = future.last_day + WEEK * np.arange(1, DRIFT_WEEKS + 1)
     # Data that are weeks old leave no room to steer before today.
-    first = max(LEARNED_WEEKS, int(np.searchsorted(ends, 0)) + 1)
+    first = max(len(HORIZONS), int(np.searchsorted(ends, 0)) + 1)
     illness = future.scenario.tested_illness
     # From the day on which people spread to the end of the week that reports most of them.
     lag = delays.mean_and_sd(delays.report_delay(signal, illness))[0]
