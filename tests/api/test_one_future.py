@@ -160,7 +160,8 @@ def test_a_plan_learns_from_histories_and_gives_the_same_bytes_on_any_workers(tm
         assert file.read_bytes() == (tmp_path / "on 1" / file.name).read_bytes()
     assert json.loads((out / "plan.json").read_bytes())["forecasters"]["pooled"] > 0.3
     assert plan.command.count("--history") == 2
-    assert epihelm.plan(RISING_SEASON, **given).outlook.forecasters == {"filter": 1}
+    without = epihelm.plan(RISING_SEASON, **given).outlook.forecasters
+    assert without == dict.fromkeys(["rates", "analogues", "filter"], 0.33)
 
 
 def test_a_simulation_gives_a_plans_rule_the_same_cost(fit):

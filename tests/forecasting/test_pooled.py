@@ -80,8 +80,19 @@ def test_the_spread_is_that_of_seasons_that_were_left_out():
 @pytest.mark.parametrize("name", ["pooled", "rates", "analogues"])
 def test_each_learned_forecaster_alone_beats_the_filter_at_a_peak(name):
     result = forecast(seasons(), forecaster=name)
-    assert result.forecasters == {name: 1}
+    assert result.forecasters == {name: 1, "filter": 0}
     assert score(result) < 0.6 * score(forecast(seasons(), forecaster="filter"))
+
+
+def test_daily_counts_since_the_last_saturday_are_learned_from():
+    def next_week(factor):
+        days = pd.date_range(end="2016-12-16", periods=70)  # a Friday
+        counts = np.where(days > "2016-12-10", 40 * factor, 40)
+        table = pd.DataFrame({"region": "A", "date": days, "new_admissions": counts})
+        made = forecast(table, until=None, population=5_000_000, forecaster="rates").quantiles
+        return made.query("output_type_id == 0.5 and horizon == 2")["value"].item()
+
+    assert next_week(2) > 1.5 * next_week(1)
 
 
 def test_growth_slows_at_a_record_height():
@@ -96,7 +107,7 @@ def test_growth_slows_at_a_record_height():
 
 def test_past_seasons_foresee_the_peak_that_the_filter_misses():
     combined, alone = forecast(seasons()), forecast(seasons(), forecaster="filter")
-    assert combined.forecasters == dict.fromkeys(["pooled", "rates", "analogues"], 0.33)
+    assert combined.forecasters == {"pooled": 0.33, "rates": 0.33, "analogues": 0.33, "filter": 0}
     assert "three forecasters" in str(combined)
     assert alone.forecasters == {"filter": 1} and "filter alone" in str(alone)
     assert score(combined) < 0.6 * score(alone)

@@ -127,7 +127,7 @@ def forecaster_weights(learned: LearnedForecast | None) -> dict[str, float]:
         return {"filter": 1.0}
     weights = dict.fromkeys(learned.members, learned.weight / len(learned.members))
     weights["filter"] = 1 - learned.weight
-    return {name: round(weight, 2) for name, weight in weights.items() if weight}
+    return {name: round(weight, 2) for name, weight in weights.items()}
 
 
 def mean_weights(weights: Iterable[dict[str, float]]) -> dict[str, float]:

@@ -48,7 +48,7 @@ def weekly_panels(
     """A panel for each signal of these regions, with its latest counts raised to their nowcasts."""
     if not regions:
         return []
-    last = max(last_full_week(series, until, incomplete_days) for series in regions.values())
+    last = max(_last_week(series, until, incomplete_days) for series in regions.values())
     first = min(series.first_date for series in regions.values())
     ends = weeks_ending(last, range(-min((last - first).days // WEEK, _MAX_WEEKS), 1))
     panels = []
@@ -62,6 +62,14 @@ def weekly_panels(
         if (values > 0).any(axis=None):
             panels.append(Panel(signal, values.where(values >= 0), is_forecast))
     return panels
+
+
+def _last_week(series: Series, until: dt.date, incomplete_days: int) -> dt.date:
+    """The weeks of daily counts end on their last day, so that none of the latest is unread."""
+    lengths = [periods["days"].tail(WEEK).max() for periods in series.incidence.values()]
+    if lengths and max(lengths) == 1:
+        return min(until - dt.timedelta(incomplete_days), series.last_date)
+    return last_full_week(series, until, incomplete_days)
 
 
 def _expected_values(series: Series, signal: str, ends: list[dt.date]) -> Floats:
