@@ -214,3 +214,19 @@ def test_a_late_region_is_forecast_from_the_others_vintage_and_a_hubs_folder_is_
     )
     again = epihelm.backtest(changed[~is_late], compare=tmp_path, **options)
     assert again.summary.set_index("model")["epihelm_over_this"]["team-model"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("reported", "taken"), [(2100, 450), (30, 300), (700, 700)])
+def test_a_wild_last_week_is_doubted_by_every_forecaster_and_named(reported, taken):
+    def made(*counts, **options):
+        dates = pd.date_range(end=PEAK, periods=len(counts), freq="7D")
+        table = pd.DataFrame({"region": "A", "date": dates, "new_admissions": counts})
+        return forecast(table.assign(population=5e6), **options)
+
+    doubted = made(260, 280, 300, reported)
+    pd.testing.assert_frame_equal(doubted.quantiles, made(260, 280, 300, taken).quantiles)
+    assert warned(doubted.regions["A"], "seasons.largest_jump") == (reported != taken)
+    assert not warned(made(260, 280, 300, reported, reported).regions["A"], "seasons.largest_jump")
+    assert not warned(
+        made(260, 280, 300, reported, disease="covid-2020").regions["A"], "largest_jump"
+    )

@@ -18,6 +18,7 @@ from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
 from epihelm.inference.least_squares.training_data import last_fitted_date
 from epihelm.inference.region_data import LevelHistory, RegionData, level_on, with_reported_imports
+from epihelm.inference.reports import with_believable_last_week
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import RegionMetadata, level_number, with_values
 from epihelm.scenario.schema import Scenario
@@ -55,7 +56,7 @@ class Inputs:
         scenario: Scenario,
         needs_population: bool = True,
     ) -> RegionData:
-        series = self.dataset.series(selection, until)
+        series = with_believable_last_week(self.dataset.series(selection, until), scenario)
         until = until or (series.last_date if scenario.uses_filter else last_fitted_date(series))
         levels = self._level_history(selection, until, scenario)
         if self.levels:

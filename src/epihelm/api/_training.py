@@ -24,6 +24,7 @@ from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.forecaster import Forecaster, Snapshot
 from epihelm.forecasting.pooled.panels import Panel, weekly_panels
 from epihelm.inference.region_data import RegionData
+from epihelm.inference.reports import with_believable_last_week
 from epihelm.inference.smc.posterior import Posterior, fit_filter
 from epihelm.scenario.schema import Scenario
 
@@ -77,7 +78,10 @@ class Training:
         """The panels as known on `date`, up to `last_day`."""
         read = snapshot.readable()
         others = {name: one for name, one in self.regions.items() if name not in read}
-        series = _series(self.inputs.dataset, others, date)
+        series = {
+            name: with_believable_last_week(one, self.scenario)
+            for name, one in _series(self.inputs.dataset, others, date).items()
+        }
         people = {name: self.inputs.population(others[name], one) for name, one in series.items()}
         people |= {name: data.population for name, data in read.items()}
         series = dict(sorted((series | {name: data.series for name, data in read.items()}).items()))

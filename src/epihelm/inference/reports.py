@@ -1,16 +1,18 @@
 """A count's reports, prepared for the filter: what each covers, and how complete it is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from epihelm.data.clean.periods import period_table
+from epihelm.data.clean.periods import day_numbers, period_table
 from epihelm.data.clean.repair import remove_reporting_artefacts, spread_over_days
-from epihelm.data.notes import Note
+from epihelm.data.notes import Correction, Note, dated, format_number
 from epihelm.data.series import Series
 from epihelm.inference.holidays import without_holiday_dips
 from epihelm.inference.nowcast import completeness
 from epihelm.runtime.arrays import Floats
-from epihelm.scenario.schema import FitSettings
+from epihelm.scenario.schema import FitSettings, Scenario
 from epihelm.signals import SIGNALS, WEEK
 
 _MAX_BATCH_DAYS = 2 * WEEK
@@ -25,6 +27,53 @@ _WEEKDAY_NOISE_CV = 0.2
 """The coefficient of variation that weights the counts in that estimate."""
 MIN_TELLING_SHARE = 0.6
 """A report that is less complete than this says nothing of its weekday, or of a holiday."""
+_JUMP_WEEKS, _JUMP_OFFSET = 3, 10
+"""A last week is held against so many before it, with this added to each, as few events vary."""
+_DOUBTED_RISE = 1.5
+"""A doubted rise is taken as one by this factor, as some are real. Hardly any such fall is."""
+
+
+def with_believable_last_week(series: Series, scenario: Scenario) -> Series:
+    """The series without a wild jump in a seasonal disease's last week of admissions.
+
+    Nearly all such first reports are later corrected. One that stands is used a week later.
+    """
+    signal, seasons = "admissions", scenario.seasons
+    if not seasons.recurs or signal not in series.incidence or scenario.fit.incomplete_days:
+        return series
+    periods = series.incidence[signal]
+    recent = periods.dropna().tail(_JUMP_WEEKS + 1)
+    is_weekly = (recent["days"] == WEEK).all() and (
+        np.diff(day_numbers(recent.index)) == WEEK
+    ).all()
+    if len(recent) < 2 or not is_weekly or (recent["count"] < 0).any():
+        return series
+
+    def believed(counts: Floats) -> float:
+        *before, last = counts + _JUMP_OFFSET
+        if min(before) / seasons.largest_jump <= last <= max(before) * seasons.largest_jump:
+            return float(counts[-1])
+        return float(np.clip(counts[-1], counts[-2], _DOUBTED_RISE * max(counts[:-1])))
+
+    *_, previous, reported = counts = recent["count"].to_numpy()
+    if believed(counts) == reported:
+        return series
+    # Where first reports are always far short, so may this one be.
+    shares = completeness(series, signal)["share"].reindex(recent.index).fillna(1).to_numpy()
+    if not shares.all() or believed(counts / shares) == reported / shares[-1]:
+        return series
+    taken, date = round(believed(counts / shares) * shares[-1]), recent.index[-1]
+    text = (
+        f"The last week has {format_number(reported)} admissions, after {format_number(previous)}. "
+        f"Such a jump is nearly always corrected later, so it is taken as {taken:,} for now. If it "
+        "is right, raise seasons.largest_jump."
+    )
+    periods = periods.assign(count=periods["count"].mask(periods.index == date, taken))
+    return replace(
+        series,
+        incidence=series.incidence | {signal: periods},
+        notes=(*series.notes, dated(date, Correction(text))),
+    )
 
 
 def usable_reports(

@@ -74,6 +74,8 @@ class Seasons(Section):
     """The share of transmission that the holidays remove, from 24 December to 6 January."""
     reversion: Probability = 0.3
     """The share of its distance from the season's course that log Rt loses in a week."""
+    largest_jump: Annotated[Number, Field(ge=2, le=100_000)] = 3.0
+    """The last week's admissions are doubted if they rise or fall by more than this factor."""
 
 
 class Community(Section):
