@@ -56,7 +56,7 @@ def simulated_seasons(
     logs += rng.uniform(0.02, 0.15, shape) * rng.standard_normal(means.shape)
     # Admissions rise over the New Year, and then dip after the weeks without school.
     days = ((ends.day_of_year.to_numpy() - 364 + 182) % 365 - 182)[:, None, None]
-    for centre, most in ((0, 0.35), (17, -0.15)):
+    for centre, most in ((0, 0.35), (17, -0.45), (29, -0.3)):
         logs += most * rng.random((countries, 1)) * np.exp(-(((days - centre) / 8) ** 2) / 2)
     counts = rng.poisson(means * np.exp(logs + 5.3 + varied(1, 0.8))).reshape(len(ends), -1)
     return Panel("cases", pd.DataFrame(counts, ends, dtype=float), False, together=regions)
