@@ -21,7 +21,7 @@ from past_seasons import Season, Table, seasons
 import epihelm
 from epihelm.evaluation.scoring import weighted_interval_score
 from epihelm.forecasting.baseline import random_walks
-from epihelm.forecasting.targets import QUANTILE_LEVELS
+from epihelm.signals import QUANTILE_LEVELS
 
 LEVELS, AHEAD = np.array(QUANTILE_LEVELS), (1, 2, 3, 4)
 EVERY_WEEKS, MAX_REGIONS = 4, 10

@@ -16,7 +16,6 @@ from epihelm.agents.policy.control import simulate_with_rule
 from epihelm.agents.simulation import Population
 from epihelm.forecasting.adjustment import LearnedForecast, LearnedQuantiles
 from epihelm.forecasting.projection import project
-from epihelm.forecasting.targets import QUANTILE_LEVELS
 from epihelm.inference.prior_predictive import sample_prior_predictive
 from epihelm.markov.ensemble import initial_ensemble
 from epihelm.markov.future import Future
@@ -26,6 +25,7 @@ from epihelm.markov.stratify import Geography, PlaceState, SpatialDistribution, 
 from epihelm.rng.streams import StreamId, member_keys
 from epihelm.scenario.resolved import RegionMetadata, resolve
 from epihelm.scenario.schema import Scenario
+from epihelm.signals import QUANTILE_LEVELS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"

@@ -15,6 +15,7 @@ from .api.replay import replay as replay
 from .api.simulate import simulate as simulate
 from .api.study import study as study
 from .api.trial import trial as trial
+from .api.triggers import triggers as triggers
 from .errors import InputError as InputError
 from .report.agents.result import AgentRun as AgentRun
 from .report.backtest import Backtest as Backtest
@@ -32,6 +33,8 @@ from .report.saved import load as load
 from .report.simulation import Simulation as Simulation
 from .report.study import Study as Study
 from .report.trial import Trial as Trial
+from .report.triggers import Triggers as Triggers
+from .scenario.rules import CalendarRule as CalendarRule
 from .scenario.rules import ClusterRule as ClusterRule
 from .scenario.rules import FixedRule as FixedRule
 from .scenario.rules import ThresholdRule as ThresholdRule

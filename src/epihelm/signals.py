@@ -11,6 +11,11 @@ from typing import Literal, NamedTuple, Self
 # Days. An incidence signal is observed as its total over one of these.
 WEEK = 7
 PER_100K = 100_000
+# Of every forecast, as the hubs ask for them.
+QUANTILE_LEVELS = (
+    0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
+    0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99,
+)  # fmt: skip
 
 # The model's quantities that a signal can measure, in the order of the illness.
 Quantity = Literal["reported_cases", "admissions", "severe", "deaths"]

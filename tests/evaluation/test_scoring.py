@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from epihelm.evaluation.scoring import bias, summarise, unit_scores, weighted_interval_score
-from epihelm.forecasting.targets import QUANTILE_LEVELS, signal_of_target
+from epihelm.forecasting.targets import signal_of_target
+from epihelm.signals import QUANTILE_LEVELS
 
 LEVELS = np.array([0.25, 0.5, 0.75])
 FORECAST = np.array([[90.0, 100, 110]])

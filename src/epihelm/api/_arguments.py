@@ -30,6 +30,7 @@ from epihelm.scenario.resolved import (
     laid_over,
     with_effects,
     with_generation_time,
+    with_paying_rates,
     with_preset,
     with_values,
 )
@@ -128,6 +129,8 @@ class Arguments:
     def scenario(self) -> Scenario:
         """The scenario and its overriding options, over any preset and with any effects."""
         scenario = with_generation_time(with_preset(self.scenario_without_preset()))
+        if self["pays_at"]:
+            scenario = with_paying_rates(scenario, self["pays_at"])
         return scenario if self["effects"] is None else with_effects(scenario, self["effects"])
 
     def scenario_without_preset(self) -> Scenario:
@@ -147,6 +150,8 @@ class Arguments:
             "levels" in stated.model_fields_set
             or (stated.region.in_force or "").strip().casefold() in stated.level_names[1:]
         )
+        if self.command == "triggers":  # It is for seasons, whose levels its rules name.
+            names_levels = False
         if names_levels or not stated.uses_filter:
             return None
         in_data = self._data.labelled_disease
@@ -184,7 +189,13 @@ class Arguments:
                 for key, texts in value.items():
                     for text in as_texts(texts):
                         words += [flag_of(name), f"{key}={text}"]
-            elif name == "history" and isinstance(value, list | tuple):
+            elif name == "pays_at":
+                words += [
+                    word for key, rate in value.items() for word in (flag_of(name), f"{key}={rate}")
+                ]
+            elif isinstance(value, bool):
+                words += [flag_of(name)] * value
+            elif name in ("history", "rule", "truth") and isinstance(value, list | tuple):
                 words += [word for one in value for word in (flag_of(name), _as_word(name, one))]
             elif name == "region":
                 words += [word for one in as_texts(value) for word in (flag_of(name), one)]

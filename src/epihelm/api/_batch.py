@@ -24,19 +24,24 @@ Outcome = TypeVar("Outcome")
 MAX_FITS = 20_000
 # A checkpoint knows these arguments by their content.
 _TABLES = ("data", "regions", "levels", "connectivity", "clusters", "network", "history")
+# Their checkpoints outlast the job, as a run with other rules or prices has the same tasks.
+_KEPT_FOR_LATER_RUNS = ("triggers",)
 
 
 @contextmanager
 def long_job(
-    arguments: Arguments, executor: Executor, scenario: Scenario, **replacements: Any
+    arguments: Arguments,
+    executor: Executor,
+    scenario: Scenario,
+    **replacements: Any,
 ) -> Iterator[Executor]:
     """An executor that uses any scheduler, and keeps checkpoints until the files are written.
 
     A checkpoint is reused only for the same arguments. `replacements` stand in for some of them:
     the content of a file, or None for one on which no task depends.
     """
-    checkpoint = None
-    if arguments["out"] is not None and not arguments.fitted:
+    checkpoint, is_kept = None, arguments.command in _KEPT_FOR_LATER_RUNS
+    if (is_kept or arguments["out"] is not None) and not arguments.fitted:
         in_scenario = dict.fromkeys(("scenario", "generation_time", "report_delay"))
         given = arguments.inputs() | in_scenario | replacements
         tables = fingerprint({name: given.pop(name, None) for name in _TABLES})
@@ -48,7 +53,7 @@ def long_job(
         if backend:
             stack.callback(backend.close)
         yield replace(executor, long_job=LongJob(backend, checkpoint))
-    if checkpoint:
+    if checkpoint and not is_kept:
         checkpoint.discard()
 
 

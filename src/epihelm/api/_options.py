@@ -30,6 +30,7 @@ class Option:
     help_in: Mapping[str, str] = field(default_factory=dict)
     key_in: Mapping[str, str | None] = field(default_factory=dict)
     required_in: tuple[str, ...] = ()
+    repeated_in: tuple[str, ...] = ()
 
 
 _DATA = "Data"
@@ -41,10 +42,10 @@ _RUNNING = "Running"
 _FORECASTING = ("forecast", "backtest")
 _AGENTS = ("run_agents", "optimize_agents")
 _PLANNING = ("plan", "simulate", "demo")
-_FITTING = ("fit", "plan", "simulate", *_FORECASTING, "replay")
+_FITTING = ("fit", "plan", "simulate", *_FORECASTING, "replay", "triggers")
 _READS_COUNTS = (*_FITTING, "estimate", "effects", "study", "inspect")
 _COSTING = (*_PLANNING, "trial", *_AGENTS)
-_MODELLING = (*_COSTING, *_FORECASTING, "fit", "estimate", "replay")
+_MODELLING = (*_COSTING, *_FORECASTING, "fit", "estimate", "replay", "triggers")
 
 
 def _in_agents(text: str) -> dict[str, str]:
@@ -79,7 +80,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "levels": Option(
         Path,
-        (*_FITTING, "effects"),
+        ("fit", "plan", "simulate", *_FORECASTING, "replay", "effects"),
         "The levels that were in force: a table with date, level, and region if there are several. "
         "Before its first date, the loosest level held.",
         _DATA,
@@ -90,6 +91,12 @@ OPTIONS: Mapping[str, Option] = {
         ("plan", "estimate", "forecast"),
         "The folder of the last result, to say what has changed since. It may be the same as "
         "--out.",
+        _DATA,
+    ),
+    "new_thresholds": Option(
+        bool,
+        ("plan",),
+        "With --previous: find new thresholds. Otherwise those of the last plan stay.",
         _DATA,
     ),
     "history": Option(
@@ -241,6 +248,13 @@ OPTIONS: Mapping[str, Option] = {
         key="region.capacity",
         is_large=True,
     ),
+    "pays_at": Option(
+        list[str],
+        ("plan", "simulate", "triggers"),
+        "LEVEL=RATE, such as precautions=3: the weekly count per 100,000, or the index, at which "
+        "that level is just worth its cost. Repeat it for more, or in Python give a dict.",
+        _ASSUMPTIONS,
+    ),
     "life_cost": Option(
         float,
         _COSTING,
@@ -325,14 +339,17 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "rule": Option(
         Path,
-        ("plan", "simulate", "trial", *_AGENTS),
+        ("plan", "simulate", "trial", "triggers", *_AGENTS),
         "Your own rule, to cost beside the recommended one: a TOML file, or a plan.json.",
         help_in={
             "simulate": "A plan.json whose rule to follow, or a TOML file with a rule.",
             "trial": "Your own rule, to try beside the planner: a TOML file, or a plan.json.",
             "run_agents": "An agents.json whose rule to follow, or a TOML file with a rule.",
             "optimize_agents": "Your own rule, to cost beside it: a TOML file, or an agents.json.",
+            "triggers": "Your own rule, to score too: a TOML file, or a plan.json. Repeat it for "
+            "more.",
         },
+        repeated_in=("triggers",),
     ),
     "schedule": Option(
         Path,
@@ -345,7 +362,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "from_": Option(
         str,
-        ("backtest", "replay"),
+        ("backtest", "replay", "triggers"),
         "The first reference date, as 2020-08-01. Otherwise the first that can be used.",
         help_in={
             "replay": "The first date to start from, as 2020-06-06. Starts are ends of weeks."
@@ -353,13 +370,15 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "to": Option(
         str,
-        ("backtest", "replay"),
+        ("backtest", "replay", "triggers"),
         "The last reference date.",
         help_in={"replay": "The last date to start from."},
     ),
     "every": Option(int, ("replay",), "Weeks between start dates; 4 unless given."),
     "truth": Option(
-        list[Path], ("backtest",), "The counts to score against. Otherwise the latest in the files."
+        list[Path],
+        ("backtest", "triggers"),
+        "The counts to score against. Otherwise the latest in the files.",
     ),
     "compare": Option(
         list[Path],
@@ -407,7 +426,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "scheduler": Option(
         str,
-        (*_FORECASTING, "estimate", "replay", "trial", "optimize_agents"),
+        (*_FORECASTING, "estimate", "replay", "triggers", "trial", "optimize_agents"),
         "The address of a Dask scheduler whose workers to use, such as tcp://10.0.0.5:8786.",
         _RUNNING,
     ),

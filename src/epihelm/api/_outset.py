@@ -1,11 +1,14 @@
 """The future that a plan or a simulation sets out from, by the filter or by the paper's method."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
 from epihelm.errors import InputError
 from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.projection import Projection, project
+from epihelm.forecasting.targets import week_of_decision, weeks_to_act
 from epihelm.inference.futures import filtered_future, future_size
 from epihelm.inference.least_squares.fit_algorithm1 import LeastSquaresFit, fit_least_squares
 from epihelm.inference.least_squares.training_data import training_window
@@ -13,11 +16,16 @@ from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import Posterior, fit_filter
 from epihelm.inference.spatial import PlaceData, PlaceFits, fit_places
 from epihelm.markov.future import Future
+from epihelm.policy.cost_loss import with_levels_priced
+from epihelm.policy.paths import Schedule
+from epihelm.policy.stand_in import with_stand_ins
 from epihelm.report.fit_warnings import filter_warnings, least_squares_warnings
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.diseases import DEFAULT_DISEASE
 from epihelm.scenario.resolved import resolve
+from epihelm.scenario.rules import Rule, TriggerRule
 from epihelm.scenario.schema import Scenario
+from epihelm.signals import QUANTILE_LEVELS, WEEK
 
 # Some people are counted twice, so only counts far above the population are refused.
 _MAX_COUNT_OVER_POPULATION = 2
@@ -38,6 +46,28 @@ class Outset:
     @property
     def until(self) -> dt.date | None:
         return self.data.until if self.data else None
+
+    def ready_for(self, policies: Iterable[Rule | Schedule | None]) -> Self:
+        """With its levels priced, and any forecasts that these policies or a plan's may read."""
+        future, data, projection = self.future, self.data, self.projection
+        scenario = with_levels_priced(future.scenario, future.ensemble)
+        future = replace(future, scenario=scenario)
+        is_read = any(isinstance(one, TriggerRule) and one.reads == "forecast" for one in policies)
+        is_read |= scenario.reads_forecast or scenario.has_paying_rates
+        if is_read and future.ensemble.signals and not future.stand_ins:
+            days, today = WEEK * weeks_to_act(0, scenario.policy.delay_days), {}
+            if data and projection:
+                week = week_of_decision(data.series, data.until, scenario)
+                quantiles = projection.quantiles([week], QUANTILE_LEVELS)
+                days, today = (
+                    (week - data.until).days,
+                    {name: one[0] for name, one in quantiles.items()},
+                )
+            future = with_stand_ins(future, days, today)
+        if projection:
+            own = replace(projection.future, stand_ins=future.stand_ins)
+            projection = replace(projection, future=own)
+        return replace(self, future=future, projection=projection)
 
 
 def outset_from_data(data: RegionData, members: int, executor: Executor) -> Outset:

@@ -20,6 +20,7 @@ from epihelm.evaluation.since_previous import (
     compare_with_previous,
     recent_counts,
 )
+from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.targets import TARGETS
 from epihelm.inference.region_data import RegionData
 from epihelm.report.saved import Record, SavedResult, damaged, names_a_file, open_result
@@ -41,7 +42,9 @@ class PreviousResult:
     def plan(self) -> PreviousPlan | None:
         return next(iter(self.by_region.values())).plan
 
-    def compare(self, data: RegionData, names: list[RegionQuery]) -> SincePrevious | None:
+    def compare(
+        self, data: RegionData, names: list[RegionQuery], prediction: Prediction | None = None
+    ) -> SincePrevious | None:
         """None if the earlier result does not have the region."""
         label = data.series.region if data.series.region in self.by_region else None
         if (label := label or self.locations.find(names)) is None:
@@ -52,7 +55,7 @@ class PreviousResult:
                 f"{self.path}: this is from data up to {previous.until}, and these end earlier, on "
                 f"{data.until}. Give newer data, or an older --previous."
             )
-        return compare_with_previous(previous, data)
+        return compare_with_previous(previous, data, prediction)
 
     def mismatch(self) -> InputError:
         return InputError(
@@ -69,9 +72,13 @@ class RegionUpdate(NamedTuple):
 
 
 def update_of(
-    data: RegionData, names: list[RegionQuery], previous: PreviousResult | None
+    data: RegionData,
+    names: list[RegionQuery],
+    previous: PreviousResult | None,
+    prediction: Prediction | None = None,
 ) -> RegionUpdate:
-    return RegionUpdate(previous.compare(data, names) if previous else None, recent_counts(data))
+    since = previous.compare(data, names, prediction) if previous else None
+    return RegionUpdate(since, recent_counts(data))
 
 
 def by_label(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epihelm.api._options import options_of
 from epihelm.errors import WrongTypeError
-from epihelm.scenario.rules import ClusterRule, FixedRule, ThresholdRule, TriggerRule
+from epihelm.scenario.rules import CalendarRule, ClusterRule, FixedRule, ThresholdRule, TriggerRule
 from epihelm.scenario.schema import Scenario
 
 
@@ -30,7 +30,7 @@ _TABLES = _Accepted(
 _DATE = _Accepted((str, dt.date), 'a date, or text such as "2025-01-04"')
 _WHOLE = _Accepted((Integral,), "a whole number")
 _CHOICES = _Accepted((Mapping,), "a dict")
-_RULES = FixedRule, ThresholdRule, TriggerRule, ClusterRule
+_RULES = FixedRule, ThresholdRule, TriggerRule, CalendarRule, ClusterRule
 
 _BY_FLAG_TYPE = {
     str: _TEXT,
@@ -45,7 +45,7 @@ _BY_FLAG_TYPE = {
 _BY_NAME = {
     **dict.fromkeys(("out", "path", "effects", "map", "hub_tasks", "previous"), _PATH),
     **dict.fromkeys(("until", "from_", "to"), _DATE),
-    **dict.fromkeys(("columns", "where"), _CHOICES),
+    **dict.fromkeys(("columns", "where", "pays_at"), _CHOICES),
     "data": _TABLES,
     "source": _TEXT,
     "region": _Accepted((str, Integral), "its name or its code, or a list of them", True),
@@ -72,7 +72,8 @@ def require_types(command: str, values: Mapping[str, Any]) -> None:
             accepted = _BY_FLAG_TYPE[option.type]
         if accepted is None or (value is None and not is_needed):
             continue
-        is_list = accepted.may_be_a_list and isinstance(value, Sequence | set)
+        is_repeated = accepted.may_be_a_list or (option and command in option.repeated_in)
+        is_list = is_repeated and isinstance(value, Sequence | set)
         for one in value if is_list and not isinstance(value, str | bytes) else [value]:
             if not isinstance(one, accepted.types):
                 subject = name if one is value else f"An item of {name}"

@@ -3,24 +3,21 @@
 import contextlib
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import pandas as pd
 
 from epihelm import forecasting
 from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import (
-    find_origins,
     long_job,
     regions_to_forecast,
-    require_any,
-    require_few_enough,
     unknown_population_warning,
 )
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
-from epihelm.api._places import Metapopulation, match_places
-from epihelm.api._training import Training, read_training
+from epihelm.api._past import PastJob, region_in
+from epihelm.api._places import match_places
+from epihelm.api._training import read_training
 from epihelm.data.dataset import Dataset, RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -30,27 +27,17 @@ from epihelm.data.regions.lookup import LocationIndex
 from epihelm.errors import InputError, pluralise, quoted_list
 from epihelm.evaluation.backtest import (
     BacktestScores,
-    Origin,
-    PastForecast,
     forecast_from_origin,
-    on_equal_data,
     score_forecasts,
 )
 from epihelm.evaluation.comparison_forecasts import read_comparison_forecasts
 from epihelm.evaluation.scoring import FORECAST_UNIT
-from epihelm.forecasting.forecaster import Forecaster, Snapshot, mean_weights
+from epihelm.forecasting.forecaster import mean_weights
 from epihelm.forecasting.targets import with_observed
-from epihelm.inference.region_data import RegionData
 from epihelm.report.backtest import Backtest
 from epihelm.report.regions import guess_warnings
-from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
+from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
-from epihelm.scenario.schema import Scenario
-
-# Regions that are forecast together. Their origins have one reference date.
-_Task = list[tuple[RegionSelection, Origin]]
-# Processes take seconds to start. Training holds the GIL, so a few rounds of it repay them.
-_MIN_FORECASTS_FOR_PROCESSES, _MIN_ROUNDS_FOR_PROCESSES = 150, 6
 
 
 @documents_options
@@ -104,12 +91,12 @@ def backtest(
     """
     arguments = Arguments("backtest", locals())
     assumed, options = arguments.scenario(), arguments.read_options()
-    first, last = arguments.date("from_") or dt.date.min, arguments.date("to") or dt.date.max
+    last = arguments.date("to")
     inputs = read_inputs(arguments)
     places = match_places(inputs, arguments, assumed)
     selections = places.places if places else regions_to_forecast(inputs, region, assumed)
     method_used = forecasting.forecaster_named(forecaster)
-    training = read_training(arguments, inputs, assumed, method_used, arguments.date("to"))
+    training = read_training(arguments, inputs, assumed, method_used, last)
     final = inputs.dataset if truth is None else arguments.dataset(truth, inputs.regions)
     compared, warnings = None, list[str]()
     if compare is not None:
@@ -117,17 +104,16 @@ def backtest(
 
     with long_job(arguments, arguments.executor, assumed, truth=None, compare=None) as executor:
         warnings += training.warnings(is_backtest=True) if training else ()
-        tasks, failures, late = _tasks(
-            inputs,
-            selections,
-            places,
-            method_used.pools_regions or bool(training),
-            (first, last),
+        job, benchmarks = PastJob(inputs, assumed, training, places), forecasting.BENCHMARKS
+        tasks, failures, late = job.tasks(
+            selections, (method_used, *benchmarks), arguments, executor
+        )
+        outcomes, unmade = job.run(
+            lambda _, snapshot: forecast_from_origin(snapshot, method_used, benchmarks, seed),
+            tasks,
             executor,
         )
-        forecasts, unmade = _forecast_all(
-            tasks, inputs, places, method_used, training, assumed, executor
-        )
+        forecasts = [made for _, made in outcomes]
         failures += unmade
 
         ours = pd.concat([made.quantiles for made in forecasts], ignore_index=True)
@@ -165,93 +151,6 @@ def backtest(
     return result
 
 
-def _tasks(
-    inputs: Inputs,
-    selections: list[RegionSelection],
-    places: Metapopulation | None,
-    pools_regions: bool,
-    dates: tuple[dt.date, dt.date],
-    executor: Executor,
-) -> tuple[list[_Task], list[str], int]:
-    """The tasks, why any region has none, and the number of forecasts that lack their last week.
-
-    Regions share a task only if they must.
-    """
-    pairs, failures = find_origins(
-        inputs, [places.whole] if places else selections, *dates, executor
-    )
-    if places:
-        require_few_enough(len(pairs) * len(selections))
-        return [[(place, origin) for place in selections] for _, origin in pairs], failures, 0
-    pairs, late = on_equal_data(inputs.dataset, selections, pairs)
-    if not (pools_regions or any(method.pools_regions for method in forecasting.BENCHMARKS)):
-        return [[pair] for pair in pairs], failures, late
-    by_date: dict[dt.date, _Task] = {}
-    for selection, origin in pairs:
-        by_date.setdefault(origin.reference_date, []).append((selection, origin))
-    return [by_date[date] for date in sorted(by_date)], failures, late
-
-
-def _forecast_all(
-    tasks: list[_Task],
-    inputs: Inputs,
-    places: Metapopulation | None,
-    forecaster: Forecaster,
-    training: Training | None,
-    scenario: Scenario,
-    executor: Executor,
-) -> tuple[list[PastForecast], list[str]]:
-    """The forecasts that could be made, and why each other could not."""
-    seed, methods = executor.seed, (forecaster, forecasting.BENCHMARKS)
-
-    def run(task: _Task) -> list[PastForecast | InputError]:
-        try:
-            return forecast_from_origin(
-                _snapshot(task, inputs, places, training, scenario), *methods, seed
-            )
-        except InputError as reason:
-            return [reason] * len(task)
-
-    pairs = [pair for task in tasks for pair in task]
-    in_processes = len(pairs) >= _MIN_FORECASTS_FOR_PROCESSES or (
-        training is not None and len(tasks) >= _MIN_ROUNDS_FOR_PROCESSES
-    )
-    by_task = executor.map_checkpointed(run, tasks, "Forecasting", in_processes)
-    outcomes = [outcome for task_outcomes in by_task for outcome in task_outcomes]
-    require_any(outcomes)
-    failures = [
-        f"{selection.name}, {origin.reference_date}: {inputs.reason(outcome)}"
-        for (selection, origin), outcome in zip(pairs, outcomes, strict=True)
-        if isinstance(outcome, InputError)
-    ]
-    return [outcome for outcome in outcomes if isinstance(outcome, PastForecast)], failures
-
-
-def _snapshot(
-    task: _Task,
-    inputs: Inputs,
-    places: Metapopulation | None,
-    training: Training | None,
-    scenario: Scenario,
-) -> Snapshot:
-    """The task's regions as they were known at their origins, up to the reference date."""
-    if places:
-        origin = task[0][1]
-        whole = places.region_data(origin.known_on, scenario).as_of(origin.reference_date)
-        return places.snapshot(whole, origin.known_on)
-
-    @cache  # Each forecaster reads it.
-    def read(index: int) -> RegionData:
-        selection, origin = task[index]
-        data = inputs.region_data(selection, origin.known_on, scenario, needs_population=False)
-        return data.as_of(origin.reference_date)
-
-    if training is None:
-        return Snapshot(len(task), read)
-    known_on, last_week = min(origin.known_on for _, origin in task), task[0][1].reference_date
-    return training.added_to(Snapshot(len(task), read), known_on, last_week)
-
-
 def _truth(
     final: Dataset, units: pd.DataFrame, inputs: Inputs, selections: list[RegionSelection]
 ) -> tuple[pd.DataFrame, dict[str, tuple[str, ...]]]:
@@ -261,20 +160,13 @@ def _truth(
     # Among many regions, one whose truth cannot be read is only left unscored.
     tolerated = (InputError,) if len(selections) > 1 else ()
     for selection in selections:
-        in_truth = selection if final is inputs.dataset else _in_other(final, inputs, selection)
+        in_truth = region_in(final, inputs, selection)
         if in_truth and selection.name in by_region:
             with contextlib.suppress(*tolerated):
                 series = final.series(in_truth)
                 tables.append(with_observed(by_region[selection.name], series))
                 guesses[selection.name] = series.guesses
     return pd.concat(tables), guesses
-
-
-def _in_other(other: Dataset, inputs: Inputs, selection: RegionSelection) -> RegionSelection | None:
-    """The region in another dataset, if that has all that it is made of."""
-    members = [other.matching_region(inputs.names(member)) for member in selection.each]
-    found = {one.name: one for one in members if one}
-    return RegionSelection.of_all(list(found.values())) if all(members) else None
 
 
 def _on_our_units(

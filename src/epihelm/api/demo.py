@@ -89,11 +89,13 @@ def demo(
     past = _by_date(dict(zip(QUANTITIES, simulated.counts, strict=True)), _FIRST_DATE)
     series = _reported(past)
     data = RegionData(series, series.last_date, assumed, _REGION)
-    outset = outset_from_data(data, 2 * assumed.policy.replicates, executor)
+    outset = outset_from_data(data, 2 * assumed.policy.replicates, executor).ready_for(())
     result, fitted = plan_from(outset, executor), outset.future.ensemble
 
     outbreak = replace(outbreak, day=fitted.day, signals=fitted.signals)
-    future = replace(Future.of(outbreak, resolved, seed), keys=keys)
+    future = replace(
+        Future.of(outbreak, resolved, seed), keys=keys, stand_ins=outset.future.stand_ins
+    )
     paths = simulate_policy(future, make_policy(result.rule, resolved), executor, list(QUANTITIES))
     truth = past.combine_first(_by_date(paths.counts, data.until))
     if result.outlook:

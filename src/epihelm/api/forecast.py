@@ -144,7 +144,7 @@ def forecast(
                 days_behind = (entry.date - made.reference_date).days - assumed.fit.incomplete_days
                 if days_behind <= _MAX_DAYS_BEHIND:
                     rows = list(location_rows(entry.hub, entry.date, location, prediction, season))
-            update = update_of(prediction.data, inputs.names(selection), earlier)
+            update = update_of(prediction.data, inputs.names(selection), earlier, prediction)
             return _RegionOutput(made, prediction.data.population is not None, rows, update)
 
         outcomes = attempt_each(forecast_one, range(snapshot.size), executor, "Forecasting")

@@ -12,7 +12,7 @@ from epihelm.api._initial_conditions import ObservedConditions, load_initial_con
 from epihelm.api._options import documents_options
 from epihelm.api._outset import Outset
 from epihelm.api._places import Metapopulation
-from epihelm.api._policies import read_policies
+from epihelm.api._policies import converted_rates_warning, read_policies
 from epihelm.api._previous import read_previous
 from epihelm.data.delays import Days
 from epihelm.data.geojson import Rings, read_outlines
@@ -31,11 +31,10 @@ from epihelm.forecasting.projection import Projection
 from epihelm.forecasting.results import forecast_region, quantile_table
 from epihelm.forecasting.targets import HORIZONS
 from epihelm.inference.least_squares.training_data import active_cases
+from epihelm.policy.cost_loss import priced_signal
 from epihelm.policy.optimize import optimize_policy, require_a_review
 from epihelm.policy.paper_planner import optimize_paper_rule
 from epihelm.policy.paths import HOLD_LEVEL, Schedule, make_policy
-from epihelm.policy.rules import compile_rule
-from epihelm.policy.tie_breaks import Agreed
 from epihelm.report.fit import Fit
 from epihelm.report.plan.content import PlannedWeeks
 from epihelm.report.plan.paper import PaperPlan, paper_warnings
@@ -45,8 +44,8 @@ from epihelm.runtime.executor import DEFAULT_SEED, Executor, Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.diseases import LAST_PANDEMIC_YEAR
 from epihelm.scenario.resolved import with_values
-from epihelm.scenario.rules import Rule
-from epihelm.scenario.schema import ASSUMED
+from epihelm.scenario.rules import Rule, TriggerRule
+from epihelm.scenario.schema import ASSUMED, Scenario
 from epihelm.signals import WEEK
 
 # Warn if the future expects more than this many times the worst recent season.
@@ -61,6 +60,7 @@ def plan(
     regions: Input | None = None,
     until: dt.date | str | None = None,
     previous: PathLike | None = None,
+    new_thresholds: bool = False,
     levels: Input | None = None,
     connectivity: Input | None = None,
     history: Input | Sequence[Input] | None = None,
@@ -82,6 +82,7 @@ def plan(
     method: str | None = None,
     in_force: str | None = None,
     capacity: int | None = None,
+    pays_at: Mapping[str, float] | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
     currency: str | None = None,
@@ -129,8 +130,7 @@ def plan(
         assumed = with_values(assumed, {"region.in_force": followed})
     start = load_initial_conditions(arguments, assumed)
     observed = start if isinstance(start, ObservedConditions) else None
-    since = None
-    if earlier and observed and not (since := earlier.compare(observed.data, start.names)):
+    if earlier and observed and not earlier.compare(observed.data, start.names):
         raise earlier.mismatch()
     own = policies.starting_from(start)
     outlines = _outlines(map, start.metapopulation)
@@ -138,7 +138,12 @@ def plan(
     outset = start.outset(2 * start.scenario.policy.replicates, arguments)
     if followed:
         outset = replace(outset, warnings=(*taken_as_followed(followed), *outset.warnings))
-    result = plan_from(_covering_season(outset), arguments.executor, own, since)
+    since = agreed = None
+    if earlier and observed:
+        since = earlier.compare(observed.data, start.names, outset.projection)
+    if last_plan and not (new_thresholds or _has_other_rates(assumed, last_plan.scenario)):
+        agreed = last_plan.rule if isinstance(last_plan.rule, TriggerRule) else None
+    result = plan_from(_covering_season(outset), arguments.executor, own, since, agreed)
     if result.local:
         result = replace(result, local=replace(result.local, outlines=outlines))
     if observed and outset.least_squares:
@@ -148,6 +153,12 @@ def plan(
     )
     arguments.save(result)
     return result
+
+
+def _has_other_rates(scenario: Scenario, before: Scenario) -> bool:
+    """Whether the user now says that the levels pay at other rates, which asks for new triggers."""
+    now, then = ([level.pays_at for level in one.levels] for one in (scenario, before))
+    return scenario.source("levels") != ASSUMED and now != then
 
 
 def _covering_season(outset: Outset) -> Outset:
@@ -164,11 +175,13 @@ def plan_from(
     executor: Executor,
     own: Mapping[str, Rule | Schedule] | None = None,
     since: SincePrevious | None = None,
+    agreed: TriggerRule | None = None,
 ) -> Plan:
     """The plan for a future. One in the paper's model has no signals, and the paper's planner."""
+    outset = outset.ready_for([*(own or {}).values(), agreed])
     data, future = outset.data, outset.future
     planner = _trigger_plan if future.ensemble.signals else _paper_plan
-    result = planner(outset, executor, own or {}, since)
+    result = planner(outset, executor, own or {}, agreed)
     if since and since.rule:
         since = replace(since, thresholds_kept=has_same_triggers(since.rule, result.rule))
     is_late = data is not None and data.until.year > LAST_PANDEMIC_YEAR
@@ -183,7 +196,7 @@ def plan_from(
 
 
 def _paper_plan(
-    outset: Outset, executor: Executor, own: Mapping[str, Rule | Schedule], _: SincePrevious | None
+    outset: Outset, executor: Executor, own: Mapping[str, Rule | Schedule], _: TriggerRule | None
 ) -> Plan:
     optimal = optimize_paper_rule(outset.future, outset.least_squares, outset.until, executor, own)
     result = PaperPlan(**vars(optimal))
@@ -194,12 +207,9 @@ def _trigger_plan(
     outset: Outset,
     executor: Executor,
     own: Mapping[str, Rule | Schedule],
-    since: SincePrevious | None,
+    agreed: TriggerRule | None,
 ) -> Plan:
-    scenario, agreed = outset.future.scenario, None
-    if since and since.rule and since.trigger:
-        level = scenario.level_names.index(since.trigger.level)
-        agreed = Agreed(compile_rule(since.rule, scenario), level)
+    scenario = outset.future.scenario
     optimal = optimize_policy(outset.future, outset.until, executor, own, agreed, outset.places)
     result, warnings = Plan(**vars(optimal)), []
     if projection := outset.projection:
@@ -210,7 +220,12 @@ def _trigger_plan(
                 f"If nothing changes, this expects {ratio:.1f} times the {signal} of the worst "
                 f"recent season in these data. Check that the disease is {scenario.disease_title}."
             )
-    return replace(result, warnings=(*warnings, *plan_warnings(result, outset.warnings)))
+    converted = converted_rates_warning(
+        scenario, priced_signal(outset.future.ensemble.signals, scenario)
+    )
+    return replace(
+        result, warnings=(*warnings, *plan_warnings(result, outset.warnings), *converted)
+    )
 
 
 def _with_forecast(result: Plan, projection: Projection) -> Plan:

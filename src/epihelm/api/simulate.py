@@ -54,6 +54,7 @@ def simulate(
     method: str | None = None,
     in_force: str | None = None,
     capacity: int | None = None,
+    pays_at: Mapping[str, float] | None = None,
     life_cost: float | None = None,
     lockdown_cost: float | None = None,
     currency: str | None = None,
@@ -99,7 +100,7 @@ def simulate(
     held = level_number(resolved, resolved.region.in_force if level is None else level, "--level")
     policy = next(iter(policies.starting_from(start).values()), {1: resolved.level_names[held]})
 
-    outset = start.outset(resolved.policy.replicates, arguments)
+    outset = start.outset(resolved.policy.replicates, arguments).ready_for([policy])
     future = outset.future.take(slice(resolved.policy.replicates))
     result = Simulation(
         **vars(make_simulation(future, policy, start.until, arguments.executor)),

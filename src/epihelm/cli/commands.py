@@ -99,6 +99,18 @@ def backtest(*files: Path, out: Path = Path("backtest"), **flags: Any) -> None:
 
 
 @app.command
+@with_flags_of("triggers")
+def triggers(*files: Path, out: Path = Path("triggers"), **flags: Any) -> None:
+    """Score rules on past seasons, with only what was known each week, and write one to publish.
+
+    Args:
+        files: Tables of counts by date, with an as_of column if they were revised.
+        out: The folder for report.html, rule.toml, weeks.csv and the other tables.
+    """
+    terminal.show(_call("triggers", files, out=out, flags=flags), out)
+
+
+@app.command
 @with_flags_of("replay")
 def replay(*files: Path, out: Path = Path("replay"), **flags: Any) -> None:
     """Check the planner's scenarios against history, under the levels that were really in force.

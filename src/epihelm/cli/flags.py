@@ -42,6 +42,7 @@ def as_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
     for name, example in (
         ("columns", "ROLE=NAME, such as date=Day"),
         ("where", "COLUMN=VALUE, such as pathogen=Influenza"),
+        ("pays_at", "LEVEL=RATE, such as precautions=3"),
     ):
         if name in arguments:
             arguments[name] = _parse_pairs(flags[name], flag_of(name), example)
@@ -52,7 +53,8 @@ def _flag(name: str, option: Option, function_name: str) -> inspect.Parameter:
     settings: dict[str, Any] = {"group": option.group or "Parameters", "negative": ()}
     if option.is_large:
         settings |= {"converter": partial(_parse_large_number, option.type), "metavar": "N"}
-    if get_origin(option.type) is list:
+    kind = list[option.type] if function_name in option.repeated_in else option.type  # type: ignore[name-defined]
+    if get_origin(kind) is list:
         settings["consume_multiple"] = False
     text = option.help_in.get(function_name, option.help)
     parameter = Parameter(name=flag_of(name), help=text, **settings)
@@ -61,7 +63,7 @@ def _flag(name: str, option: Option, function_name: str) -> inspect.Parameter:
         name,
         inspect.Parameter.KEYWORD_ONLY,
         default=inspect.Parameter.empty if is_required else None,
-        annotation=Annotated[option.type if is_required else option.type | None, parameter],
+        annotation=Annotated[kind if is_required else kind | None, parameter],
     )
 
 

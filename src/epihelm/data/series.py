@@ -62,6 +62,9 @@ class Series:
         """What any result from these counts must warn of."""
         return guesses_among(self.notes)
 
+    def has(self, signal: str) -> bool:
+        return signal in (*self.incidence, *self.prevalence, *self.indexes)
+
     def prevalence_of(self, role: str) -> "pd.Series[float]":
         """A prevalence by date, which is empty if the data lack it."""
         return self.prevalence.get(role, pd.Series(index=self.dates[:0], dtype=float))

@@ -6,15 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epihelm.forecasting.targets import TARGETS, last_full_week, observed_values, weeks_ending
+from epihelm.forecasting.forecaster import Prediction
+from epihelm.forecasting.targets import (
+    TARGETS,
+    last_full_week,
+    observed_values,
+    week_of_decision,
+    weeks_ending,
+)
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import observations_to_fit
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.rules import compile_rule, reviewed_levels
+from epihelm.policy.stand_in import expected_count
 from epihelm.scenario.resolved import level_number
 from epihelm.scenario.rules import Rule, TriggerRule
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import SIGNALS, WEEK
+from epihelm.signals import QUANTILE_LEVELS, SIGNALS, WEEK
 
 # For each signal, its value as reported in each recent week, by the week's last day in ISO format.
 RecentCounts = dict[str, dict[str, float]]
@@ -50,7 +58,7 @@ class TriggerReading:
     signal: str
     date: dt.date  # of the count
     count: float  # raised to its nowcast, if there is one
-    per_100k: float  # what the rule reads: projected if it looks ahead, and an index as it is
+    per_100k: float  # what the rule reads, which may be a forecast. An index is as it is.
     in_force: str
     level: str  # that the triggers give
     threshold: float | None  # that was crossed, in the units of `per_100k`
@@ -86,7 +94,7 @@ class SincePrevious:
         until: The last day of its data.
         reproduction_number: Its Rt for that day.
         trigger_fired: Whether its triggers now give another level than the one in force. None if
-            it is no plan, or if what its rule reads is not in the data.
+            it is no plan, or if what its rule reads is not in this result.
         trigger: The count and the threshold behind that.
         level: The level that it advised.
         rule: Its rule.
@@ -118,9 +126,11 @@ def recent_counts(data: RegionData) -> RecentCounts:
     return counts
 
 
-def compare_with_previous(previous: Previous, data: RegionData) -> SincePrevious:
+def compare_with_previous(
+    previous: Previous, data: RegionData, prediction: Prediction | None
+) -> SincePrevious:
     plan = previous.plan
-    trigger = _read_triggers(plan, data) if plan else None
+    trigger = _read_triggers(plan, data, prediction) if plan else None
     fired = trigger.level != trigger.in_force if trigger else None
     return SincePrevious(
         kind=previous.kind,
@@ -141,7 +151,9 @@ def has_same_triggers(rule: Rule, other: Rule) -> bool:
     return one == another
 
 
-def _read_triggers(plan: PreviousPlan, data: RegionData) -> TriggerReading | None:
+def _read_triggers(
+    plan: PreviousPlan, data: RegionData, prediction: Prediction | None
+) -> TriggerReading | None:
     rule, scenario = plan.rule, plan.scenario
     if not isinstance(rule, TriggerRule):
         return None
@@ -149,22 +161,30 @@ def _read_triggers(plan: PreviousPlan, data: RegionData) -> TriggerReading | Non
     if (report := observations_to_fit(data).latest_report(signal)) is None:
         return None
     population = data.population or scenario.region.population or np.nan
-    reported = {0: report.value, WEEK: report.week_before}.__getitem__
-    value = float(SignalIndicator(signal, rule.look_ahead_weeks).value(reported, population))
+    read = {0: report.value, WEEK: report.week_before}
+    if rule.reads == "forecast":
+        week = week_of_decision(data.series, data.until, data.scenario)
+        quantiles = prediction.quantiles([week], QUANTILE_LEVELS) if prediction else {}
+        if signal not in quantiles:
+            return None
+        read[0] = expected_count(quantiles[signal][0])
+    value = float(
+        SignalIndicator(signal, rule.look_ahead_weeks).value(read.__getitem__, population)
+    )
 
     in_force = level_number(
         scenario, data.scenario.region.in_force or plan.level, "The level in force"
     )
     date, compiled = report.date, compile_rule(rule, scenario)
     is_new = date > plan.count_dates.get(signal, dt.date.min)
-    level = in_force
-    if is_new:  # Otherwise the last plan has answered this count already.
-        level = int(reviewed_levels(compiled, np.array([value]), np.array([in_force]))[0])
+    level = int(reviewed_levels(compiled, np.array([value]), np.array([in_force]))[0])
     threshold = None
     if level > in_force or level == 0 < in_force:
         threshold = compiled.thresholds[level]
     elif level < in_force:  # The count is under that of the next stricter level, if it has one.
-        threshold = min(filter(np.isfinite, compiled.thresholds[level + 1 :]), default=None)
+        left_at = dict(enumerate(compiled.thresholds)) | dict(compiled.lifting.step_down_at)
+        stricter = (left_at[one] for one in left_at if one > level)
+        threshold = min(filter(np.isfinite, stricter), default=None)
     names = scenario.level_names
     return TriggerReading(
         signal, date, report.value, value, names[in_force], names[level], threshold, is_new

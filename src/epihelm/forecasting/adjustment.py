@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epihelm.forecasting.targets import QUANTILE_LEVELS
 from epihelm.inference.futures import DRIFT_WEEKS
 from epihelm.markov.future import SEVERITY, TRANSMISSION, Future
 from epihelm.policy.paths import Paths
 from epihelm.runtime.arrays import Floats, Integers
-from epihelm.signals import SIGNALS, WEEK
+from epihelm.signals import QUANTILE_LEVELS, SIGNALS, WEEK
 
 _TRANSMISSION_SD = 0.3
 """SD of the change in a member's log transmission by which it follows a learned forecast."""

@@ -21,7 +21,6 @@ from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.projection import Projection, project
 from epihelm.forecasting.targets import (
     HORIZONS,
-    QUANTILE_LEVELS,
     TARGETS,
     last_full_week,
     observed_values,
@@ -33,7 +32,7 @@ from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL, fit_filter
 from epihelm.inference.trend import NOT_ESTIMATED
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import ASSUMED
-from epihelm.signals import PER_100K
+from epihelm.signals import PER_100K, QUANTILE_LEVELS
 
 
 @dataclass(frozen=True)

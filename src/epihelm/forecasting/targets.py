@@ -10,6 +10,7 @@ from epihelm.data.clean.repair import spread_over_days
 from epihelm.data.parse.names import words
 from epihelm.data.series import Series
 from epihelm.runtime.arrays import Floats
+from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS, WEEK
 
 # Each signal's target, in the order of the output: deaths, and then the others as declared.
@@ -18,10 +19,6 @@ TARGETS = {
 }
 HORIZONS = (1, 2, 3, 4)
 MAX_HORIZON = 12
-QUANTILE_LEVELS = (
-    0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
-    0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99,
-)  # fmt: skip
 
 _SATURDAY = 5
 _FRACTION_WORDS = "prop", "proportion"
@@ -66,6 +63,21 @@ def last_full_week(series: Series, until: dt.date, incomplete_days: int = 0) -> 
     weekday = int(weekdays.index[0]) if 2 * weekdays.iloc[0] > len(recent) > 1 else _SATURDAY
     last = min(until - dt.timedelta(incomplete_days), series.last_date)
     return last - dt.timedelta((last.weekday() - weekday) % WEEK)
+
+
+def weeks_to_act(days_to_publish: int | None, delay_days: int) -> int:
+    """From the last week of data to the first whole week that starts after a decision on it.
+
+    Where it is not known when counts come out, that is taken to be the middle of the next week.
+    """
+    return 1 - -((WEEK // 2 if days_to_publish is None else days_to_publish) + delay_days) // WEEK
+
+
+def week_of_decision(series: Series, until: dt.date, scenario: Scenario) -> dt.date:
+    """The last day of the week in which a decision on these data takes effect."""
+    last = last_full_week(series, until, scenario.fit.incomplete_days)
+    weeks = weeks_to_act((until - last).days or None, scenario.policy.delay_days)
+    return last + dt.timedelta(weeks=weeks)
 
 
 def weeks_ending(last: dt.date, offsets: Sequence[int]) -> list[dt.date]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,22 @@ TRANSMISSION, SEVERITY = "transmission", "admissions"
 
 # Draws all of a future's members under a scenario, with the same random numbers each time.
 EnsembleSampler = Callable[[ResolvedScenario], Ensemble]
+
+
+class StandIn(NamedTuple):
+    """A signal's forecast at each review, for the week in which a decision takes effect."""
+
+    days_ahead: int  # to the end of that week
+    quantiles: Floats  # today's, in the data's units
+    today: float  # the events that are expected
+    slopes: Floats  # reviews x (1, log(1 + the latest report), that of a week before)
+
+    def expected(self, review: int, latest: Floats, week_before: Floats) -> Floats:
+        if not review:
+            return np.full(len(latest), self.today)
+        constant, first, second = self.slopes[min(review, len(self.slopes) - 1)]
+        logs = constant + first * np.log1p(latest) + second * np.log1p(week_before)
+        return np.asarray(np.expm1(logs).clip(0))
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,7 @@ class Future:
     # Weeks x all that were drawn. The first week follows `last_day`, and the last one's hold.
     factors: Mapping[str, Floats] = field(default_factory=dict)
     last_day: int = 0  # of the data
+    stand_ins: Mapping[str, StandIn] = field(default_factory=dict)  # if a rule reads a forecast
 
     @classmethod
     def drawn(cls, draw: EnsembleSampler, scenario: ResolvedScenario, seed: int) -> Self:

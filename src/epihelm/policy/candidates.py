@@ -3,7 +3,7 @@
 This is the discretised policy class of arXiv 2008.00375, Section 2.4. The grid spans the values
 that each indicator reaches in a pilot simulation. It does not depend on the prices, so one search
 serves for all prices. Its thresholds are round numbers from the start, so the rule that is printed
-is exactly the rule that was costed.
+is exactly the rule that was costed. Its thresholds decide today's level too.
 """
 
 import itertools
@@ -15,10 +15,9 @@ import numpy as np
 
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.future import Future
-from epihelm.policy.indicators import Indicator, SignalIndicator
-from epihelm.policy.rollout import Rollout
+from epihelm.policy.indicators import Indicator, offered_indicator
+from epihelm.policy.rollout import Rollout, todays_values
 from epihelm.policy.rules import (
-    BY_THRESHOLDS,
     CompiledRule,
     RuleTable,
     compile_fixed,
@@ -67,12 +66,24 @@ def searched_signals(ensemble: Ensemble, scenario: ResolvedScenario) -> list[str
 def candidate_rules(future: Future, signals: Sequence[str], grid: Grid = FINE_GRID) -> RuleTable:
     """Each fixed level, and then trigger rules on `signals`."""
     ensemble, scenario = future.ensemble, future.scenario
-    indicators = tuple(SignalIndicator(name, by_place=grid.by_place) for name in signals)
+    indicators = tuple(
+        offered_indicator(name, scenario, grid.by_place)._replace(look_ahead_weeks=0)
+        for name in signals
+    )
     scales = {}
     for name, values in zip(signals, pilot_values(future, indicators), strict=True):
         one_person_rate = ensemble.signals[name].indicator_per_event(ensemble.constants.population)
         scales[name] = _trigger_scale(values, one_person_rate, grid.max_points)
-    return RuleTable.from_rules([*fixed_rules(scenario), *_trigger_rules(scales, scenario, grid)])
+    rules = RuleTable.from_rules([*fixed_rules(scenario), *_trigger_rules(scales, scenario, grid)])
+    # Places differ today, so a local rule has no one first level.
+    return rules if grid.by_place else starting_today(rules, future)
+
+
+def starting_today(rules: RuleTable, future: Future) -> RuleTable:
+    """The rules, each with the first level that it gives for today's figure."""
+    return rules.starting_from(
+        future.scenario.level_in_force, todays_values(future, rules.indicators)
+    )
 
 
 def fixed_rules(scenario: ResolvedScenario) -> list[CompiledRule]:
@@ -92,9 +103,10 @@ def pilot_values(future: Future, indicators: tuple[Indicator, ...]) -> Floats:
 
 
 def _trigger_scale(values: Floats, one_person_rate: float, max_points: int) -> list[float]:
-    """Round numbers that span the central 96% of an indicator's pilot values, within limits."""
-    low, high = np.quantile(values, [0.02, 0.98])
-    today = values[0]
+    """Round numbers that span the central 96% of an indicator's pilot values, and today's."""
+    # With a threshold on either side of today's value, any level can be today's.
+    (low, high), today = np.quantile(values, [0.02, 0.98]), values[0]
+    low, high = min(low, 0.99 * today), max(high, 1.01 * today)
     lowest = max(
         low, min(high / _MAX_SCALE_RATIO, today / 2), _MIN_THRESHOLD_COUNT * one_person_rate
     )
@@ -104,22 +116,16 @@ def _trigger_scale(values: Floats, one_person_rate: float, max_points: int) -> l
 def _trigger_rules(
     scales: dict[str, list[float]], scenario: ResolvedScenario, grid: Grid
 ) -> list[CompiledRule]:
-    """A rule for each signal, each set of thresholds on its scale, and each first level."""
-    level_count, look_ahead_weeks = len(scenario.levels), scenario.policy.look_ahead_weeks
+    """A rule for each signal, and each set of thresholds on its scale."""
     triggers = [
-        (SignalIndicator(name, look_ahead_weeks, grid.by_place), thresholds)
+        (offered_indicator(name, scenario, grid.by_place), thresholds)
         for name, scale in scales.items()
-        for thresholds in _threshold_sets(scale, level_count, grid.relax_gaps)
+        for thresholds in _threshold_sets(scale, len(scenario.levels), grid.relax_gaps)
     ]
-    # Places differ today, so each starts at the level that its own indicator gives.
-    first_levels = [BY_THRESHOLDS] if grid.by_place else range(level_count)
-    if len(triggers) * len(first_levels) > grid.max_rules:
-        # With many levels there are too many combinations. Take a random sample with a fixed seed,
-        # because taking every nth could favour some pattern of thresholds.
-        order = np.random.default_rng(0).permutation(len(triggers))
-        sample = order[: grid.max_rules // len(first_levels)]
-        triggers = [triggers[index] for index in np.sort(sample)]
-    return [compile_trigger(*trigger, level) for level in first_levels for trigger in triggers]
+    # With many levels there are too many combinations. Take a random sample with a fixed seed,
+    # because taking every nth could favour some pattern of thresholds.
+    sample = np.random.default_rng(0).permutation(len(triggers))[: grid.max_rules]
+    return [compile_trigger(*triggers[index]) for index in np.sort(sample)]
 
 
 def _threshold_sets(

@@ -23,7 +23,8 @@ The cost of one trajectory over the days t = 1, ..., T is
                  level cuts
     C_H          costs.hospital_day
     C_I          costs.infection
-    C_A          the price of a change, charged when changed(t) is 1: on a new level's first day
+    C_A          the price of a change, charged when changed(t) is 1: on a new level's first day.
+                 Where levels have pays_at, changed(t) is the size of the step in s(t)
     w(t)         the discount factor
     owed_deaths  the expected deaths after the horizon among those infected by then
 
@@ -187,12 +188,24 @@ def accumulate_illness(totals: Floats, infections: Floats, discount_factor: floa
 
 
 def accumulate_changes(
-    totals: Floats, changed: Mask, discount_factor: float, place_shares: Floats | None = None
+    totals: Floats,
+    changed: Mask,
+    discount_factor: float,
+    place_shares: Floats | None = None,
+    sizes: Floats | float = 1.0,
 ) -> None:
     """Add changes of level to `totals`. A change in one place counts by its population share."""
-    changes = population_mean(changed, place_shares)
-    totals[CHANGES] += changes
-    totals[PRICED_CHANGES] += discount_factor * changes
+    totals[CHANGES] += population_mean(changed, place_shares)
+    totals[PRICED_CHANGES] += discount_factor * population_mean(
+        np.where(changed, sizes, 0.0), place_shares
+    )
+
+
+def change_sizes(before: Integers, after: Integers, scenario: ResolvedScenario) -> Floats | float:
+    if not scenario.has_paying_rates:
+        return 1.0
+    shares = cost_shares(scenario)
+    return np.asarray(np.abs(shares[after] - shares[before]))
 
 
 def accumulate_terminal_cost(

@@ -33,9 +33,7 @@ class Frontier:
 def efficient_rules(search_result: SearchResult, holdout: Future, executor: Executor) -> Frontier:
     """Find the cheapest rule at each pair of prices, and evaluate it on the held-out members."""
     scenario = holdout.scenario
-    default_life_cost, default_lockdown_cost = default_prices(scenario)
-    life_costs = _price_grid(scenario.costs.life, default_life_cost)
-    lockdown_costs = _price_grid(scenario.costs.lockdown, default_lockdown_cost)
+    life_costs, lockdown_costs = price_stops(scenario).values()
     cheapest = [
         search_result.best(priced(scenario, life_cost, lockdown_cost))
         for life_cost in life_costs
@@ -50,6 +48,12 @@ def efficient_rules(search_result: SearchResult, holdout: Future, executor: Exec
 def priced(scenario: ResolvedScenario, life: float, lockdown: float) -> ResolvedScenario:
     """The scenario with these costs of a death and of a day at the strictest level."""
     return altered(scenario, "costs", life=life, lockdown=lockdown)
+
+
+def price_stops(scenario: ResolvedScenario) -> dict[str, list[float]]:
+    """The values of each price that is varied, by its key."""
+    defaults = zip(("life", "lockdown"), default_prices(scenario), strict=True)
+    return {key: _price_grid(getattr(scenario.costs, key), default) for key, default in defaults}
 
 
 def _price_grid(price: float, default: float) -> list[float]:

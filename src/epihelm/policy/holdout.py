@@ -52,14 +52,14 @@ class Holdout:
 
     def costed(
         self,
-        searched: SearchResult,
+        best: CompiledRule,
+        searched: SearchResult | None,
         until: dt.date | None,
         own_policies: Mapping[str, Rule | Schedule],
         own: dict[str, Paths],
     ) -> tuple[OptimalPolicy, dict[str, Paths]]:
-        """The best rule beside each fixed level and the user's own, and the paths under each."""
+        """A rule beside each fixed level and the user's own, and the paths under each."""
         scenario, ensemble = self.scenario, self.future.ensemble
-        best = searched.best(scenario)
         paths = self.evaluate(RulePolicy(best), tables.CURVES)
         fixed = {
             name: paths if rule == best else self.evaluate(RulePolicy(rule), ("severe",))
@@ -80,8 +80,8 @@ class Holdout:
             planned_levels=tables.level_table(days, paths),
             scenario=scenario,
             seed=self.executor.seed,
-            rules_searched=len(searched.rules),
-            rules_tied=len(searched.cheapest_indices(scenario)),
+            rules_searched=len(searched.rules) if searched else 1,
+            rules_tied=len(searched.cheapest_indices(scenario)) if searched else 1,
         )
         others = {f"fixed {name}": one for name, one in fixed.items() if one is not paths}
         others |= {f"own {name}": one for name, one in own.items()}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.runtime.arrays import Floats
+from epihelm.scenario.schema import Scenario
 from epihelm.signals import PER_100K, SIGNALS, WEEK
 
 _MIN_SHARE_A_WEEK_BEFORE = 0.01  # for an index that was 0, and has no smallest unit
@@ -29,6 +30,11 @@ class SignalIndicator(NamedTuple):
     signal: str
     look_ahead_weeks: int = 0  # weeks for which it is projected at its last week's growth
     by_place: bool = False
+    is_forecast: bool = False  # if so, the forecast takes the place of the latest report
+
+    @property
+    def reads_week_before(self) -> bool:
+        return self.is_forecast or self.look_ahead_weeks > 0
 
     def value(self, reported: Callable[[int], Values], population: Values) -> Floats:
         """What a rule reads, of real reports and of simulated ones alike.
@@ -44,6 +50,12 @@ class SignalIndicator(NamedTuple):
 
 
 Indicator = ActiveCasesIndicator | SignalIndicator
+
+
+def offered_indicator(signal: str, scenario: Scenario, by_place: bool = False) -> SignalIndicator:
+    """How a plan's own rules read a signal. Places have no forecasts of their own there."""
+    is_forecast = scenario.reads_forecast and not by_place
+    return SignalIndicator(signal, scenario.policy.look_ahead_weeks, by_place, is_forecast)
 
 
 def any_by_place(indicators: tuple[Indicator, ...]) -> bool:

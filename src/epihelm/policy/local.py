@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from epihelm.policy.cost_summary import IncrementalCost
-from epihelm.policy.indicators import SignalIndicator
+from epihelm.policy.indicators import offered_indicator
 from epihelm.policy.paths import Paths
-from epihelm.policy.rollout import Rollout
+from epihelm.policy.rollout import todays_values
 from epihelm.scenario.rules import Rule
 
 _MIN_SAVING_STANDARD_ERRORS = 2
@@ -48,9 +48,8 @@ def place_table(signal: str, paths: Paths) -> pd.DataFrame:
     of the reviews at which the place is restricted.
     """
     future, scenario = paths.future, paths.future.scenario
-    indicator = SignalIndicator(signal, scenario.policy.look_ahead_weeks, by_place=True)
-    # Today's indicator comes from the data, so any member gives the same value.
-    rates = Rollout.begin(future.take(slice(1)), (indicator,)).read_indicators()[0, :, 0]
+    indicator = offered_indicator(signal, scenario, by_place=True)
+    (rates,) = todays_values(future, (indicator,))
     chosen = paths.chosen
     if chosen.ndim == 2:  # The rule is a fixed level, which has no axis of places.
         chosen = np.broadcast_to(chosen[:, None], (len(chosen), len(rates), future.size))

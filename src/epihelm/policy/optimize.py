@@ -2,11 +2,13 @@
 
 The rules are searched on one half of the future. The choice is then costed on the other half, so
 that its cost is not flattered by having been chosen. All policies share common random numbers.
+Levels that are priced by the rates at which they pay need no search: see `cost_loss`.
 """
 
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,21 +17,33 @@ from epihelm.errors import InputError
 from epihelm.inference.spatial import PlaceFits
 from epihelm.markov.future import Future
 from epihelm.policy.candidates import LOCAL_GRID, candidate_rules, searched_signals
-from epihelm.policy.cost_summary import CostSummary, summarise_paths
-from epihelm.policy.frontier import efficient_rules
+from epihelm.policy.cost_loss import cost_loss_rule, paying_rates, priced_signal
+from epihelm.policy.cost_summary import CostSummary, IncrementalCost, summarise_paths
+from epihelm.policy.costs import cost_shares
+from epihelm.policy.frontier import Frontier, efficient_rules
 from epihelm.policy.holdout import Holdout
-from epihelm.policy.indicators import SignalIndicator
+from epihelm.policy.indicators import SignalIndicator, offered_indicator
 from epihelm.policy.local import LocalPlan, place_table
 from epihelm.policy.paths import Paths, RulePolicy, Schedule, simulate_policy
-from epihelm.policy.results import OptimalPolicy, PlanDiagnostics
-from epihelm.policy.rules import CompiledRule, RuleTable, decompile_rule, reviewed_levels
-from epihelm.policy.search import search
-from epihelm.policy.sensitivity import sensitivities
+from epihelm.policy.results import NewThresholds, OptimalPolicy, PlanDiagnostics
+from epihelm.policy.rollout import todays_values
+from epihelm.policy.rules import CompiledRule, compile_rule, decompile_rule, reviewed_levels
+from epihelm.policy.search import SearchResult, search
+from epihelm.policy.sensitivity import rate_sensitivities, sensitivities
+from epihelm.policy.stand_in import chance_of_passing
 from epihelm.policy.thresholds import describe_thresholds, latest_indicator_values
-from epihelm.policy.tie_breaks import Agreed, Choice, choose, is_close_call
 from epihelm.runtime.executor import Executor
-from epihelm.scenario.rules import Rule
+from epihelm.scenario.resolved import ResolvedScenario
+from epihelm.scenario.rules import Rule, TriggerRule
 from epihelm.scenario.schema import Scenario
+from epihelm.signals import PER_100K, SIGNALS
+
+# A first level is a close call within so many standard errors of the best, plus a tolerance. The
+# tolerance is there because another seed gives another fit too, which standard errors leave out.
+_CLOSE_STANDARD_ERRORS = 3
+_TOLERANCE_OF_COST_DIFFERENCE, _TOLERANCE_OF_COST = 0.15, 0.005
+# Where levels have rates, it is one if the other level would pay with this chance or more.
+_CLOSE_CHANCE = 0.35
 
 
 def require_a_review(scenario: Scenario, has_data: bool = True) -> None:
@@ -49,34 +63,130 @@ def optimize_policy(
     until: dt.date | None,
     executor: Executor,
     own_policies: Mapping[str, Rule | Schedule],
-    agreed: Agreed | None = None,
+    agreed: TriggerRule | None = None,
     places: PlaceFits | None = None,
 ) -> OptimalPolicy:
     """Find the cheapest rule, and cost it beside each fixed level and the user's own policies.
 
-    Triggers that were `agreed` before are kept, unless others are clearly cheaper.
+    Triggers that were `agreed` before take its place, if the data still have what they read.
     """
     scenario, half = future.scenario, future.scenario.policy.replicates
     # A simulation has the same first members, so it gives a plan's rule the same cost.
     holdout = Holdout(future.take(slice(half)), executor)
     members, own = future.take(slice(half, 2 * half)), holdout.evaluate_own(own_policies)
-    signals, weeks = searched_signals(future.ensemble, scenario), scenario.policy.look_ahead_weeks
-    rules = candidate_rules(members, signals)
-    if agreed and agreed.rule.indicator in [SignalIndicator(name, weeks) for name in signals]:
-        also = map(agreed.starting_at, range(len(scenario.levels)))
-        rules = RuleTable.from_rules(list(dict.fromkeys([*rules.compiled_rules, *also])))
+    signals = searched_signals(future.ensemble, scenario)
+    searched, signal = None, priced_signal(signals, scenario)
+    rates = paying_rates(scenario, signal, future.ensemble)
+    if scenario.policy.overflow_limit is not None:
+        rates = {}  # Only a search can keep to it.
+
+    def rule_at(rates: Mapping[str, float]) -> CompiledRule:
+        rule = compile_rule(cost_loss_rule(signal, rates, reads_forecast=False), scenario)
+        return _starting_today(rule._replace(indicator=offered_indicator(signal, scenario)), future)
+
+    if rates:
+        new = rule_at(rates)
+        assumptions = rate_sensitivities(rates, lambda one: rule_at(one).first_level, scenario)
     else:
-        agreed = None
-    choice = Choice(search(members, rules, executor))
-    if until:
-        choice = choose(choice.searched, holdout, future.ensemble, agreed)
-    optimal, paths = holdout.costed(choice.searched, until, own_policies, own)
-    best, recommended = choice.searched.best(scenario), paths.pop("recommended")
-    return replace(
-        optimal,
-        local=_local_plan(members, best, recommended, holdout, places) if places else None,
-        diagnostics=_diagnostics(members, choice, recommended, paths, holdout),
+        searched = search(members, candidate_rules(members, signals), executor)
+        new, assumptions = searched.best(scenario), sensitivities(searched, members, executor)
+    rule = new
+    if agreed and agreed.indicator in signals:
+        rule = _starting_today(compile_rule(agreed, scenario), future)
+    optimal, paths = holdout.costed(rule, searched, until, own_policies, own)
+    recommended, names = paths.pop("recommended"), scenario.level_names
+    chances = _chances_to_pay(future, signal, rates)
+    starts, close_calls = _other_starts(
+        rule, searched if rule == new else None, recommended, holdout
     )
+    if chances:
+        close_calls = _near_their_rates(chances, rule.first_level, scenario)
+    if searched:
+        frontier = efficient_rules(searched, holdout.future, executor)
+    else:
+        life, lockdown, totals = scenario.costs.life, scenario.costs.lockdown, recommended.totals
+        frontier = Frontier(
+            [life], [lockdown], np.zeros((1, 1), int), (rule,), totals.mean(0)[None]
+        )
+    like = rule.indicator
+    if not isinstance(like, SignalIndicator):
+        like = SignalIndicator(signal)
+    diagnostics = PlanDiagnostics(
+        indicator_values=latest_indicator_values(future, like),
+        thresholds=describe_thresholds(rule, searched, recommended),
+        other_starts=starts,
+        close_calls=close_calls,
+        rates=rates,
+        chances_to_pay=chances,
+        new_thresholds=None
+        if rule == new
+        else NewThresholds(names[new.first_level], holdout.compare_rule(new, recommended)),
+        without_response=_without_response(rule, holdout) if scenario.behaviour.responds else None,
+        frontier=frontier,
+        assumptions=assumptions,
+        hospital_medians={
+            name: np.median(one.counts["severe"], axis=1) for name, one in paths.items()
+        },
+    )
+    local = _local_plan(members, rule, recommended, holdout, places) if places else None
+    return replace(optimal, local=local, diagnostics=diagnostics)
+
+
+def _starting_today(rule: CompiledRule, future: Future) -> CompiledRule:
+    figure, level = todays_values(future, (rule.indicator,)), future.scenario.level_in_force
+    return rule._replace(first_level=int(reviewed_levels(rule, figure, np.array([level]))[0]))
+
+
+def _other_starts(
+    rule: CompiledRule, searched: SearchResult | None, recommended: Paths, holdout: Holdout
+) -> tuple[dict[str, IncrementalCost], tuple[str, ...]]:
+    """The cost of each other level for today, and those of them that are close calls.
+
+    Each goes on with the best rule that gives it, or without a search with this rule.
+    """
+    scenario, starts, close_calls = holdout.scenario, {}, []
+    shares, days = cost_shares(scenario), min(scenario.policy.review_days, scenario.horizon)
+    for level, name in enumerate(scenario.level_names):
+        if level == rule.first_level or (
+            searched and not searched.cheapest_indices(scenario, level).size
+        ):
+            continue
+        other = searched.best(scenario, level) if searched else rule._replace(first_level=level)
+        cost = starts[name] = holdout.compare_rule(other, recommended)
+        extra = cost.extra_cost
+        if searched:  # The mean over both halves of the members counts too.
+            in_search = searched.cost_by_first_level(scenario)
+            extra = min(extra, (extra + in_search[level] - in_search[rule.first_level]) / 2)
+        # What the two levels' own costs differ by, up to the next review.
+        difference = abs(shares[level] - shares[rule.first_level]) * scenario.costs.lockdown * days
+        tolerance = max(
+            _TOLERANCE_OF_COST_DIFFERENCE * difference,
+            _TOLERANCE_OF_COST * (cost.expected_cost - cost.extra_cost),
+        )
+        if extra <= _CLOSE_STANDARD_ERRORS * cost.extra_cost_standard_error + tolerance:
+            close_calls.append(name)
+    return starts, tuple(close_calls)
+
+
+def _chances_to_pay(future: Future, signal: str, rates: Mapping[str, float]) -> dict[str, float]:
+    if not rates:
+        return {}
+    scale = 1 if SIGNALS[signal].is_index else future.scenario.region.population / PER_100K
+    quantiles = future.stand_ins[signal].quantiles
+    return {name: chance_of_passing(quantiles, scale * rate) for name, rate in rates.items()}
+
+
+def _near_their_rates(
+    chances: Mapping[str, float], advised: int, scenario: ResolvedScenario
+) -> tuple[str, ...]:
+    """The levels next to the advised one that may well turn out to be right."""
+    names, near = scenario.level_names, []
+    for looser, name in pairwise([names[0], *chances]):
+        if names.index(looser) <= advised < names.index(name) and chances[name] >= _CLOSE_CHANCE:
+            near.append(name)
+        elif name == names[advised] and 1 - chances[name] >= _CLOSE_CHANCE:
+            near.append(looser)
+    return tuple(near)
 
 
 def _local_plan(
@@ -98,39 +208,6 @@ def _local_plan(
     cost = holdout.compare(paths, recommended)
     return LocalPlan(
         decompile_rule(rule, scenario), cost, signal, pd.concat(places, axis=1), fits.weekly
-    )
-
-
-def _diagnostics(
-    members: Future, choice: Choice, recommended: Paths, others: dict[str, Paths], holdout: Holdout
-) -> PlanDiagnostics:
-    scenario, executor, ensemble = holdout.scenario, holdout.executor, holdout.future.ensemble
-    searched, names = choice.searched, scenario.level_names
-    best, indicator = searched.best(scenario), recommended.indicator_values[:, 0]
-    other_starts = {
-        name: holdout.compare_rule(searched.best(scenario, level), recommended)
-        for level, name in enumerate(names)
-        if level != best.first_level and searched.cheapest_indices(scenario, level).size
-    }
-    return PlanDiagnostics(
-        level_by_triggers=names[reviewed_levels(best, indicator[0], ensemble.levels)[0]],
-        indicator_values=latest_indicator_values(ensemble, scenario.policy.look_ahead_weeks),
-        thresholds=describe_thresholds(best, searched, recommended),
-        other_starts=other_starts,
-        close_calls=tuple(
-            name
-            for name, cost in other_starts.items()
-            if names.index(name) in choice.overruled
-            or is_close_call(names.index(name), cost, best.first_level, searched, scenario)
-        ),
-        tie_break=choice.tie_break,
-        indicator_at_next_review=float(np.median(indicator[1])) if len(indicator) > 1 else None,
-        without_response=_without_response(best, holdout) if scenario.behaviour.responds else None,
-        frontier=efficient_rules(searched, holdout.future, executor),
-        assumptions=sensitivities(searched, members, executor),
-        hospital_medians={
-            name: np.median(paths.counts["severe"], axis=1) for name, paths in others.items()
-        },
     )
 
 

@@ -90,8 +90,8 @@ def optimize_paper_rule(
     holdout = _PerturbedHoldout(held_out, executor, fit) if fit else Holdout(held_out, executor)
     own = holdout.evaluate_own(own_policies)
     searched = _search(future.take(slice(half)), executor)
-    optimal, _ = holdout.costed(searched, until, own_policies, own)
     best = searched.best(future.scenario)
+    optimal, _ = holdout.costed(best, searched, until, own_policies, own)
     opinions = [
         _second_opinion(Future.of(members, future.scenario, executor.seed), best, executor.seed)
         for members in (fit.alternative_fits if fit else ())

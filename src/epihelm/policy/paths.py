@@ -13,11 +13,10 @@ from epihelm.policy import costs
 from epihelm.policy.indicators import Indicator
 from epihelm.policy.rollout import Rollout, joined
 from epihelm.policy.rules import (
-    BY_THRESHOLDS,
     CompiledRule,
     compile_rule,
+    review,
     review_days,
-    reviewed_levels,
 )
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.runtime.executor import Executor, batches
@@ -42,7 +41,7 @@ class Policy(Protocol):
     def decision_days(self, rollout: Rollout) -> Sequence[int]:
         """The days at whose end it chooses a level."""
 
-    def decide(self, rollout: Rollout, indicator_values: Floats, is_first: bool) -> None:
+    def decide(self, rollout: Rollout, indicator_values: Floats) -> None:
         """Choose each member's level, given today's indicators x members."""
 
 
@@ -60,10 +59,14 @@ class RulePolicy:
         scenario = rollout.scenario
         return review_days(rollout.start_day, scenario.horizon, scenario.policy.review_days)
 
-    def decide(self, rollout: Rollout, indicator_values: Floats, is_first: bool) -> None:
-        levels = reviewed_levels(self.rule, indicator_values[0], rollout.chosen)
-        if is_first and self.rule.first_level != BY_THRESHOLDS:
-            levels.fill(self.rule.first_level)
+    def decide(self, rollout: Rollout, indicator_values: Floats) -> None:
+        levels, rollout.memory = review(
+            self.rule,
+            indicator_values[0],
+            rollout.chosen,
+            rollout.memory,
+            rollout.scenario.policy.review_days,
+        )
         levels = np.where(rollout.may_change(), levels, rollout.chosen)
         rollout.choose(levels, rollout.scenario.policy.delay_days)
 
@@ -79,7 +82,7 @@ class SchedulePolicy:
         days = range(rollout.start_day, rollout.end_day)
         return [day for day in days if day - rollout.start_day + 1 in self.changes]
 
-    def decide(self, rollout: Rollout, indicator_values: Floats, is_first: bool) -> None:
+    def decide(self, rollout: Rollout, indicator_values: Floats) -> None:
         level = self.changes[rollout.elapsed + 1]
         rollout.choose(np.full(rollout.ensemble.size, level), delay=0)
 
@@ -94,7 +97,7 @@ class OutsidePolicy:
     def decision_days(self, rollout: Rollout) -> Sequence[int]:
         return range(rollout.start_day, rollout.end_day, WEEK)
 
-    def decide(self, rollout: Rollout, indicator_values: Floats, is_first: bool) -> None:
+    def decide(self, rollout: Rollout, indicator_values: Floats) -> None:
         rollout.ensemble = self.change(rollout)
 
 
@@ -184,7 +187,7 @@ def _record(
             levels += in_force
         if stop_day < rollout.end_day:
             indicator_values[decision] = rollout.read_indicators().reshape(-1, *level_shape)
-            policy.decide(rollout, indicator_values[decision], is_first=decision == 0)
+            policy.decide(rollout, indicator_values[decision])
             chosen[decision] = rollout.chosen
     modal = np.array([_modal_levels(one, rollout) for one in levels])
     return counts, modal, indicator_values, chosen, rollout.final_totals().T

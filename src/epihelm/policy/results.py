@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
 
 import pandas as pd
 
@@ -16,8 +15,6 @@ from epihelm.policy.thresholds import IndicatorValue, Threshold
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import Rule
-
-TieBreak = Literal["agreed", "few infected", "growing"]
 
 
 @dataclass(frozen=True)
@@ -39,16 +36,26 @@ class AlternativeFit:
 
 
 @dataclass(frozen=True)
+class NewThresholds:
+    """What a plan would have given without the agreed ones."""
+
+    level: str
+    cost: IncrementalCost
+
+
+@dataclass(frozen=True)
 class PlanDiagnostics:
     """How firm the advice is, for a plan whose rule reads the user's own signals."""
 
     indicator_values: dict[str, IndicatorValue]
-    level_by_triggers: str  # the level that the thresholds alone give for the latest data
     thresholds: tuple[Threshold, ...]
     other_starts: dict[str, IncrementalCost]  # the best rule that begins with each other level
-    close_calls: tuple[str, ...]  # those of them that the search cannot tell from the best
-    tie_break: TieBreak | None  # what settled a close call against the search's cheapest level
-    indicator_at_next_review: float | None  # the median of what the rule reads, if it is followed
+    close_calls: tuple[str, ...]  # those of them that would do about as well
+    # Where the rule follows from the rates at which the levels pay: those rates, and for each the
+    # chance that the week in which today's decision takes effect passes it.
+    rates: dict[str, float]
+    chances_to_pay: dict[str, float]
+    new_thresholds: NewThresholds | None  # if agreed ones were kept in their place
     without_response: CostSummary | None  # the rule, if nobody took care; None if that is assumed
     assumptions: dict[str, Sensitivity]
     frontier: Frontier

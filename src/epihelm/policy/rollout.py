@@ -21,6 +21,7 @@ from epihelm.markov.priors import level_effects
 from epihelm.markov.surveillance import Reports
 from epihelm.policy import costs
 from epihelm.policy.indicators import ActiveCasesIndicator, Indicator, SignalIndicator, any_by_place
+from epihelm.policy.rules import Memory
 from epihelm.runtime.arrays import Floats, Integers, Keys, Mask
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.signals import WEEK
@@ -48,6 +49,7 @@ class Rollout:
     held_until: Integers  # the first day on which another level may be chosen
     pending_in_force: dict[int, Integers]  # levels, by the day at whose end they come into force
     pending_acting: dict[int, Integers]  # levels, by the day at whose end they begin to act
+    memory: Memory | None = None  # of the one rule that drives it, after its first review
 
     @classmethod
     def begin(cls, future: Future, indicators: tuple[Indicator, ...] = ()) -> Self:
@@ -141,22 +143,30 @@ class Rollout:
             mild, severe = self.ensemble.state[rows].sum(axis=1)
             return indicator.value(mild, severe, population)
         people = strata.place_sizes[:, None] if strata and indicator.by_place else population
-        return indicator.value(partial(self._reported, indicator), people)
+        unit = self.ensemble.signal_state(indicator.signal, indicator.by_place).events_per_unit or 1
+        events = partial(self._reported, indicator)
+        if indicator.is_forecast:
+            review = self.elapsed // self.scenario.policy.review_days
+            stand_in = self.future.stand_ins[indicator.signal]
+            return indicator.value(
+                lambda _: stand_in.expected(review, events(0), events(WEEK)) / unit, people
+            )
+        return indicator.value(lambda days_ago: events(days_ago) / unit, people)
 
     def _reported(self, indicator: SignalIndicator, days_ago: int) -> Floats:
-        """A report as the user's data would show it. They stay as many days old as today's are."""
-        name, _, by_place = indicator
+        """The events in a report. Reports stay as many days old as today's are."""
+        name, by_place = indicator.signal, indicator.by_place
         state, elapsed = self.ensemble.signal_state(name, by_place), self.elapsed - days_ago
         if elapsed > 0:
             if (events := self.last_read.get((name, elapsed))) is None:
                 events = self.reports[name].sample(elapsed - state.days_old, self.keys).round()
-            if not days_ago and indicator.look_ahead_weeks:
+            if not days_ago and indicator.reads_week_before:
                 self.last_read[name, elapsed] = events
         else:
             events = (state.week_before if elapsed else state.latest) * np.ones(self.ensemble.size)
         if by_place and self.ensemble.stratification:
             events = self.ensemble.stratification.shrink_to_region(events)
-        return events / (state.events_per_unit or 1)
+        return events
 
     def may_change(self) -> Mask:
         """Where the chosen level has been held for its minimum duration."""
@@ -188,8 +198,9 @@ class Rollout:
         for start, end in pairwise(sorted({self.day, *boundaries, stop_day})):
             discount_factor = costs.discount(start - self.start_day, self.scenario)
             if (levels := self.pending_in_force.pop(start, None)) is not None:
-                changed = levels != self.in_force
-                costs.accumulate_changes(self.totals, changed, discount_factor, self.place_shares)
+                changed, shares = levels != self.in_force, self.place_shares
+                sizes = costs.change_sizes(self.in_force, levels, self.scenario)
+                costs.accumulate_changes(self.totals, changed, discount_factor, shares, sizes)
                 self.in_force = levels
             if (levels := self.pending_acting.pop(start, None)) is not None:
                 self.ensemble = replace(self.ensemble, levels=levels)
@@ -219,7 +230,7 @@ class Rollout:
             quantities,
             by_place=by_place,
             transmission_factors=factors(TRANSMISSION),
-            severity_factors=factors(SEVERITY),
+            severity_factors=self._without_averted(factors(SEVERITY), days),
         )
 
         deaths, reported_deaths = (
@@ -252,14 +263,29 @@ class Rollout:
         )
         return trajectories.counts
 
+    def _without_averted(self, severity: Floats | None, days: int) -> Floats | None:
+        """Today's counts already show what the level in force averts."""
+        scenario = self.scenario
+        if not any(averted := scenario.averted_shares):
+            return severity
+        left = 1 - np.multiply(averted, [scenario.share_acted_on(one) for one in scenario.levels])
+        factors = costs.population_mean(left[self.ensemble.levels], self.place_shares)
+        by_day = np.ones((days, 1)) if severity is None else severity
+        return np.asarray(by_day * factors / left[scenario.level_in_force])
+
     def _report(self, counts: Floats, by_place: bool) -> None:
         if by_place:
             counts = counts.reshape(len(self.reports), -1, *counts.shape[1:]).swapaxes(1, 2)
-        looks_ahead = any(getattr(one, "look_ahead_weeks", 0) for one in self.indicators)
+        looks_ahead = any(getattr(one, "reads_week_before", False) for one in self.indicators)
         for (name, reports), recorded in zip(self.reports.items(), counts, strict=True):
             later = self.future.reports_after(reports, recorded, self.keys, self.members)
             days = WEEK * (1 + looks_ahead) + self.ensemble.signals[name].days_old
             self.reports[name] = replace(later, expected=later.expected[-days:])
+
+
+def todays_values(future: Future, indicators: tuple[Indicator, ...]) -> Floats:
+    """What each indicator reads today, which is the same for every member."""
+    return Rollout.begin(future.take(slice(1)), indicators).read_indicators()[..., 0]
 
 
 def joined(counts: Floats, later: Floats) -> Floats:

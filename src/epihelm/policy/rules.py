@@ -5,21 +5,39 @@ and to surveillance signals. `scenario.rules` has the forms that users read and 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from epihelm.policy.indicators import ActiveCasesIndicator, Indicator, SignalIndicator
-from epihelm.runtime.arrays import Floats, Integers
+from epihelm.runtime.arrays import Floats, Integers, Mask
 from epihelm.runtime.jit import jit_entry
 from epihelm.scenario.resolved import level_number
 from epihelm.scenario.rules import FixedRule, Rule, ThresholdRule, TriggerRule
 from epihelm.scenario.schema import Scenario
+from epihelm.signals import WEEK
 
 # In place of a first level: the thresholds decide the first review, as they do the later ones.
 BY_THRESHOLDS = -1
+
+
+class Lifting(NamedTuple):
+    """What holds a level beyond its thresholds, as `TriggerRule` has it. No search offers these."""
+
+    step_down_at: tuple[tuple[int, float], ...] = ()
+    shortest_stay_weeks: int = 0
+    weeks_below: int = 1
+    once_a_season: bool = False
+
+
+class Memory(NamedTuple):
+    """What a rule keeps from one review to the next, for each trajectory."""
+
+    days_on: Floats | float = inf  # since it last tightened
+    days_below: Floats | float = 0.0  # for which its thresholds have called for less
+    has_lifted: Mask | bool = False
 
 
 class CompiledRule(NamedTuple):
@@ -30,6 +48,7 @@ class CompiledRule(NamedTuple):
     thresholds: tuple[float, ...]
     max_held_level: int  # the strictest level that is kept while no threshold is met
     first_level: int = BY_THRESHOLDS  # the level at the first review
+    lifting: Lifting = Lifting()
 
     @property
     def is_fixed(self) -> bool:
@@ -48,7 +67,7 @@ def compile_threshold_rule(mild_weight: float, thresholds: tuple[float, ...]) ->
 
 
 def compile_trigger(
-    indicator: SignalIndicator, thresholds: tuple[float, ...], first_level: int
+    indicator: SignalIndicator, thresholds: tuple[float, ...], first_level: int = BY_THRESHOLDS
 ) -> CompiledRule:
     """A rule on a signal, which keeps at most its mildest restriction while no threshold is met."""
     mildest = next(level for level in range(1, len(thresholds)) if thresholds[level] < inf)
@@ -65,8 +84,13 @@ def compile_rule(rule: Rule, scenario: Scenario) -> CompiledRule:
     first_level = BY_THRESHOLDS
     if rule.first_level is not None:
         first_level = level_number(scenario, rule.first_level, "The rule's first_level")
-    indicator = SignalIndicator(rule.indicator, rule.look_ahead_weeks, rule.scope == "local")
-    return compile_trigger(indicator, tuple(rule.thresholds(names)), first_level)
+    indicator = SignalIndicator(
+        rule.indicator, rule.look_ahead_weeks, rule.scope == "local", rule.reads == "forecast"
+    )
+    compiled = compile_trigger(indicator, tuple(rule.thresholds(names)), first_level)
+    steps = tuple(sorted((names.index(name), value) for name, value in rule.step_down_at.items()))
+    lifting = Lifting(steps, rule.shortest_stay_weeks, rule.weeks_below, rule.once_a_season)
+    return compiled._replace(lifting=lifting)
 
 
 def decompile_rule(compiled: CompiledRule, scenario: Scenario) -> Rule:
@@ -89,6 +113,9 @@ def decompile_rule(compiled: CompiledRule, scenario: Scenario) -> Rule:
             "indicator": indicator.signal,
             "look_ahead_weeks": indicator.look_ahead_weeks,
             "scope": "local" if indicator.by_place else "whole",
+            "reads": "forecast" if indicator.is_forecast else "count",
+            **compiled.lifting._asdict(),
+            "step_down_at": {names[level]: value for level, value in compiled.lifting.step_down_at},
             "relax_at": relax_at,
             "tighten_at": tighten_at,
             "first_level": None
@@ -125,6 +152,14 @@ class RuleTable:
     def __len__(self) -> int:
         return len(self.compiled_rules)
 
+    def starting_from(self, level: int, indicator_values: Floats) -> Self:
+        """Each with the first level that its thresholds give, for these values of `indicators`."""
+        levels, values = np.full(len(self), level), indicator_values[self.indicator_indices]
+        choose_levels(self.thresholds, self.max_held_levels, values, levels)
+        pairs = zip(self.compiled_rules, levels.tolist(), strict=True)
+        rules = tuple(rule._replace(first_level=first) for rule, first in pairs)
+        return replace(self, compiled_rules=rules, first_levels=levels)
+
 
 def review_days(start_day: int, horizon: int, interval: int) -> list[int]:
     """The multiples of `interval` from `start_day` up to, but excluding, the end of the horizon."""
@@ -136,7 +171,32 @@ def reviewed_levels(rule: CompiledRule, indicator_values: Floats, levels: Intege
     chosen, count = levels.flatten(), levels.size
     thresholds = np.repeat(np.array(rule.thresholds, float)[:, None], count, axis=1)
     choose_levels(thresholds, np.full(count, rule.max_held_level), indicator_values.ravel(), chosen)
+    for level, threshold in rule.lifting.step_down_at:
+        stays = ((levels >= level) & (indicator_values > threshold)).ravel()
+        chosen[stays] = np.maximum(chosen[stays], level)
     return chosen.reshape(levels.shape)
+
+
+def review(
+    rule: CompiledRule, indicator_values: Floats, levels: Integers, memory: Memory | None, days: int
+) -> tuple[Integers, Memory]:
+    """The levels that a rule chooses `days` after its last review. Its first has no memory."""
+    called, lifting = reviewed_levels(rule, indicator_values, levels), rule.lifting
+    if memory is None and rule.first_level != BY_THRESHOLDS:
+        return np.full_like(levels, rule.first_level), Memory(
+            np.where(rule.first_level > levels, 0, inf)
+        )
+    memory = memory or Memory()
+    days_on, days_below = memory.days_on + days, (called < levels) * (memory.days_below + days)
+    may_relax = days_below >= WEEK * lifting.weeks_below
+    may_relax &= days_on >= WEEK * lifting.shortest_stay_weeks
+    chosen = np.where(may_relax, called, np.maximum(called, levels))
+    if lifting.once_a_season:
+        chosen = np.where(memory.has_lifted, 0, chosen)
+    has_lifted = memory.has_lifted | ((chosen == 0) & (levels > 0))
+    return chosen, Memory(
+        np.where(chosen > levels, 0, days_on), days_below * ~may_relax, has_lifted
+    )
 
 
 @jit_entry

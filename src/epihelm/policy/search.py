@@ -3,9 +3,8 @@
 The candidates are simulated once. The cheapest can then be found at any prices.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
-from typing import Self
 
 import numpy as np
 
@@ -31,8 +30,6 @@ class SearchResult:
     rules: RuleTable
     totals: Floats  # rules x totals (see `costs`), as means over the members
     member_count: int
-    penalties: Floats | None = None  # added to each rule's cost, to settle a close call
-    factors: Floats | None = None  # for each first level, a factor on its rules' costs
 
     def costs(self, scenario: ResolvedScenario) -> Floats:
         """Each rule's expected cost, or infinity if it breaks policy.overflow_limit.
@@ -40,10 +37,6 @@ class SearchResult:
         If every rule breaks the limit, those with the lowest probability of overflow are allowed.
         """
         costs = total_cost(self.totals, scenario)
-        if self.factors is not None:
-            costs = costs * self.factors[self.rules.first_levels]
-        if self.penalties is not None:
-            costs = costs + self.penalties
         if (limit := scenario.policy.overflow_limit) is None:
             return costs
         probabilities = self.totals[:, OVER_CAPACITY]
@@ -81,20 +74,6 @@ class SearchResult:
         """For each level, the cost of the cheapest rule that begins with it."""
         costs, levels = self.costs(scenario), range(len(scenario.levels))
         return np.array([costs[self.rules.first_levels == level].min() for level in levels])
-
-    def preferring_level(self, first_level: int, scenario: ResolvedScenario) -> Self:
-        """A copy with penalties just large enough for `first_level` to win at these prices."""
-        costs = self.cost_by_first_level(scenario)
-        penalties = np.maximum(costs[first_level] + 1 - costs, 0)
-        penalties[first_level] = 0
-        return replace(self, penalties=penalties[self.rules.first_levels])
-
-    def preferring_rule(self, rule: CompiledRule, scenario: ResolvedScenario) -> Self:
-        """A copy in which this rule is just the cheapest at these prices."""
-        costs, index = self.costs(scenario), self.rules.compiled_rules.index(rule)
-        penalties = np.zeros(len(costs)) if self.penalties is None else self.penalties.copy()
-        penalties[index] -= costs[index] - costs.min() + 1
-        return replace(self, penalties=penalties)
 
 
 def search(future: Future, rules: RuleTable, executor: Executor) -> SearchResult:

@@ -6,10 +6,10 @@ level's cost is scaled by the ratio of the full search's to the reduced one's at
 What a learned forecast did to the future is held fixed, or it would cancel the change being tested.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +18,21 @@ from epihelm.markov.compartments import MILD_TO_RECOVERED, MILD_TO_SEVERE
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.future import Future
 from epihelm.markov.priors import MAX_SHARE, nominal_effects, prior_median, stated_effects
-from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals
+from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals, starting_today
+from epihelm.policy.frontier import price_stops
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.search import SearchResult, screened_search
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
-from epihelm.runtime.rounding import round_significant
+from epihelm.runtime.rounding import round_significant, two_digit_numbers
 from epihelm.scenario.fields import MAX_DAYS
 from epihelm.scenario.resolved import ResolvedScenario, altered
 
 _FOURFOLD_FACTORS = (0.25, 0.5, 2, 4)
 _TRANSMISSION_FACTORS = (0.7, 0.85, 1.2, 1.4)
-_PRICE_BISECTIONS = 12
+_RATE_RANGE_FACTOR = 8
+# A switch is put at least this share of the way between two values, so that it equals neither.
+_MIN_SHARE_OF_GAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,17 +42,19 @@ class Variation:
     value: float | str
     level: str  # the best level for today
     # The extra cost of starting with the recommended level, as a share of the lowest cost. It is
-    # None if every rule that starts with that level breaks the limit on overflow.
+    # None if every rule that starts with that level breaks the limit on overflow, or if the rule
+    # follows from the levels' rates and gives another.
     regret: float | None
 
 
 @dataclass(frozen=True)
 class SwitchingPoint:
-    """The approximate value of an assumption beyond which another level is best for today."""
+    """The start of a range of an assumption's values in which another level is best for today."""
 
     value: float | str
     level: str  # the level that becomes best
     upward: bool  # whether `value` is above the assumed value
+    up_to: float | None = None  # the range's far end, unless it lasts as far as any value was tried
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,7 @@ class Sensitivity:
 
     value: float | str  # the assumed value
     variations: tuple[Variation, ...]
-    # The nearest switching point on each side. For the level in force, all of them.
-    turns: tuple[SwitchingPoint, ...]
+    turns: tuple[SwitchingPoint, ...]  # on each side, from the nearest
 
 
 class _Assumption(NamedTuple):
@@ -67,7 +71,9 @@ class _Assumption(NamedTuple):
     other_values: list[float]
     # For a value, returns the cost of the best rule that starts with each level.
     costs_at: Callable[[float], Floats]
-    bisections: int = 1  # of the interval in which the best level switches
+    # If that is quick, a wider range in which every number of two digits is tried. Otherwise each
+    # gap in which the best level switches is halved once.
+    scanned: Sequence[float] = ()
 
 
 def sensitivities(
@@ -91,6 +97,34 @@ def sensitivities(
     return by_name
 
 
+def rate_sensitivities(
+    rates: Mapping[str, float],
+    level_at: Callable[[Mapping[str, float]], int],
+    scenario: ResolvedScenario,
+) -> dict[str, Sensitivity]:
+    """For a rule that follows from the rates at which the levels pay, and from no other price."""
+    names, recommended, bounds = scenario.level_names, level_at(rates), [0, *rates.values(), np.inf]
+
+    def only(level: int) -> Floats:
+        return np.where(np.arange(len(names)) == level, 0, np.inf)
+
+    def of_rate(index: int, name: str) -> _Assumption:
+        lower, rate, upper = bounds[index : index + 3]
+        wide = two_digit_numbers(rate / _RATE_RANGE_FACTOR, rate * _RATE_RANGE_FACTOR)
+        others, scanned = (
+            [value for value in values if lower < value < upper]
+            for values in ([rate * factor for factor in _FOURFOLD_FACTORS], [rate, *wide])
+        )
+        return _Assumption(rate, others, lambda one: only(level_at({**rates, name: one})), scanned)
+
+    lives = [scenario.costs.life * factor for factor in _FOURFOLD_FACTORS]
+    assumptions = {f"pays_at {name}": of_rate(index, name) for index, name in enumerate(rates)}
+    assumptions["life_cost"] = _Assumption(scenario.costs.life, lives, lambda _: only(recommended))
+    return {
+        name: _vary(one, only(recommended), recommended, names) for name, one in assumptions.items()
+    }
+
+
 def _price_assumptions(
     search_result: SearchResult, scenario: ResolvedScenario
 ) -> dict[str, _Assumption]:
@@ -102,7 +136,8 @@ def _price_assumptions(
 
         value = getattr(scenario.costs, key)
         other_values = [value * factor for factor in factors]
-        return _Assumption(value, other_values, costs_at, _PRICE_BISECTIONS)
+        wide = price_stops(scenario).get(key) or [value / 100, *other_values]
+        return _Assumption(value, other_values, costs_at, wide)
 
     assumptions = {
         "life_cost": price("life", _FOURFOLD_FACTORS),
@@ -124,7 +159,8 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
     rules, members = candidate_rules(future, signals[:1], COARSE_GRID), future.ensemble
 
     def costs(varied: Future) -> Floats:
-        return screened_search(varied, rules, executor).cost_by_first_level(varied.scenario)
+        own = starting_today(rules, varied)
+        return screened_search(varied, own, executor).cost_by_first_level(varied.scenario)
 
     reduced, exact = costs(future), full.cost_by_first_level(scenario)
     has_ratio = np.isfinite(reduced + exact) & (reduced > 0)
@@ -148,16 +184,18 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
         "response": factor_on((0, 0.5, 1.5, 2), members.with_response),
         "long_run": factor_on(_TRANSMISSION_FACTORS, members.with_long_run),
     }
-    return (on_behaviour if scenario.behaviour.responds else {}) | {
+    assumptions = on_behaviour if scenario.behaviour.responds else {}
+    if left < 1:
+        assumptions["lockdown_effect"] = assumed(
+            1 - left,
+            (1 - left**power for power in (0.4, 0.7, 1.4, 2)),
+            lambda cut: future.under(_with_effects(scenario, np.log(1 - cut) / np.log(left))),
+        )
+    return assumptions | {
         "horizon": assumed(
             days,
             (min(max(round(days * factor), 1), MAX_DAYS) for factor in (1 / 3, 0.5, 1.5, 2)),
             lambda other: future.over(round(other)),
-        ),
-        "lockdown_effect": assumed(
-            1 - left,
-            (1 - left**power for power in (0.4, 0.7, 1.4, 2)),
-            lambda cut: future.under(_with_effects(scenario, np.log(1 - cut) / np.log(left))),
         ),
         "transmission": factor_on(
             _TRANSMISSION_FACTORS,
@@ -180,7 +218,7 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
             scenario.level_in_force,
             range(len(names)),
             lambda level: under("region", in_force=names[int(level)]),
-        )._replace(bisections=0),
+        )._replace(scanned=[0]),
     }
 
 
@@ -209,52 +247,57 @@ def _with_severity(ensemble: Ensemble, factor: float) -> Ensemble:
 def _vary(
     assumption: _Assumption, base_costs: Floats, recommended: int, level_names: list[str]
 ) -> Sensitivity:
-    """Try each value of an assumption, and find the nearest switching point on each side."""
-    values = sorted({assumption.value, *assumption.other_values})
-    costs = {
-        value: base_costs if value == assumption.value else assumption.costs_at(value)
-        for value in values
-    }
+    """Try each value of an assumption, and find each range in which another level is best."""
+    own, costs = assumption.value, {assumption.value: base_costs}
+
+    def level_at(value: float) -> int:
+        if value not in costs:
+            costs[value] = assumption.costs_at(value)
+        return _best_level(costs[value], recommended)
+
+    shown = sorted({own, *assumption.other_values})
     variations = tuple(
-        Variation(
-            value=float(value),
-            level=level_names[_best_level(costs[value], recommended)],
-            regret=_regret(costs[value], recommended),
-        )
-        for value in values
+        Variation(float(value), level_names[level_at(value)], _regret(costs[value], recommended))
+        for value in shown
     )
-    switching_points, base_index = [], values.index(assumption.value)
-    for outward in (values[base_index::-1], values[base_index:]):
-        for near, far in pairwise(outward):
-            if _best_level(costs[far], recommended) != recommended:
-                value, level = _switching_value(assumption, near, far, costs, recommended)
-                switching_points.append(SwitchingPoint(value, level_names[level], bool(far > near)))
-                break
-    return Sensitivity(float(assumption.value), variations, tuple(switching_points))
+    if assumption.scanned:
+        wide = [value for value in assumption.scanned if value > 0]
+        more = two_digit_numbers(min(wide), max(wide)) if wide else []
+    else:
+        more = [
+            (low + high) / 2 for low, high in pairwise(shown) if level_at(low) != level_at(high)
+        ]
+    values, turns = sorted({*shown, *more}), []
+    for outward in (values[values.index(own) :: -1], values[values.index(own) :]):
+        runs = [list(run) for _, run in groupby(outward, level_at)]
+        starts = [
+            _crossing(near[-1], far[0], costs, level_at, bool(assumption.scanned))
+            for near, far in pairwise(runs)
+        ]
+        turns += [
+            SwitchingPoint(start, level_names[level_at(run[0])], bool(run[0] > own), end)
+            for run, start, end in zip(runs[1:], starts, [*starts[1:], None], strict=False)
+            if level_at(run[0]) != recommended
+        ]
+    return Sensitivity(float(own), variations, tuple(turns))
 
 
-def _switching_value(
-    assumption: _Assumption, near: float, far: float, costs: dict[float, Floats], recommended: int
-) -> tuple[float, int]:
-    """The value at which another level becomes best, and that level.
-
-    The recommended level is best at `near` and not at `far`. The interval is bisected, and the
-    crossing of the two levels' costs is then interpolated linearly. New values join `costs`.
-    """
-    for _ in range(assumption.bisections):
-        middle = (near + far) / 2
-        costs[middle] = assumption.costs_at(middle)
-        if _best_level(costs[middle], recommended) == recommended:
-            near = middle
-        else:
-            far = middle
-    level = _best_level(costs[far], recommended)
-    end_costs = np.array([costs[value][[level, recommended]] for value in (near, far)])
-    fraction = 0.5
-    if np.isfinite(end_costs).all():
-        near_gap, far_gap = np.abs(end_costs[:, 0] - end_costs[:, 1])
-        fraction = near_gap / (near_gap + far_gap)
-    return float(round_significant(np.array(near + fraction * (far - near)), 3)), level
+def _crossing(
+    near: float,
+    far: float,
+    costs: Mapping[float, Floats],
+    level_at: Callable[[float], int],
+    is_narrow: bool,
+) -> float:
+    """Where the best level switches between two values, if the costs are linear there."""
+    ends, share = (
+        np.array([costs[one][[level_at(near), level_at(far)]] for one in (near, far)]),
+        0.5,
+    )
+    if not is_narrow and np.isfinite(ends).all():
+        near_gap, far_gap = np.abs(ends[:, 0] - ends[:, 1])
+        share = np.clip(near_gap / (near_gap + far_gap), _MIN_SHARE_OF_GAP, 1 - _MIN_SHARE_OF_GAP)
+    return float(round_significant(np.array(near + share * (far - near)), 3))
 
 
 def _best_level(costs: Floats, recommended: int) -> int:

@@ -5,12 +5,13 @@ from math import inf
 
 import numpy as np
 
-from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.future import Future
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.paths import Paths
+from epihelm.policy.rollout import todays_values
 from epihelm.policy.rules import CompiledRule
 from epihelm.policy.search import SearchResult
-from epihelm.signals import PER_100K, SIGNALS, WEEK
+from epihelm.signals import PER_100K, SIGNALS
 
 # A rule is near-optimal if its expected cost exceeds the lowest by at most this share.
 _NEAR_OPTIMAL_TOLERANCE = 0.01
@@ -21,17 +22,19 @@ class IndicatorValue:
     """An indicator in the latest data.
 
     Attributes:
-        per_100k: Its rate per 100,000 people, projected if the rule looks ahead. For an index, its
-            own value.
+        per_100k: Its rate per 100,000 people, or that of its forecast or projection if the rule
+            reads one. For an index, its own value.
         count: The signal's latest value.
         count_week_before: The signal's value a week earlier, or None if it was not reported.
         days_old: The age of the latest value.
+        days_ahead: If the rule reads a forecast, the days to the end of that forecast's week.
     """
 
     per_100k: float
     count: float
     count_week_before: float | None
     days_old: int
+    days_ahead: int | None = None
 
 
 @dataclass(frozen=True)
@@ -61,40 +64,41 @@ class Threshold:
         return self.share_reached == 0
 
 
-def latest_indicator_values(ensemble: Ensemble, look_ahead_weeks: int) -> dict[str, IndicatorValue]:
-    """The indicator of each signal in the data, by the signal's name."""
-    values = {}
-    for name, signal in ensemble.signals.items():
-        reported = {
-            0: signal.as_published(signal.latest),
-            WEEK: signal.as_published(signal.week_before),
-        }
-        indicator = SignalIndicator(name, look_ahead_weeks)
-        values[name] = IndicatorValue(
-            per_100k=float(indicator.value(reported.__getitem__, ensemble.constants.population)),
-            count=reported[0],
-            count_week_before=reported[WEEK] if signal.has_week_before else None,
-            days_old=signal.days_old,
+def latest_indicator_values(future: Future, like: SignalIndicator) -> dict[str, IndicatorValue]:
+    """Each signal in the data by its name, read as this indicator reads its own."""
+    signals = future.ensemble.signals
+    figures = todays_values(future, tuple(like._replace(signal=name) for name in signals))
+    return {
+        name: IndicatorValue(
+            per_100k=float(figure),
+            count=state.as_published(state.latest),
+            count_week_before=state.as_published(state.week_before)
+            if state.has_week_before
+            else None,
+            days_old=state.days_old,
+            days_ahead=future.stand_ins[name].days_ahead if like.is_forecast else None,
         )
-    return values
+        for (name, state), figure in zip(signals.items(), figures, strict=True)
+    }
 
 
 def describe_thresholds(
-    rule: CompiledRule, search_result: SearchResult, paths: Paths
+    rule: CompiledRule, searched: SearchResult | None, paths: Paths
 ) -> tuple[Threshold, ...]:
     """A trigger rule's thresholds, from the one to relax at upward, given the paths under it."""
     scenario = paths.future.scenario
     if not isinstance(rule.indicator, SignalIndicator):
         return ()
-    candidates, costs = search_result.rules, search_result.costs(scenario)
-    uses_level = np.isfinite(rule.thresholds)
-    is_comparable = (
-        (np.isfinite(candidates.thresholds) == uses_level[:, None]).all(axis=0)
-        & (candidates.first_levels == rule.first_level)
-        & (candidates.indicator_indices == candidates.indicators.index(rule.indicator))
-    )
-    is_near_optimal = costs <= costs.min() + _NEAR_OPTIMAL_TOLERANCE * abs(costs.min())
-    near_optimal = candidates.thresholds[:, is_comparable & is_near_optimal]
+    near_optimal = np.array(rule.thresholds)[:, None]
+    if searched and rule.indicator in searched.rules.indicators:
+        candidates, costs = searched.rules, searched.costs(scenario)
+        is_comparable = (
+            (np.isfinite(candidates.thresholds) == np.isfinite(near_optimal)).all(axis=0)
+            & (candidates.first_levels == rule.first_level)
+            & (candidates.indicator_indices == candidates.indicators.index(rule.indicator))
+        )
+        is_near = costs <= costs.min() + _NEAR_OPTIMAL_TOLERANCE * abs(costs.min())
+        near_optimal = np.hstack([near_optimal, candidates.thresholds[:, is_comparable & is_near]])
     is_index = SIGNALS[rule.indicator.signal].is_index
     later_values = paths.indicator_values[1:, 0]
 

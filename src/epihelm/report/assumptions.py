@@ -181,10 +181,17 @@ def _level_row(scenario: Scenario, index: int, uses_priors: bool) -> _Row:
     """A level's effect and cost. With priors, the effect is given with its 90% prior interval."""
     level = scenario.levels[index]
     text = f"reproduction number {level.reproduction_number:g}"
-    if uses_priors and index:
+    if (
+        uses_priors
+        and index
+        and level.reproduction_number != scenario.levels[0].reproduction_number
+    ):
         cuts = 1 - sample_effects(scenario, 0, _EFFECT_DRAWS, seed=1)[index]
         lower, median, upper = np.quantile(cuts, [0.05, 0.5, 0.95])
         text += f", a cut in transmission of {median:.0%} ({lower:.0%} to {upper:.0%})"
+    if averted := scenario.averted_shares[index]:
+        text += f"; averts {averted:.0%} of severe illness"
+    text += f"; pays at {plain_number(level.pays_at)}" if level.pays_at else ""
     text += f"; {level.extra_beds:.0%} more beds" if level.extra_beds else ""
     if level.weekly_vaccination:
         text += f"; protects {level.weekly_vaccination:.0%} of those at risk a week"

@@ -17,6 +17,8 @@ BLUE, ORANGE, GREEN, PURPLE, BLACK, GREY = (
 _MAX_HEADROOM = 3
 # A legend with a longer label than this takes one column, so that it fits on a phone.
 _MAX_TWO_COLUMN_LABEL = 20
+_CURVE_HEIGHT, _LANE_HEIGHT = 170, 26
+_WEEK_PARTS = ("start", 7), ("middle", 3), ("date", 0)  # days before its end
 _FONT = {"labelFontSize": 12, "titleFontSize": 12}
 _LEGEND = {
     "title": None, "orient": "top", "columns": 2, "labelLimit": 170,
@@ -220,6 +222,90 @@ def period_bars(table: pd.DataFrame, labels: list[str], last_day: int) -> Spec:
         },
     }
     return chart(table.set_axis(list(titles), axis=1), [bar], 18 * len(labels), titles)
+
+
+def weeks_in_force(
+    rates: "pd.Series[float]",
+    shaded: pd.DataFrame,
+    rules: list[str],
+    levels: list[str],
+    thresholds: list[float],
+    title: str,
+) -> Spec:
+    """A season's weekly rates, over a lane for each rule.
+
+    `shaded` has a `rule`, a `level`, the `date` that ends a week, and the `share` that it held.
+    """
+    top, height = 1.05 * max(rates.max(), *thresholds), _CURVE_HEIGHT + _LANE_HEIGHT * len(rules)
+    lane = top * _LANE_HEIGHT / _CURVE_HEIGHT
+    floors = {rule: -lane * (index + 1) for index, rule in enumerate(rules)}
+    data = pd.concat([rates.rename("rate").rename_axis("date").reset_index(), shaded])
+    ends, floor = data["date"], data["rule"].map(floors).astype(float)
+    data = data.assign(
+        **{
+            name: (ends - pd.Timedelta(days=days)).dt.strftime("%Y-%m-%d")
+            for name, days in _WEEK_PARTS
+        },
+        floor=floor,
+        ceiling=floor + 0.4 * lane,
+    ).round(4)
+    x = _time_axis(pd.DataFrame({"date": ends})) | {"field": "middle"}
+    # The lanes lie below 0, where the axis says nothing.
+    axis: Spec = {
+        "title": title,
+        "labelExpr": "datum.value < 0 ? '' : datum.label",
+        "format": ",~r",
+    }
+    axis |= {"ticks": False, "grid": False, "titleAnchor": "end"}
+    y = {
+        "type": "quantitative",
+        "scale": {"domain": [-lane * len(rules), top], "nice": False},
+        "axis": axis,
+    }
+    used = [level for level in levels if level in set(shaded["level"])] or levels[:1]
+    colours = {"domain": used, "range": [BLUE, ORANGE, PURPLE, GREEN, BLACK][: len(used)]}
+    bars = {
+        "transform": [_drop_missing("floor")],
+        "mark": {"type": "rect"},
+        "encoding": {
+            "x": x | {"field": "start"},
+            "x2": {"field": "date"},
+            "y": y | {"field": "floor"},
+            "y2": {"field": "ceiling"},
+            "color": {
+                "field": "level",
+                "scale": colours,
+                "legend": {"title": None, "orient": "top"},
+            },
+            "opacity": {"field": "share", "type": "quantitative", "scale": None},
+            "tooltip": [
+                {"field": "rule"},
+                {"field": "level"},
+                {"field": "date", "title": "Week to"},
+            ],
+        },
+    }
+    curve = {
+        "transform": [_drop_missing("rate")],
+        "mark": {"type": "line", "color": BLACK, "point": {"color": BLACK, "size": 16}},
+        "encoding": {
+            "x": x,
+            "y": y | {"field": "rate"},
+            "tooltip": [{"field": "date", "title": "Week to"}, _tooltip("rate", title, ",.3~r")],
+        },
+    }
+    dashes = {
+        "data": {"values": [{"rate": threshold} for threshold in thresholds]},
+        "mark": {"type": "rule", "color": GREY, "strokeDash": [4, 3]},
+        "encoding": {"y": y | {"field": "rate"}},
+    }
+    names = {
+        "data": {"values": [{"rule": rule, "at": at + 0.62 * lane} for rule, at in floors.items()]},
+        "mark": {"type": "text", "align": "left", "fontSize": 12},
+        "encoding": {"x": {"value": 2}, "y": y | {"field": "at"}, "text": {"field": "rule"}},
+    }
+    titles = {"date": "Week to", "rate": title, "rule": "Rule", "level": "Level", "share": "Share"}
+    return chart(data, [bars, curve, dashes, names], height, titles)
 
 
 def chart(data: pd.DataFrame, layers: list[Spec], height: int, csv_titles: dict[str, str]) -> Spec:

@@ -19,7 +19,7 @@ RESULT_FORMAT = 1
 SIGNIFICANT_DIGITS = 10
 
 # The CSV columns that can hold names from the user's files.
-NAME_COLUMNS = ("location", "model", "target", "group", "cluster", "place")
+NAME_COLUMNS = ("location", "model", "target", "group", "cluster", "place", "rule")
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA_START = re.compile(r"[=+@]|-(?!\d+$)")
 

@@ -24,6 +24,7 @@ KINDS = {
     "simulation": _Kind("Simulation", "trajectories summary planned_levels"),
     "backtest": _Kind("Backtest", "forecast scores score_summary"),
     "replay": _Kind("Replay", "scores score_summary overflow"),
+    "triggers": _Kind("Triggers", "summary seasons weeks counts"),
     "effects": _Kind("Effects", "changes"),
     "trial": _Kind("Trial", "controllers runs decisions worlds"),
     "agents": _Kind(

@@ -13,7 +13,7 @@ from epihelm.inference.smc.posterior import Posterior
 from epihelm.markov.compartments import TRANSITIONS
 from epihelm.markov.priors import stated_effects
 from epihelm.scenario.resolved import ResolvedScenario
-from epihelm.scenario.schema import ASSUMED, Illness
+from epihelm.scenario.schema import ASSUMED, GIVEN, Illness
 from epihelm.signals import SIGNALS, first_of_each_quantity
 
 CONFOUNDING = (
@@ -64,6 +64,10 @@ def filter_warnings(
 def _assumed_effects(scenario: ResolvedScenario) -> Iterator[str]:
     if any(level.effect_error is not None for level in scenario.levels):
         yield f"The levels' effects are estimated from the past. {CONFOUNDING}"
+    elif scenario.source("levels") == ASSUMED and stated_effects(scenario).min() == 1:
+        pairs = zip(scenario.level_names[1:], scenario.averted_shares[1:], strict=True)
+        shares = " and ".join(f'{share:.0%} at "{name}"' for name, share in pairs)
+        yield f"Each level's effect is assumed, not measured: severe illness falls by {shares}."
     elif scenario.source("levels") == ASSUMED:
         cuts = " and ".join(
             f'{1 - effect:.0%} at "{level.name}"'
@@ -150,7 +154,15 @@ def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
             f"{100_000 / scenario.region.beds_per_100k:,.0f} people. Give --capacity, or --regions "
             "with a table of beds."
         )
-    if scenario.source("costs.lockdown") == ASSUMED:
+    if scenario.has_paying_rates:
+        if scenario.source("levels") == ASSUMED:
+            yield InputAdvice(
+                "The rates at which the levels pay are assumed, and they set the thresholds. Agree "
+                "on your own, and give them with --pays-at."
+            )
+        elif scenario.source("costs.lockdown") == GIVEN and scenario.levels[-1].pays_at:
+            yield InputAdvice("The levels' rates price them, in place of the cost of a day.")
+    elif scenario.source("costs.lockdown") == ASSUMED:
         per_person = scenario.costs.lockdown / scenario.region.population
         by_gdp = "" if scenario.costs.strictest_per_person else ", or --regions with a table of GDP"
         yield InputAdvice(

@@ -1,5 +1,6 @@
 """Rules and schedules of the compartment model in words."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from math import ceil, inf
 from typing import NamedTuple
@@ -33,6 +34,10 @@ class IndicatorRange(NamedTuple):
 
 def describe_indicator(rule: TriggerRule) -> str:
     """What a trigger rule reads, such as "cases in the last 7 days"."""
+    if rule.reads == "forecast":
+        return (
+            f"the forecast of the {SIGNALS[rule.indicator].label} for the first whole week to come"
+        )
     weeks = rule.look_ahead_weeks
     projection = f", projected {pluralise(weeks, 'week')} ahead at the last week's growth"
     scope = "each place's " if rule.scope == "local" else ""
@@ -66,16 +71,27 @@ def bands(rule: TriggerRule, scenario: ResolvedScenario) -> list[IndicatorRange]
 
     rows = [row("under {}", (lowest,), names[0], -inf, lowest)]
     if rule.relax_at < lowest:
-        # A rule relaxes at exactly `relax_at`, so the next range starts just above it.
-        above = rule.relax_at * (1 + 1e-12) + 1e-12
+        above = _just_above(rule.relax_at)
         rows = [
             row("{} or fewer", (rule.relax_at,), names[0], -inf, above),
             row("{} to {}", (rule.relax_at, lowest), None, above, lowest),
         ]
-    for (lower, name), (upper, _) in pairwise(thresholds):
-        rows.append(row("{} to {}", (lower, upper), name, lower, upper))
+    for (lower, name), (upper, stricter) in pairwise(thresholds):
+        kept = max(rule.step_down_at.get(stricter, upper), lower)
+        above = _just_above(kept) if kept < upper else upper
+        rows.append(row("{} to {}", (lower, kept), name, lower, above))
+        if kept < upper:
+            either = (
+                f"{upper_first(level_phrase(name))}, unless {level_phrase(stricter)} is in force"
+            )
+            rows.append(row("{} to {}", (kept, upper), None, above, upper)._replace(action=either))
     rows.append(row("{} or more", (highest,), strictest, highest, inf))
     return rows[::-1]
+
+
+def _just_above(threshold: float) -> float:
+    """A rule relaxes at exactly such a threshold, so the next range starts here."""
+    return threshold * (1 + 1e-12) + 1e-12
 
 
 def _whole_counts(lower: float, upper: float, rate_to_count: float) -> str:
@@ -108,7 +124,30 @@ def describe_rule(rule: Rule, scenario: ResolvedScenario) -> str:
     start = f"Start with {level_phrase(rule.first_level)}. " if rule.first_level else ""
     return (
         f"{start}Every {pluralise(scenario.policy.review_days, 'day')}, read "
-        f"{describe_indicator(rule)}{unit}: {describe_thresholds(rule, scenario)}."
+        f"{describe_indicator(rule)}{unit}: {describe_thresholds(rule, scenario)}. "
+        f"{describe_lifting(rule)}"
+    ).strip()
+
+
+def describe_lifting(rule: TriggerRule) -> str:
+    """What holds a level beyond the thresholds. Empty if nothing does."""
+    stay, below = rule.shortest_stay_weeks, rule.weeks_below
+    sentences = [f"Keep a level for at least {pluralise(stay, 'week')}."] * bool(stay)
+    sentences += [f"Relax only after {below} weeks below."] * (below > 1)
+    return " ".join(sentences + ["Start only once in a season."] * rule.once_a_season)
+
+
+def describe_rates(rates: Mapping[str, float], signal: str) -> str:
+    """The rates at which levels pay, as a clause."""
+    (first, rate), *others = rates.items()
+    unit = f" {SIGNALS[signal].label} per 100,000"
+    if SIGNALS[signal].is_index:
+        unit = f" in {SIGNALS[signal].indicator_label}"
+    elif not SIGNALS[signal].is_prevalence:
+        unit += " a week"
+    rest = "".join(f", and {level_phrase(name)} from {plain_number(one)}" for name, one in others)
+    return (
+        f"{level_phrase(first)} is taken to be worth its cost from {plain_number(rate)}{unit}{rest}"
     )
 
 
@@ -127,7 +166,9 @@ def level_meaning(scenario: Scenario, name: str) -> str:
         return _PAPER_LEVEL_MEANINGS[index]
     if index == 0:
         return "The loosest level."
-    return f"Measures that cut transmission by about {1 - stated_effects(scenario)[index]:.0%}."
+    if (cut := 1 - stated_effects(scenario)[index]) == 0 < scenario.averted_shares[index]:
+        return f"Measures that avert about {scenario.averted_shares[index]:.0%} of severe illness."
+    return f"Measures that cut transmission by about {cut:.0%}."
 
 
 def _describe_threshold_rule(rule: ThresholdRule, scenario: Scenario) -> str:

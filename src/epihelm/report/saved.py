@@ -124,7 +124,12 @@ class SavedResult(Result):
 
     def _figures(self, region: str | None) -> list[Figure]:
         record, label = self.record, None
-        if isinstance(labels := record.get("regions"), Mapping) and len(labels) > 1:
+        has_whole = self.kind == "triggers" and region is None
+        if (
+            isinstance(labels := record.get("regions"), Mapping)
+            and len(labels) > 1
+            and not has_whole
+        ):
             label = chosen_region({one: one for one in labels}, region)
         elif self.kind == "study" and region is not None:
             label = chosen_region({one: one for one in (*record.states, *record.variants)}, region)

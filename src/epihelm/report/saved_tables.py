@@ -11,10 +11,10 @@ import pandas as pd
 
 from epihelm.errors import InputError
 from epihelm.evaluation.scoring import FORECAST_UNIT, OURS
-from epihelm.forecasting.targets import HORIZONS, QUANTILE_LEVELS
+from epihelm.forecasting.targets import HORIZONS
 from epihelm.report.export import NAME_COLUMNS, table_end
 from epihelm.runtime.text import decode
-from epihelm.signals import SIGNALS
+from epihelm.signals import QUANTILE_LEVELS, SIGNALS
 
 Json = Mapping[str, Any]
 # What comes of looking up a key or a column that is not as it was written.

@@ -79,8 +79,13 @@ def _trigger(since: SincePrevious) -> Iterator[str]:
     if rule.kind == "fixed":
         yield "No trigger has fired, as that plan had none."
     elif reading is None or not isinstance(rule, TriggerRule):
-        yield "Its triggers cannot be checked: what they read is not in these data."
-    elif not reading.is_new:
+        needs_forecast = getattr(rule, "reads", None) == "forecast"
+        yield (
+            "Its triggers read a forecast, and there is none here. `epihelm plan` checks them."
+            if needs_forecast
+            else "Its triggers cannot be checked: what they read is not in these data."
+        )
+    elif not (reading.is_new or since.trigger_fired):
         yield (
             f"No trigger has fired, as there is no newer count of {SIGNALS[reading.signal].label}."
         )
@@ -90,6 +95,7 @@ def _trigger(since: SincePrevious) -> Iterator[str]:
         ahead = f", projected {pluralise(rule.look_ahead_weeks, 'week')} ahead" * bool(
             rule.look_ahead_weeks
         )
+        ahead += ", as forecast" * (rule.reads == "forecast")
         figure = f"{about(reading.per_100k, 3)}{unit} ({signal.label}{ahead})"
         if not since.trigger_fired:
             yield (

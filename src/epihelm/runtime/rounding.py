@@ -34,6 +34,13 @@ def round_numbers(lowest: float, highest: float, max_count: int) -> list[float]:
     return span
 
 
+def two_digit_numbers(lowest: float, highest: float) -> list[float]:
+    """All those with two significant digits in a positive range."""
+    powers = range(math.floor(math.log10(lowest)) - 1, math.ceil(math.log10(highest)))
+    numbers = (float(f"{digits}e{power}") for power in powers for digits in range(10, 100))
+    return [number for number in numbers if lowest <= number <= highest]
+
+
 def apportion(weights: Floats | Integers, totals: Floats | int) -> Integers:
     """Split each total into whole numbers in proportion to the weights, along the first axis.
 

@@ -37,6 +37,14 @@ def _as_holiday(value: Any) -> str:
     return text
 
 
+def _as_day_of_year(value: Any) -> str:
+    text = str(value).strip()
+    try:
+        return dt.date.fromisoformat(f"2000-{text}").isoformat()[5:]
+    except ValueError:
+        raise ValueError('it should be a month and a day, such as "12-01"') from None
+
+
 def _as_country(value: Any) -> str:
     """Accept a country's name or code, with or without a part, and return its code."""
     import holidays  # These are slow to load, and most runs do not need them.
@@ -115,6 +123,7 @@ Range = Annotated[
 Share = Annotated[Number, Field(gt=0, le=1)]
 Duration = Annotated[Number, Field(ge=1, le=100)]  # days
 Holiday = Annotated[str, BeforeValidator(_as_holiday)]
+DayOfYear = Annotated[str, BeforeValidator(_as_day_of_year)]
 Country = Annotated[str, BeforeValidator(_as_country)]
 Delay = Annotated[Number, Field(gt=0, le=60)]  # days
 # A mean and an SD or, with more numbers than two, the probabilities of 0, 1, 2 and more days.
@@ -124,6 +133,7 @@ DayDistribution = Annotated[
 GenerationTime = Annotated[DayDistribution, AfterValidator(_require_a_day)]
 Spread = Annotated[Number, Field(ge=1, le=5)]  # a prior's 90% fold-range
 LookAhead = Annotated[Whole, Field(ge=0, le=4)]  # weeks
+Reading = Literal["count", "forecast"]
 Name = Annotated[str, Field(pattern=r"^\w([\w \-]*[\w+])?$", max_length=40)]
 
 # The name of a declared signal. A type checker cannot follow a Literal that is built at run time.

@@ -88,6 +88,8 @@ def with_preset(scenario: Scenario) -> Scenario:
     sections = _sections_over(scenario, preset(scenario.illness.disease))
     if scenario.illness.model_fields_set & {"latent_days", "mild_days"}:
         sections["illness"]["generation_time"] = scenario.illness.generation_time
+    if scenario.policy.model_fields_set & {"look_ahead_weeks", "reads"} == {"look_ahead_weeks"}:
+        sections["policy"]["reads"] = "count"
     return validated(Scenario, sections, f"With the preset for {scenario.illness.disease}")
 
 
@@ -125,6 +127,11 @@ def resolve(
     sources |= {name: GIVEN for name in ("levels", "groups") if name in values}
     if scenario.illness.disease:
         sources = {key: scenario.source(key) for key in sources}
+
+    day_keys = ("costs.lockdown", "costs.strictest_per_person")
+    if sources.get("levels") == ASSUMED and GIVEN in map(sources.get, day_keys):
+        for one in values["levels"]:  # The user's price of a day replaces the preset's rates.
+            one.pop("pays_at", None)
 
     def resolve_key(dotted_key: str, in_table: float | None, share: float, default: Any) -> Any:
         name, key = dotted_key.split(".")
@@ -177,6 +184,25 @@ def level_number(scenario: Scenario, name: str, subject: str) -> int:
     raise InputError(
         f"{subject} is {name!r}, but no level has that name. {suggest(name, scenario.level_names)}"
     )
+
+
+def with_paying_rates(scenario: Scenario, rates: Mapping[str, Any]) -> Scenario:
+    """The scenario with those of `--pays-at`, by the levels' names."""
+    levels = [level.model_dump(exclude_unset=True) for level in scenario.levels]
+    for name, rate in rates.items():
+        number = level_number(scenario, str(name), "A level in --pays-at")
+        try:
+            value = math.nan if isinstance(rate, bool) else float(rate)
+        except (TypeError, ValueError):
+            value = math.nan
+        if not (number and 0 < value < math.inf):
+            raise InputError(
+                f"--pays-at is {name}={rate}. Give one number above 0 for a level that is stricter "
+                f"than the first, as in {scenario.level_names[1]}=2.5."
+            )
+        levels[number] |= {"pays_at": value, "pays_in": None}
+    sections = scenario.model_dump(exclude_unset=True) | {"levels": levels}
+    return validated(Scenario, sections, "With --pays-at")
 
 
 def with_effects(scenario: Scenario, path: PathLike) -> Scenario:

@@ -1,5 +1,6 @@
 """The rules that choose a level at each review, as users write and read them."""
 
+import datetime as dt
 import json
 from collections.abc import Mapping
 from itertools import pairwise
@@ -11,7 +12,16 @@ from pydantic import Field, model_validator
 from epihelm.errors import InputError, suggest
 from epihelm.runtime.text import PathLike, read_text
 from epihelm.scenario.agents import CaseSource
-from epihelm.scenario.fields import LookAhead, Number, Probability, Section, SignalName
+from epihelm.scenario.fields import (
+    DayOfYear,
+    LookAhead,
+    Number,
+    Probability,
+    Reading,
+    Section,
+    SignalName,
+    Whole,
+)
 from epihelm.scenario.file import read_toml
 from epihelm.scenario.validation import validated
 
@@ -85,11 +95,19 @@ class TriggerRule(Section):
             growth over the last week.
         scope: "whole" to set one level for the region, or "local" for each place to apply the rule
             to its own indicator.
-        relax_at: The threshold for returning to the loosest level. It must not be above any other.
+        relax_at: The threshold for returning to the loosest level. It must not be above any other,
+            and by default it is the lowest of them.
         tighten_at: The thresholds of one or more stricter levels, by name. A stricter level must
             have a higher one, and the rule never tightens to a level that is left out.
         first_level: The level to take at the first review, whatever the indicator. By default the
             thresholds decide that review too.
+        reads: "count" for the latest one, or "forecast" for the count that is expected in the week
+            in which the decision takes effect.
+        step_down_at: For any level above the mildest, by name: once it is in force, it stays while
+            the indicator is above this.
+        shortest_stay_weeks: After the rule tightens, it does not relax for this long.
+        weeks_below: It relaxes only once the thresholds have called for that so many weeks running.
+        once_a_season: Whether it stays at the loosest level once it has gone back to that.
     """
 
     kind: Literal["triggers"] = "triggers"
@@ -99,11 +117,36 @@ class TriggerRule(Section):
     relax_at: Threshold
     tighten_at: dict[str, Threshold] = Field(min_length=1)
     first_level: str | None = None
+    reads: Reading = "count"
+    step_down_at: dict[str, Threshold] = Field(default={})
+    shortest_stay_weeks: Whole = Field(default=0, ge=0, le=52)
+    weeks_below: Whole = Field(default=1, ge=1, le=52)
+    once_a_season: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _relaxes_where_it_tightens(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or "relax_at" in values:
+            return values
+        given = one.values() if isinstance(one := values.get("tighten_at"), dict) else ()
+        numbers = [value for value in given if isinstance(value, int | float) and value >= 0]
+        return {"relax_at": min(numbers, default=0), **values}
 
     @model_validator(mode="after")
     def _relax_not_above_tighten(self) -> Self:
         if self.relax_at > min(self.tighten_at.values()):
             raise ValueError("relax_at must not be above any tighten_at. Lower it")
+        for name, threshold in self.step_down_at.items():
+            if not self.relax_at <= threshold <= self.tighten_at.get(name, -1):
+                raise ValueError(
+                    f"step_down_at for {name!r} must lie between relax_at and that level's "
+                    "tighten_at. Correct it"
+                )
+        if self.reads == "forecast" and (self.look_ahead_weeks or self.scope == "local"):
+            raise ValueError(
+                'a rule that reads the "forecast" is for the whole region, and is not projected. '
+                "Leave out look_ahead_weeks and scope"
+            )
         return self
 
     def thresholds(self, level_names: list[str]) -> list[float]:
@@ -118,6 +161,26 @@ class TriggerRule(Section):
             [self.tighten_at[name] for name in stricter if name in self.tighten_at], stricter
         )
         return [self.relax_at, *(self.tighten_at.get(name, inf) for name in stricter)]
+
+
+class CalendarRule(Section):
+    """A rule that keeps one level between two dates of every year, and otherwise the loosest.
+
+    Attributes:
+        kind: Always "calendar". It tells the kinds of rule apart in a file.
+        level: The name of one of the scenario's levels.
+        first_day: The month and the day on which it starts, such as "12-01".
+        last_day: Its last day, likewise.
+    """
+
+    kind: Literal["calendar"] = "calendar"
+    level: str
+    first_day: DayOfYear
+    last_day: DayOfYear
+
+    def holds_on(self, date: dt.date) -> bool:
+        day, first, last = f"{date:%m-%d}", self.first_day, self.last_day
+        return first <= day <= last if first <= last else not last < day < first
 
 
 class ClusterRule(Section):
@@ -161,7 +224,7 @@ Rule = FixedRule | ThresholdRule | TriggerRule
 AgentRule = FixedRule | ClusterRule
 
 
-def read_rule(path: PathLike) -> Rule:
+def read_rule(path: PathLike) -> Rule | CalendarRule:
     """Read a compartment-model rule from a TOML file, or the one that a `plan.json` recommends."""
     values = _read_rule_values(
         path, "a plan.json, or a TOML file with indicator, relax_at and tighten_at"
@@ -170,6 +233,8 @@ def read_rule(path: PathLike) -> Rule:
         raise InputError(
             f"{path}: this rule is for `epihelm agents`. Give one that has tighten_at."
         )
+    if values.keys() & {"first_day", "last_day"}:
+        return validated(CalendarRule, values, str(path))
     if "level" in values:
         return validated(FixedRule, values, str(path))
     if "mild_weight" in values:
@@ -189,6 +254,18 @@ def read_agent_rule(path: PathLike) -> AgentRule:
     if "level" in values:
         return validated(FixedRule, values, str(path))
     return validated(ClusterRule, values, str(path))
+
+
+def rule_text(rule: TriggerRule) -> str:
+    """The rule as a TOML file has it."""
+    values, lines = rule.model_dump(exclude_defaults=True), []
+    for key in sorted(values, key=lambda key: isinstance(values[key], dict)):
+        if isinstance(value := values[key], dict):
+            names = {json.dumps(name, ensure_ascii=False): one for name, one in value.items()}
+            lines += ["", f"[{key}]", *(f"{name} = {one}" for name, one in names.items())]
+        else:
+            lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+    return "\n".join([*lines, ""])
 
 
 def rule_from_record(values: Mapping[str, Any], source: str) -> Rule | ClusterRule:

@@ -1,9 +1,9 @@
 """The scenario's sections and keys. Their descriptions become the comments of `epihelm init`."""
 
-from itertools import combinations
-from typing import Annotated, Literal, NamedTuple, Self
+from itertools import combinations, pairwise
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from epihelm.scenario.agents import AgentCourse, Agents, AgentTesting
 from epihelm.scenario.diseases import (
@@ -30,6 +30,7 @@ from epihelm.scenario.fields import (
     Population,
     Probability,
     Range,
+    Reading,
     Section,
     Share,
     SignalName,
@@ -43,6 +44,7 @@ from epihelm.scenario.strata import EXAMPLE_GROUPS, Group, Immunity, Places, Tes
 US_DOLLARS = "US$"
 FORMAT = 1
 GIVEN, TABLE, ASSUMED = "given", "from a table", "assumed"
+_AVERTED_BY_A_STEP = 0.05
 
 
 class Region(Section):
@@ -251,6 +253,14 @@ class Level(Section):
     """The share of the susceptible people whom it protects each week."""
     isolation_days: Duration | None = Field(default=None, examples=[2.0])
     """Mean days from becoming infectious to being isolated. It cuts transmission further."""
+    averts: Annotated[Number, Field(ge=0, le=0.9)] | None = Field(default=None, examples=[0.05])
+    """The share of severe illness that it averts directly, as masks in hospitals do. Otherwise that
+    of the level before, and with pays_at 0.05 more."""
+    pays_at: Annotated[Number, Field(gt=0, le=1e15)] | None = Field(default=None, examples=[3])
+    """Its price, in place of cost_share: the weekly count per 100,000, or the index, at which the
+    step from the level before is just worth its cost."""
+    pays_in: SignalName | None = Field(default=None, examples=["admissions"])
+    """The signal that pays_at is of, if that may not be the one that the rule reads."""
 
 
 class Costs(Section):
@@ -329,8 +339,11 @@ class PolicySettings(Section):
     )
     """The counts that a rule may read. Otherwise all that the data have, and "deaths" only if
     there is no other."""
+    reads: Reading | None = Field(default=None, examples=["forecast"])
+    """What a rule reads: the latest "count", or the "forecast" for the week in which a decision
+    takes effect. Otherwise the forecast if a level has pays_at."""
     look_ahead_weeks: LookAhead = 0
-    """Weeks for which the indicator is projected at its last week's growth."""
+    """In place of either: weeks for which the count is projected at its last week's growth."""
     overflow_limit: Probability | None = Field(default=None, examples=[0.1])
     """The highest chance of exceeding capacity that the rule may have."""
     replicates: Whole = Field(default=1000, ge=10, le=10_000)
@@ -402,6 +415,25 @@ class Scenario(Section):
     @property
     def level_names(self) -> list[str]:
         return [level.name for level in self.levels]
+
+    @property
+    def averted_shares(self) -> list[float]:
+        """For each level, the share of severe illness that it averts directly."""
+        shares = [0.0]
+        for level in self.levels:
+            implied = shares[-1] + _AVERTED_BY_A_STEP * (1 - shares[-1]) * bool(level.pays_at)
+            shares.append(implied if level.averts is None else level.averts)
+        return shares[1:]
+
+    @property
+    def has_paying_rates(self) -> bool:
+        return any(level.pays_at for level in self.levels)
+
+    @property
+    def reads_forecast(self) -> bool:
+        """Whether the rules that a plan offers do."""
+        reads = self.policy.reads or ("forecast" if self.has_paying_rates else "count")
+        return reads == "forecast" and not self.policy.look_ahead_weeks
 
     @property
     def tested_illness(self) -> Illness:
@@ -502,6 +534,31 @@ class Scenario(Section):
     @property
     def horizon(self) -> int:
         return self.policy.horizon or self.method_defaults.horizon
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _rates_need_no_more(cls, levels: Any) -> Any:
+        """A level with pays_at may leave out its cost share, and its reproduction number."""
+        if not isinstance(levels, list | tuple):
+            return levels
+        whole = list(levels)
+        for index, level in enumerate(levels[1:], 1):
+            if isinstance(level, dict) and level.get("pays_at"):
+                before = dict(one) if isinstance(one := whole[index - 1], dict | Level) else {}
+                number = before.get("reproduction_number")
+                whole[index] = {"reproduction_number": number, "cost_share": 1} | level
+        return whole
+
+    @model_validator(mode="after")
+    def _rates_price_something(self) -> Self:
+        steps = [0.0, *(later - earlier for earlier, later in pairwise(self.averted_shares))]
+        for level, step in zip(self.levels, steps, strict=True):
+            if level.pays_at and step <= 0:
+                raise ValueError(
+                    f"level {level.name!r} has pays_at, but averts no more than a looser level. "
+                    "Give pays_at only to a stricter level, and raise its averts or leave that out"
+                )
+        return self
 
     @model_validator(mode="after")
     def _levels_tighten(self) -> Self:

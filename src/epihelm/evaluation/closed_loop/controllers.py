@@ -12,7 +12,8 @@ from epihelm.evaluation.closed_loop.results import FILTER
 from epihelm.evaluation.closed_loop.run import Controller, ControllerInput, Decision
 from epihelm.policy.indicators import ActiveCasesIndicator
 from epihelm.policy.results import OptimalPolicy
-from epihelm.policy.rules import BY_THRESHOLDS, CompiledRule, compile_rule, reviewed_levels
+from epihelm.policy.rules import CompiledRule, Memory, compile_rule, review
+from epihelm.scenario.resolved import with_values
 from epihelm.scenario.rules import Rule
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS, WEEK
@@ -68,7 +69,7 @@ class RuleFollower:
 
     scenario: Scenario
     rule: Rule | Planner
-    has_begun: bool = False
+    memory: Memory | None = None
 
     def __call__(self, observed: ControllerInput) -> Decision:
         overflow_probability = np.nan
@@ -76,12 +77,10 @@ class RuleFollower:
             plan = self.rule.plan(observed)
             self.rule, overflow_probability = plan.rule, plan.recommended.chance_over_capacity
         rule = compile_rule(self.rule, self.scenario)
-        is_first, self.has_begun = not self.has_begun, True
-        if is_first and rule.first_level != BY_THRESHOLDS:
-            return Decision(rule.first_level, overflow_probability)
         indicator = np.array([_indicator_value(rule, observed.surveillance)])
-        level = reviewed_levels(rule, indicator, np.array([observed.in_force]))[0]
-        return Decision(int(level), overflow_probability)
+        in_force, days = np.array([observed.in_force]), self.scenario.policy.review_days
+        levels, self.memory = review(rule, indicator, in_force, self.memory, days)
+        return Decision(int(levels[0]), overflow_probability)
 
 
 def controller_names(scenario: Scenario, has_own_rule: bool) -> list[str]:
@@ -99,10 +98,11 @@ def make_controllers(
 ) -> dict[str, Controller]:
     """Fresh controllers for one world: the named ones, and those that the baselines choose from."""
     planner = Planner(plan_function, scenario, seed)
+    on_counts = with_values(scenario, {"policy.reads": "count"})  # It makes no later forecasts.
     optional: dict[str, Controller] = {
         FILTER: planner,
         LEAST_SQUARES: Planner(plan_function, scenario, seed, LEAST_SQUARES),
-        ONCE: RuleFollower(scenario, planner),
+        ONCE: RuleFollower(scenario, Planner(plan_function, on_counts, seed)),
         **({OWN: RuleFollower(scenario, own_rule)} if own_rule else {}),
     }
     triggers = admissions_triggers(scenario) if BEST_TRIGGER in names else {}

@@ -16,9 +16,9 @@ from epihelm.forecasting.pooled.features import WEEKS_AHEAD, PanelFeatures
 from epihelm.forecasting.pooled.heights import root, share_of_peak
 from epihelm.forecasting.pooled.regression import SPREAD_BY_WEEK
 from epihelm.forecasting.rest_of_season import fading
-from epihelm.forecasting.targets import QUANTILE_LEVELS
 from epihelm.inference.futures import DRIFT_WEEKS
 from epihelm.runtime.arrays import Floats, Integers, Mask
+from epihelm.signals import QUANTILE_LEVELS
 
 _LEVELS = np.array(QUANTILE_LEVELS)
 # A longer history is sampled down to about this many rows.

@@ -56,7 +56,7 @@ def weekly_panels(
         columns = {
             name: _expected_values(series, signal, ends)
             for name, series in regions.items()
-            if signal in (*series.incidence, *series.prevalence, *series.indexes)
+            if series.has(signal)
         }
         values = pd.DataFrame(columns, pd.DatetimeIndex(ends).as_unit("s"), dtype=float)
         if (values > 0).any(axis=None):

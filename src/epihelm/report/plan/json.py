@@ -60,6 +60,8 @@ def _diagnostics_record(plan: PlanContent) -> dict[str, Any]:
     return {
         "indicators": as_dicts(diagnostics.indicator_values),
         "thresholds": plan.thresholds.to_dict("records"),
+        "chances_to_pay": diagnostics.chances_to_pay,
+        "new_thresholds": diagnostics.new_thresholds and asdict(diagnostics.new_thresholds),
         "other_starts": as_dicts(diagnostics.other_starts),
         "without_response": diagnostics.without_response and asdict(diagnostics.without_response),
         "sensitivity": as_dicts(diagnostics.assumptions),

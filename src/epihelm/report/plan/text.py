@@ -3,6 +3,7 @@
 import datetime as dt
 
 from epihelm.errors import pluralise
+from epihelm.policy.cost_loss import priced_signal
 from epihelm.policy.cost_summary import IncrementalCost
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.thresholds import IndicatorValue
@@ -10,6 +11,7 @@ from epihelm.report.comparison import cost_difference
 from epihelm.report.disease import describe_course, describe_disease
 from epihelm.report.format import (
     about,
+    chance,
     describe_forecasters,
     describe_growth,
     level_phrase,
@@ -25,6 +27,7 @@ from epihelm.report.rules import (
     band_of,
     bands,
     describe_indicator,
+    describe_rates,
     describe_rule,
     describe_thresholds,
     level_meaning,
@@ -39,12 +42,8 @@ from epihelm.signals import PER_100K, SIGNALS
 _NOTABLE_PROBABILITY = 0.2
 # A smaller difference in expected deaths is reported as "about as many".
 _MIN_DEATHS_DIFFERENCE = 2
-_TIE_BREAKS = {
-    None: "",
-    "agreed": ", so the agreed triggers decide",
-    "few infected": ", and few are infected, so the looser level is advised",
-    "growing": ", so the plan does not relax while the epidemic grows",
-}
+# New thresholds are said to save much if that is this many standard errors, and this share.
+_CLEAR_STANDARD_ERRORS, _CLEAR_SHARE_OF_COST = 2, 0.01
 
 
 def opening_lines(plan: PlanContent) -> list[str]:
@@ -69,7 +68,7 @@ def plan_lines(plan: PlanContent) -> list[str]:
         [
             f"{confidence(plan, diagnostics)} {against_next_best(plan, diagnostics)}".strip(),
             why_not_cheaper(plan, diagnostics, after_verdict=True),
-            switching_overview(plan, diagnostics) or switching_line(diagnostics, scenario),
+            switching_overview(plan, diagnostics) or switching_line(plan, diagnostics),
         ],
     )
     lines += _section("What to watch", _watch_lines(plan, diagnostics))
@@ -115,7 +114,7 @@ def _watch_lines(plan: PlanContent, diagnostics: PlanDiagnostics) -> list[str]:
             lines.append(
                 f"{upper_first(value)}: {action}.{f' {meaning}' if meaning else ''}{marker}"
             )
-    return [*lines, latest_count(plan, diagnostics), trigger_disagreement(plan, diagnostics)]
+    return [*lines, latest_count(plan, diagnostics)]
 
 
 def next_review(plan: PlanContent) -> str:
@@ -148,10 +147,10 @@ def changes(plan: PlanContent) -> list[str]:
         advice = (
             f"The advice was {level_phrase(since.level)}, and is now {level_phrase(plan.level)}."
         )
-    if since.trigger and since.trigger_fired and since.trigger.level != plan.level:
-        advice += " It does not follow that trigger, given today's estimate of the epidemic."
     if since.thresholds_kept:
-        advice += " The thresholds stay as agreed." * (plan.rule.kind != "fixed")
+        advice += f" The thresholds stay as agreed.{_worth_of_new(plan)}" * (
+            plan.rule.kind != "fixed"
+        )
     elif isinstance(since.rule, TriggerRule):
         unit = "" if reads_index(since.rule) else ", per 100,000"
         before = describe_thresholds(since.rule, plan.scenario)
@@ -160,6 +159,24 @@ def changes(plan: PlanContent) -> list[str]:
     else:
         advice += " The rule is new."
     return [lines[0], advice, *lines[1:]]
+
+
+def _worth_of_new(plan: PlanContent) -> str:
+    if not (plan.diagnostics and (new := plan.diagnostics.new_thresholds)):
+        return ""
+    if plan.diagnostics.rates:
+        return " Today's rates would give others: for those, give --new-thresholds."
+    saving, total = -new.cost.extra_cost, plan.recommended.expected_cost
+    if (
+        saving
+        <= _CLEAR_STANDARD_ERRORS * new.cost.extra_cost_standard_error
+        + _CLEAR_SHARE_OF_COST * total
+    ):
+        return " New ones would save little or nothing."
+    return (
+        f" New ones would save {money(saving, plan.scenario.currency)}, or "
+        f"{percent(saving / total)} of the cost: for those, give --new-thresholds."
+    )
 
 
 def context(plan: PlanContent) -> str:
@@ -220,7 +237,7 @@ def main_indicator(plan: PlanContent, diagnostics: PlanDiagnostics) -> tuple[str
 def latest_count(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """The main indicator's latest value and that of a week before, and what the rule reads."""
     name, value = main_indicator(plan, diagnostics)
-    signal, weeks = SIGNALS[name], plan.scenario.policy.look_ahead_weeks
+    signal, weeks = SIGNALS[name], getattr(plan.rule, "look_ahead_weeks", 0)
     label, figure = signal.indicator_label, _indicator_text(plan, name, value.per_100k)
     when = f"On {day_label(plan, -value.days_old)}" if plan.until else "At the start"
     before = "with no report for the week before"
@@ -235,9 +252,13 @@ def latest_count(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
             when += ", allowing for late reports"
         if count.split()[-1] == "1":
             label = label.replace("s in ", " in ")  # as in "1 case in the last 7 days"
-        rate = "" if weeks else f" ({about(value.per_100k, 3)} per 100,000)"
+        rate = "" if weeks or value.days_ahead else f" ({about(value.per_100k, 3)} per 100,000)"
         text = f"{when}: {count} {label}{rate}, {before}."
-    if not weeks or plan.rule.kind == "fixed":
+    if value.days_ahead:
+        return (
+            f"{text} The forecast for the week to {day_label(plan, value.days_ahead)} is {figure}."
+        )
+    if not weeks:
         return text
     growth = "its weekly growth since the last report" if earlier is None else "that growth"
     return f"{text} At {growth} it would be {figure} in {pluralise(weeks, 'week')}."
@@ -250,66 +271,29 @@ def _indicator_text(plan: PlanContent, signal: str, per_100k: float) -> str:
     return f"about {about(round(count), 3)} ({about(per_100k, 3)} per 100,000)"
 
 
-def trigger_disagreement(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
-    """Why today's level differs from the one that the thresholds give. Empty if it does not."""
-    rule, names = plan.rule, plan.scenario.level_names
-    if not isinstance(rule, TriggerRule) or diagnostics.level_by_triggers == plan.level:
-        return ""
-    is_stricter = names.index(plan.level) > names.index(diagnostics.level_by_triggers)
-    reason = _tie_break_against(diagnostics.level_by_triggers, plan, diagnostics) or (
-        "the plan weighs all the counts, and the infections that they do not show yet"
-        if is_stricter
-        else "the stricter level is expected to cost more than it saves"
-    )
-    expected = ""
-    if following := diagnostics.other_starts.get(diagnostics.level_by_triggers):
-        expected = f" Following the figure {cost_difference(following, plan.scenario.currency)}."
-    if (later := diagnostics.indicator_at_next_review) is not None:
-        row = band_of(later, bands(rule, plan.scenario))
-        action = level_phrase(row.level) if row.level else "no change"
-        expected += f" On {review_label(plan, 1)}, the figure is expected to give {action}."
-    return (
-        f"Today is an exception. The latest figure alone gives "
-        f"{level_phrase(diagnostics.level_by_triggers)}, but the advice is "
-        f"{level_phrase(plan.level)}, because {reason}.{expected}"
-    )
-
-
-def _tie_break_against(level: str, plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
-    """The reason for not taking this level today, if a tie-break went against it. Else empty."""
-    number, advised = map(plan.scenario.level_names.index, (level, plan.level))
-    if diagnostics.tie_break == "agreed" and number != advised:
-        return "the triggers that were agreed before settle a close call"
-    if diagnostics.tie_break == "growing" and number < plan.scenario.level_in_force:
-        return "relaxing while the epidemic grows needs a clearer saving"
-    if diagnostics.tie_break == "few infected" and number > advised:
-        return "too few people seem to be infected to justify more"
-    return ""
-
-
 def why_not_cheaper(
     plan: PlanContent, diagnostics: PlanDiagnostics, after_verdict: bool = False
 ) -> str:
     """Why a start or a fixed level that is cheaper on the holdout is not advised.
 
-    Empty if there is none, or if this follows `confidence` and that has given the reason.
+    Empty if there is none. After the verdict, a saving that is too small to matter is left out.
     """
     rows = [("Starting with {}", *row) for row in diagnostics.other_starts.items()]
     rows += [("Holding {} throughout", *row) for row in plan.fixed_levels.items()]
     subject, level, cost = min(rows, key=lambda row: row[2].extra_cost)
-    if cost.extra_cost >= 0:
+    if -cost.extra_cost <= after_verdict * _CLEAR_SHARE_OF_COST * plan.recommended.expected_cost:
         return ""
-    limit, since = plan.scenario.policy.overflow_limit, plan.since_previous
+    limit = plan.scenario.policy.overflow_limit
     if limit is not None and cost.chance_over_capacity > max(
         limit, plan.recommended.chance_over_capacity
     ):
         reason = "its chance of overflow is too high"
-    elif level == plan.level and since and since.thresholds_kept:
-        reason = "the agreed thresholds stay until another rule is clearly cheaper"
-    elif not (reason := _tie_break_against(level, plan, diagnostics)):
+    elif diagnostics.new_thresholds:
+        reason = "the agreed thresholds stay"
+    elif diagnostics.rates:
+        reason = "the rule follows from the rates at which the levels pay"
+    else:
         reason = "this plan did better in the search, which used other simulated epidemics"
-    elif after_verdict:
-        return ""
     saving = percent(-cost.extra_cost / plan.recommended.expected_cost)
     return (
         f"{subject.format(level_phrase(level))} comes out {saving} cheaper, but is not advised "
@@ -320,16 +304,45 @@ def why_not_cheaper(
 def confidence(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """One sentence on how sure today's advice is."""
     if plan.close_call:
-        return f"It is a close call{_TIE_BREAKS[diagnostics.tie_break]}."
+        return "It is a close call."
     if not (starts := diagnostics.other_starts.values()):
         return "No other level today comes as near to the limit on overflow."
-    if max(start.chance_cheaper for start in starts) > _NOTABLE_PROBABILITY:
+    doubts = [start.chance_cheaper for start in starts]
+    if diagnostics.rates:
+        steps = _steps_beside(plan, diagnostics)
+        doubts = [1 - one if name == plan.level else one for name, one in steps.items()]
+    if max(doubts) > _NOTABLE_PROBABILITY:
         return "It is the best bet, but no sure thing."
     return "It is a clear choice, if the assumptions hold."
 
 
+def _steps_beside(plan: PlanContent, diagnostics: PlanDiagnostics) -> dict[str, float]:
+    """The chance that the advised level pays, and that the next stricter one would."""
+    names, chances = plan.scenario.level_names, diagnostics.chances_to_pay
+    up_to = [name for name in chances if names.index(name) <= names.index(plan.level)]
+    return {name: chances[name] for name in [*up_to[-1:], *list(chances)[len(up_to) :][:1]]}
+
+
+def prices(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
+    """What the advice takes the levels to cost."""
+    scenario = plan.scenario
+    if diagnostics.rates:
+        signal = priced_signal(diagnostics.indicator_values, scenario)
+        return upper_first(describe_rates(diagnostics.rates, signal))
+    life, day = (
+        money(one, scenario.currency) for one in (scenario.costs.life, scenario.costs.lockdown)
+    )
+    return f"It values a life at {life} and a day at the strictest level at {day}"
+
+
 def against_next_best(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     """How the next best level for today compares with the advised one, in cost and deaths."""
+    if diagnostics.rates:
+        days = main_indicator(plan, diagnostics)[1].days_ahead
+        week = f"the week to {day_label(plan, days)}" if days else "the first whole week to come"
+        (first, one), *others = _steps_beside(plan, diagnostics).items()
+        rest = "".join(f", and for {level_phrase(name)} {chance(other)}" for name, other in others)
+        return f"The chance that {level_phrase(first)} is worth its cost in {week} is {chance(one)}{rest}."
     if not (starts := diagnostics.other_starts):
         return ""
     often_cheaper = [

@@ -109,10 +109,14 @@ def trade_off_figure(plan: PlanContent, frontier: list[FrontierPoint]) -> Figure
             shape=by_kind(_SHAPES),
             tooltip=tooltips,
         ),
-        layer({"type": "point", "size": 420, "color": charts.ORANGE}, "datum.pick == picked"),
+        layer(
+            {"type": "point", "size": 420, "color": charts.ORANGE},
+            "datum.pick == picked && picked >= 0",
+        ),
         layer(label, "datum.pick < 0", text={"field": "label"}),
     ]
-    recommended = [point.rule for point in frontier].index(plan.rule)
+    rules = [point.rule for point in frontier]
+    recommended = rules.index(plan.rule) if plan.rule in rules else -1  # The sliders move it.
     spec = charts.chart(table.round(1), layers, 300, _FIELD_TITLES)
     spec |= {"encoding": {"x": x, "y": y}, "params": [{"name": "picked", "value": recommended}]}
     caption = (

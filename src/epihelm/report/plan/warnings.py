@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from epihelm.data.notes import Guess
 from epihelm.errors import InputAdvice, pluralise
+from epihelm.markov.priors import stated_effects
 from epihelm.report.format import level_phrase, money, percent
 from epihelm.report.plan.content import PlanContent
 from epihelm.scenario.schema import ASSUMED, US_DOLLARS, Scenario
@@ -16,7 +17,11 @@ _PRICES = ("life", "lockdown", "hospital_day", "infection")
 
 
 def plan_warnings(plan: PlanContent, fit_warnings: Sequence[str]) -> list[str]:
-    on_advice = *_waiting_for_counts(plan), *_relaxing_into_growth(plan), *_end_of_an_outbreak(plan)
+    on_advice = (
+        *_rates_and_transmission(plan),
+        *_relaxing_into_growth(plan),
+        *_end_of_an_outbreak(plan),
+    )
     return in_order(plan, on_advice, fit_warnings)
 
 
@@ -33,12 +38,11 @@ def in_order(plan: PlanContent, on_advice: Iterable[str], fit_warnings: Sequence
     ]
 
 
-def _waiting_for_counts(plan: PlanContent) -> Iterator[str]:
-    if plan.diagnostics and plan.diagnostics.tie_break == "few infected":
-        yield (
-            "Hardly anybody seems to be infected, so the costs rest on a few simulated outbreaks "
-            "that the counts can neither show nor rule out. A stricter level came out about as "
-            "well, and the looser is advised. Plan again as soon as the counts rise."
+def _rates_and_transmission(plan: PlanContent) -> Iterator[str]:
+    if plan.diagnostics and plan.diagnostics.rates and stated_effects(plan.scenario).min() < 1:
+        yield InputAdvice(
+            "A level cuts transmission, which the rate at which it pays leaves out. The rule "
+            "follows that rate, so it may come too late. Price such a level by its cost_share."
         )
 
 
@@ -68,7 +72,17 @@ def _end_of_an_outbreak(plan: PlanContent) -> Iterator[str]:
 def _unmet_overflow_limit(plan: PlanContent) -> Iterator[str]:
     limit = plan.scenario.policy.overflow_limit
     probability = plan.recommended.chance_over_capacity
-    if limit is not None and probability > limit:
+    if (
+        limit is not None
+        and probability > limit
+        and plan.diagnostics
+        and plan.diagnostics.new_thresholds
+    ):
+        yield (
+            f"The agreed thresholds have a chance of {percent(probability)} of exceeding capacity, "
+            f"which is over the limit of {100 * limit:.3g}%. For others, give --new-thresholds."
+        )
+    elif limit is not None and probability > limit:
         yield (
             "No rule was found that keeps the chance of exceeding capacity within "
             f"{100 * limit:.3g}%. This one comes nearest, at {percent(probability)}."
