@@ -10,10 +10,20 @@ from itertools import product
 from typing import Any
 
 import pandas as pd
+from weekly import level_by_hand
 
 import epihelm
 from epihelm.report.plan.json import plan_json
 from epihelm.runtime.executor import Executor
+
+
+def level_in_table(plan: epihelm.Plan) -> str:
+    """What the printed thresholds give for today's figure."""
+    if plan.rule.kind == "fixed":
+        return plan.rule.level
+    figure = plan.diagnostics.indicator_values[plan.rule.indicator].per_100k
+    in_force, names = plan.scenario.region.in_force, plan.scenario.level_names
+    return level_by_hand(plan.rule.model_dump(), in_force, figure, names)
 
 
 def planned(options: argparse.Namespace, region: str, until: str, seed: int) -> dict[str, Any]:
@@ -30,6 +40,8 @@ def planned(options: argparse.Namespace, region: str, until: str, seed: int) -> 
     plan_json(plan)  # It refuses a NaN.
     fixed = min(plan.fixed_levels.values(), key=lambda one: one.expected_cost)
     return {
+        "is_exception": plan.level != level_in_table(plan),
+        "has_trigger": plan.rule.kind != "fixed",
         "region": region,
         "until": until,
         "seed": seed,
@@ -48,6 +60,8 @@ def show_savings(plans: pd.DataFrame) -> None:
     for until, group in [*plans.groupby("until"), ("All", plans)]:
         print(
             f"{until}: {len(group)} plans, {group['level'].value_counts().to_dict()}, "
+            f"{group['has_trigger'].sum()} with a trigger, "
+            f"{group['is_exception'].sum()} exceptions, "
             f"{group['close_call'].mean():.0%} close calls. Median saving on the best fixed level "
             f"{group['saving'].median():.1%}; the least is {group['errors_ahead'].min():.1f} "
             "paired standard errors."

@@ -1,4 +1,4 @@
-"""A winter of weekly plans, each given the last: are firings reported, and do thresholds stay?
+"""A winter of weekly plans, each given the last: is the advice the rule's, and does the rule stay?
 
 python benchmarks/weekly.py DATA [STATE...]
 
@@ -8,6 +8,7 @@ DATA holds respiratory/flu_2024-25_vintages.csv.gz. Each plan is taken to be fol
 import json
 import sys
 import tempfile
+from math import inf
 from pathlib import Path
 
 import pandas as pd
@@ -18,17 +19,12 @@ WEEKS = 12
 FIRST_VINTAGE = "2024-12-01"
 
 
-def level_by_hand(rule, in_force, latest, week_before, population, names):
+def level_by_hand(rule, in_force, figure, names):
     """The rule as its text reads, without the product's code."""
-    if rule["kind"] == "fixed":
-        return in_force
-    growth = 1 if week_before is None else latest / max(week_before, 1)
-    growth **= rule["look_ahead_weeks"]
-    rate = latest * growth / population * 100_000
-    reached = [name for name in names if rate >= rule["tighten_at"].get(name, float("inf"))]
-    if reached or rate <= rule["relax_at"]:
-        return reached[-1] if reached else names[0]
-    return min(in_force, min(rule["tighten_at"], key=names.index), key=names.index)
+    ends = dict.fromkeys(list(rule["tighten_at"])[:1], rule["relax_at"]) | rule["step_down_at"]
+    held = [name for name in names[: names.index(in_force) + 1] if figure > ends.get(name, inf)]
+    reached = [name for name in names if figure >= rule["tighten_at"].get(name, inf)]
+    return max([names[0], *held, *reached], key=names.index)
 
 
 def triggers(plan):
@@ -40,38 +36,26 @@ def winter(folder, state):
     dates = sorted(set(pd.read_csv(file, usecols=["as_of"])["as_of"]))
     dates = [date for date in dates if date >= FIRST_VINTAGE][:WEEKS]
     common = {"disease": "influenza", "region": state, "regions": folder / "locations.csv"}
-    common["scenario"] = {"sensitivity": {"members": 0}}
-    fired = missed = moved = moved_alone = 0
-    last = last_alone = None
+    changes = wrong = moved = 0
+    last = None
     with tempfile.TemporaryDirectory() as out:
         for date in dates:
             plan = epihelm.plan(file, until=date, previous=last and out, out=out, **common)
-            alone = epihelm.plan(file, until=date, in_force=plan.scenario.region.in_force, **common)
             record = json.loads((Path(out) / "plan.json").read_text(encoding="utf-8"))
-            count, has_fired = record["indicators"]["admissions"], False
+            count, before = record["indicators"]["admissions"], plan.scenario.region.in_force
+            names = plan.scenario.level_names
+            changes += plan.level != before
+            wrong += plan.level != level_by_hand(triggers(plan), before, count["per_100k"], names)
             if last:
-                expected = level_by_hand(
-                    last.rule.model_dump(),
-                    last.level,
-                    count["count"],
-                    count["count_week_before"],
-                    plan.scenario.region.population,
-                    plan.scenario.level_names,
-                )
-                has_fired = record["since_previous"]["trigger_fired"]
-                fired += has_fired
-                missed += has_fired != (expected != last.level)
+                wrong += record["since_previous"]["trigger_fired"] != (plan.level != before)
                 moved += triggers(plan) != triggers(last)
-                moved_alone += triggers(alone) != triggers(last_alone)
-            thresholds = record["recommendation"]["rule"].get("tighten_at", "no triggers")
-            print(
-                f"{date} {count['count']:6.0f} {count['per_100k']:6.1f} {plan.level:12}"
-                f"{'fired' if has_fired else '':6} {thresholds}"
-            )
-            last, last_alone = plan, alone
+            print(f"{date} {count['count']:6.0f} {count['per_100k']:6.1f} {plan.level}")
+            last = plan
+    seeds = [epihelm.plan(file, until=dates[3], seed=seed, **common) for seed in range(1, 11)]
     print(
-        f"{state}: {fired} firings, and {missed} weeks that differ from the rule read alone. The "
-        f"thresholds moved {moved} times in {len(dates) - 1}, and {moved_alone} without --previous."
+        f"{state}: {changes} changes of level, and {wrong} answers that differ from the rule read "
+        f"alone. The thresholds moved {moved} times. Ten seeds of one plan give "
+        f"{len({str(triggers(plan)) for plan in seeds})} set of them."
     )
 
 

@@ -98,22 +98,29 @@ def test_a_count_of_zero_is_not_below_a_threshold_of_zero(agreed):
 
 
 def test_the_same_counts_fire_nothing_twice(agreed):
-    folder = agreed("none", 10, partial=20)
+    folder = agreed("partial", 10, partial=20)
     found = epihelm.estimate(STEADY, until=LAST_WEEK, scenario=QUICK, previous=folder)
     assert found.since_previous["Woodland"].trigger_fired is False
     assert "no newer count" in str(found)
 
 
-def test_thresholds_do_not_move_with_the_seed_unless_they_are_clearly_dear(tmp_path, agreed):
+def test_thresholds_stay_until_new_ones_are_asked_for(tmp_path, agreed):
     rising = daily(new_cases=30 * np.exp(0.04 * np.arange(77))).assign(region="Woodland")
     options = {"scenario": QUICK, "in_force": "none", "life_cost": 3e7}
     rule = epihelm.plan(rising, **options, out=tmp_path / "rising").rule
     fresh = ((seed, epihelm.plan(rising, **options, seed=seed).rule) for seed in range(2, 8))
     seed = next(seed for seed, one in fresh if getattr(one, "tighten_at", None) != rule.tighten_at)
     again = epihelm.plan(rising, **options, seed=seed, previous=tmp_path / "rising")
-    assert again.rule.tighten_at == rule.tighten_at and again.since_previous.thresholds_kept
-    never = epihelm.plan(rising, **options, previous=agreed("none", 10**5, full=10**5))
-    assert never.since_previous.thresholds_kept is False and "triggers are new" in str(never)
+    assert again.rule == rule and "New ones would save little" in str(again)
+
+    options["previous"] = agreed("none", 10**5, full=10**5)
+    never = epihelm.plan(rising, **options, out=tmp_path / "never")
+    assert never.level == "none" and never.rule.tighten_at == {"full": 10**5}
+    assert "for those, give --new-thresholds" in str(never)
+    renewed = epihelm.plan(rising, **options, new_thresholds=True)
+    assert renewed.rule == rule and "triggers are new" in str(renewed)
+    saving = never.recommended.expected_cost - renewed.recommended.expected_cost
+    assert never.diagnostics.new_thresholds.cost.extra_cost == pytest.approx(-saving)
 
 
 def test_the_counts_are_held_against_the_forecast_and_their_earlier_selves(first):

@@ -42,6 +42,14 @@ JOBS = {
     "forecast": partial(epihelm.forecast, **_COUNTS, scenario=_QUICK),
     "backtest": partial(epihelm.backtest, **_COUNTS, scenario=_QUICK),
     "replay": partial(epihelm.replay, _STEADY, population=2_000_000, scenario=_QUICK),
+    "triggers": partial(
+        epihelm.triggers,
+        _STEADY,
+        population=2_000_000,
+        scenario=_QUICK,
+        pays_at={"full": 50},
+        rule=_OWN,
+    ),
     "simulate": partial(epihelm.simulate, scenario=_QUICK, population=100_000, level="partial"),
     "effects": lambda out: epihelm.effects(**simulated_country(1, (0.85, 0.7)), out=out),
     "optimize_agents": partial(

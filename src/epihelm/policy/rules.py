@@ -138,7 +138,7 @@ class RuleTable:
 
     @classmethod
     def from_rules(cls, rules: Sequence[CompiledRule]) -> Self:
-        indicators, thresholds, max_held_levels, first_levels = zip(*rules, strict=True)
+        indicators, thresholds, max_held_levels, first_levels, _ = zip(*rules, strict=True)
         index_of = {indicator: index for index, indicator in enumerate(dict.fromkeys(indicators))}
         return cls(
             compiled_rules=tuple(rules),

@@ -68,12 +68,9 @@ class Triggers(DecisionScores, Result):
 
     def _summary(self) -> Summary:
         lines = [_scope(self), _headline(self), ""]
-        for row in self.summary.to_dict("records"):
-            share, weeks, covered, lead, alarms, changes = _cells(row)
-            lines.append(
-                f"- {row['rule']}: {share} of hindsight. In a season: {weeks} weeks on, covering "
-                f"{covered}; {changes} changes; {alarms} false alarms; lead {lead} weeks."
-            )
+        rows = {row["rule"]: _cells(row) for row in self.summary.to_dict("records")}
+        short = ("Of hindsight", "Weeks on", "Covered", "Lead", "False alarms", "Changes")
+        lines += pd.DataFrame(rows, short).T.to_string().splitlines()
         lines += ["", *findings, ""] if (findings := list(_findings(self))) else [""]
         steps = (f"{number}. {step}" for number, step in enumerate(_protocol(self), 1))
         return Summary([*lines, "The rule to publish:", *steps], self.warnings)

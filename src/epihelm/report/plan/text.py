@@ -342,7 +342,8 @@ def against_next_best(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
         week = f"the week to {day_label(plan, days)}" if days else "the first whole week to come"
         (first, one), *others = _steps_beside(plan, diagnostics).items()
         rest = "".join(f", and for {level_phrase(name)} {chance(other)}" for name, other in others)
-        return f"The chance that {level_phrase(first)} is worth its cost in {week} is {chance(one)}{rest}."
+        pays = f"{level_phrase(first)} is worth its cost in {week}"
+        return f"The chance that {pays} is {chance(one)}{rest}."
     if not (starts := diagnostics.other_starts):
         return ""
     often_cheaper = [
