@@ -30,7 +30,7 @@ plugins:
 nav:
   - index.md
   - Getting started: [tutorial.md, weekly.md, data.md, reporting.md, diseases.md, upgrading.md]
-  - Answers: [estimates.md, forecasts.md, plans.md, places.md, agents.md, trials.md]
+  - Answers: [estimates.md, forecasts.md, plans.md, triggers.md, places.md, agents.md, trials.md]
   - How far to trust it: [limits.md, validation.md, study.md, benchmarks.md]
   - Methods: [filter.md, model.md, methods.md]
   - Reference:

@@ -84,7 +84,6 @@ def test_a_few_extreme_members_are_no_ground_for_restrictions():
         for seed in range(4)
     ]
     assert {plan.level for plan in plans} == {"none"}
-    waiting = [plan for plan in plans if warned(plan, "Hardly anybody")]
-    assert waiting
-    for plan in waiting:
-        assert plan.close_call and set(plan.sensitivity.query("assumed")["level"]) == {"none"}
+    for plan in plans:
+        assert warned(plan, "Hardly anybody")
+        assert set(plan.sensitivity.query("assumed")["level"]) == {"none"}

@@ -1,6 +1,7 @@
 """What backs a plan: fresh costing, the user's own plans, limits and sensitivity."""
 
 import json
+import re
 import shlex
 from dataclasses import replace
 
@@ -13,8 +14,9 @@ import epihelm
 from epihelm.cli import main
 from epihelm.policy import holdout
 from epihelm.policy.search_tree_algorithm3 import mean_totals
+from epihelm.policy.sensitivity import Sensitivity, SwitchingPoint, Variation
 from epihelm.report.plan import text as plan_wording
-from epihelm.report.plan.sensitivity import in_order
+from epihelm.report.plan.sensitivity import condition, in_order, labels
 from epihelm.report.plan.warnings import plan_warnings
 
 
@@ -105,11 +107,54 @@ def test_every_assumption_is_tried_on_both_sides(tested):
 
 def test_the_level_changes_at_the_cost_of_life_that_is_stated():
     tested = ahead_without_response(life_cost=3e5)
-    (turn,) = tested.diagnostics.assumptions["life_cost"].turns
-    levels = [
-        ahead_without_response(life_cost=turn.value * factor).level for factor in (0.98, 1.02)
+    turns = tested.diagnostics.assumptions["life_cost"].turns
+    assert turns
+    for turn in turns:
+        within = turn.value * (1.03 if turn.upward else 0.97)
+        assert ahead_without_response(life_cost=within).level == turn.level
+
+
+@pytest.mark.parametrize("life", [2e5, 1e6, 4.7e6, 2e7])
+def test_the_ranges_hold_at_every_stop_of_the_sliders(life):
+    plan = ahead_without_response(life_cost=life)
+    frontier, names = plan.diagnostics.frontier, plan.scenario.level_names
+    levels = np.array([names[rule.first_level] for rule in frontier.compiled_rules])[
+        frontier.rule_indices
     ]
-    assert levels == ([tested.level, turn.level] if turn.upward else [turn.level, tested.level])
+    own = (
+        frontier.life_costs.index(life),
+        frontier.lockdown_costs.index(plan.scenario.costs.lockdown),
+    )
+    for name, prices, at_stops in (
+        ("life_cost", frontier.life_costs, levels[:, own[1]]),
+        ("lockdown_cost", frontier.lockdown_costs, levels[own[0]]),
+    ):
+        varied = plan.diagnostics.assumptions[name]
+        for price, level in zip(prices, at_stops, strict=True):
+            said = [
+                turn.level
+                for turn in varied.turns
+                if holds(condition(name, varied, turn, plan.scenario), price)
+            ]
+            assert said == ([] if level == plan.level else [level])
+
+
+def holds(sentence, price):
+    sizes = {"": 1, "million": 1e6, "billion": 1e9}
+    found = re.findall(r"US\$([\d,.]+) ?(million|billion|)", sentence)
+    ends = [float(number.replace(",", "")) * sizes[size] for number, size in found]
+    if "between" in sentence:
+        return ends[0] < price < ends[1]
+    return price < ends[0] if "under" in sentence else price > ends[0]
+
+
+def test_no_two_values_of_an_assumption_are_printed_alike(tested):
+    variations = tuple(Variation(value, "none", 0) for value in (0.025, 0.031, 0.034, 1))
+    close = Sensitivity(1, variations, (SwitchingPoint(1.01, "full", upward=True),))
+    for name, varied in [*tested.diagnostics.assumptions.items(), ("reported_share", close)]:
+        texts = labels(name, varied, tested.scenario)
+        assert len(set(texts.values())) == len(texts)
+    assert "over 1.01 times" in condition("transmission", close, *close.turns, tested.scenario)
 
 
 @pytest.mark.parametrize("name", ["capacity", "horizon", "in_force"])
@@ -134,7 +179,7 @@ def test_two_levels_that_hardly_differ_are_a_close_call():
         {"name": "shut", "reproduction_number": 0.8, "cost_share": 0.999},
         {"name": "also shut", "reproduction_number": 0.799, "cost_share": 1},
     ]
-    plan = ahead(sections={"levels": levels, "region": {"in_force": "open"}})
+    plan = ahead(sections={"levels": levels, "region": {"in_force": "open"}}, life_cost=1e8)
     assert plan.close_call and "close call" in " ".join(plan_wording.plan_lines(plan))
     assert not ahead(life_cost=1).close_call
 

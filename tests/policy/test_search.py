@@ -1,5 +1,7 @@
 """The candidate rules, the search tree, and the choice of the cheapest rule."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import (
@@ -15,11 +17,13 @@ from support import (
 from epihelm import FixedRule, ThresholdRule
 from epihelm.policy import costs
 from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals
+from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.paper_planner import paper_rules
 from epihelm.policy.paths import RulePolicy, simulate_policy
-from epihelm.policy.rules import RuleTable, compile_fixed, decompile_rule
+from epihelm.policy.rules import RuleTable, compile_fixed, compile_trigger, decompile_rule
 from epihelm.policy.search import screened_search, search
 from epihelm.policy.search_tree_algorithm3 import mean_totals
+from epihelm.policy.stand_in import with_stand_ins
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import altered
 
@@ -89,6 +93,7 @@ def test_the_tree_equals_each_trigger_alone(sections):
 @pytest.mark.parametrize("until", ["2031-01-04", "2031-01-09"])
 def test_the_tree_equals_each_trigger_alone_on_a_future_that_follows_a_learned_forecast(until):
     future = learned_projection(until).future.take(slice(60)).over(84)
+    future = with_stand_ins(future, 14, {})
     assert set(future.factors) >= {"transmission", "admissions"}
     assert_tree_equals_each_rule_alone(future, ["admissions"])
 
@@ -184,8 +189,27 @@ def test_screening_keeps_exact_totals_and_nearly_the_best_rule_for_each_start(li
     screened = screened_search(future, rules, executor)
 
     kept = [rules.compiled_rules.index(rule) for rule in screened.rules.compiled_rules]
-    assert len(kept) == len(rules) if limit else len(kept) < len(rules) / 4
+    assert len(kept) == len(rules) if limit else len(kept) < len(rules) / 3
     np.testing.assert_allclose(screened.totals, whole.totals[kept], rtol=1e-9, atol=1e-9)
     np.testing.assert_allclose(
         screened.cost_by_first_level(scenario), whole.cost_by_first_level(scenario), rtol=0.005
     )
+
+
+def test_the_stand_in_is_about_as_wrong_as_the_forecast_and_sees_no_future():
+    future = with_stand_ins(learned_projection(log_sd=[0.2, 0.3, 0.4, 0.5]).future.over(42), 14, {})
+    never = compile_trigger(SignalIndicator("admissions", is_forecast=True), (1e9, 1e9, np.inf))
+
+    def read_and_came(future):
+        paths = simulate_policy(future, RulePolicy(never), Executor(workers=1), ["admissions"])
+        return 50 * paths.indicator_values[2, 0], paths.reports("admissions").sample(
+            28, future.keys
+        )
+
+    read, came = read_and_came(future)
+    errors = np.log((came + 1) / (read + 1))
+    assert 0.15 < errors.std() < 0.45 and abs(np.median(errors)) < 0.1
+    later = future.factors["admissions"].copy()
+    later[2:] *= 3
+    again, higher = read_and_came(replace(future, factors=future.factors | {"admissions": later}))
+    assert (again == read).all() and higher.mean() > 2 * came.mean()

@@ -75,6 +75,7 @@ def test_the_template_holds_every_key_at_its_default(write):
     values["illness"]["disease"] = values["seasons"]["hemisphere"] = None
     values["outbreak"]["population"] = values["costs"]["currency"] = None
     values["illness"]["generation_time"] = values["illness"]["report_delay"] = None
+    values["policy"]["reads"] = None
     values["policy"]["indicators"] = values["policy"]["overflow_limit"] = None
     assert [group["name"] for group in values["groups"]] == ["younger", "older"]
     values["groups"], values["immunity"]["lasts_days"] = (), None

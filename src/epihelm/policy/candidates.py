@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.future import Future
 from epihelm.policy.indicators import Indicator, offered_indicator
@@ -45,6 +46,8 @@ COARSE_GRID = Grid(max_points=12, relax_gaps=(0, 1), max_rules=800)
 LOCAL_GRID = Grid(max_points=12, relax_gaps=(0, 2), max_rules=200, by_place=True)
 
 _PILOT_MEMBERS = 128
+# With fewer than both of these in the median member, hardly anybody is infected.
+_FEW_INFECTED, _FEW_INFECTED_PER_HEAD = 50, 1 / 2000
 
 # Limits on a trigger scale: the ratio of its ends, and its lowest threshold as a count of people.
 _MAX_SCALE_RATIO = 1000
@@ -74,9 +77,21 @@ def candidate_rules(future: Future, signals: Sequence[str], grid: Grid = FINE_GR
     for name, values in zip(signals, pilot_values(future, indicators), strict=True):
         one_person_rate = ensemble.signals[name].indicator_per_event(ensemble.constants.population)
         scales[name] = _trigger_scale(values, one_person_rate, grid.max_points)
-    rules = RuleTable.from_rules([*fixed_rules(scenario), *_trigger_rules(scales, scenario, grid)])
+    fixed = fixed_rules(scenario)[: 1 if has_few_infected(future) else None]
+    rules = RuleTable.from_rules([*fixed, *_trigger_rules(scales, scenario, grid)])
     # Places differ today, so a local rule has no one first level.
     return rules if grid.by_place else starting_today(rules, future)
+
+
+def has_few_infected(future: Future) -> bool:
+    """If so, the counts say little of transmission, and a few extreme members set the costs.
+
+    No restriction is then offered but by a trigger. In a small outbreak, few are the usual case.
+    """
+    state, scenario = future.ensemble.state, future.scenario
+    infected = sum(compartments.count(state, name) for name in ("latent", "infected"))
+    few = min(_FEW_INFECTED, _FEW_INFECTED_PER_HEAD * scenario.region.population)
+    return bool(np.median(infected) < few) and not scenario.community.is_small
 
 
 def starting_today(rules: RuleTable, future: Future) -> RuleTable:

@@ -16,7 +16,12 @@ import pandas as pd
 from epihelm.errors import InputError
 from epihelm.inference.spatial import PlaceFits
 from epihelm.markov.future import Future
-from epihelm.policy.candidates import LOCAL_GRID, candidate_rules, searched_signals
+from epihelm.policy.candidates import (
+    LOCAL_GRID,
+    candidate_rules,
+    has_few_infected,
+    searched_signals,
+)
 from epihelm.policy.cost_loss import cost_loss_rule, paying_rates, priced_signal
 from epihelm.policy.cost_summary import CostSummary, IncrementalCost, summarise_paths
 from epihelm.policy.costs import cost_shares
@@ -116,6 +121,7 @@ def optimize_policy(
         thresholds=describe_thresholds(rule, searched, recommended),
         other_starts=starts,
         close_calls=close_calls,
+        has_few_infected=bool(searched) and has_few_infected(members),
         rates=rates,
         chances_to_pay=chances,
         new_thresholds=None
@@ -142,20 +148,21 @@ def _other_starts(
 ) -> tuple[dict[str, IncrementalCost], tuple[str, ...]]:
     """The cost of each other level for today, and those of them that are close calls.
 
-    Each goes on with the best rule that gives it, or without a search with this rule.
+    Each goes on with the best rule that gives it, or with this rule if none was searched for.
     """
     scenario, starts, close_calls = holdout.scenario, {}, []
     shares, days = cost_shares(scenario), min(scenario.policy.review_days, scenario.horizon)
     for level, name in enumerate(scenario.level_names):
+        among = searched if searched and level in searched.rules.first_levels else None
         if level == rule.first_level or (
-            searched and not searched.cheapest_indices(scenario, level).size
+            among and not among.cheapest_indices(scenario, level).size
         ):
             continue
-        other = searched.best(scenario, level) if searched else rule._replace(first_level=level)
+        other = among.best(scenario, level) if among else rule._replace(first_level=level)
         cost = starts[name] = holdout.compare_rule(other, recommended)
         extra = cost.extra_cost
-        if searched:  # The mean over both halves of the members counts too.
-            in_search = searched.cost_by_first_level(scenario)
+        if among:  # The mean over both halves of the members counts too.
+            in_search = among.cost_by_first_level(scenario)
             extra = min(extra, (extra + in_search[level] - in_search[rule.first_level]) / 2)
         # What the two levels' own costs differ by, up to the next review.
         difference = abs(shares[level] - shares[rule.first_level]) * scenario.costs.lockdown * days

@@ -73,7 +73,9 @@ class SearchResult:
     def cost_by_first_level(self, scenario: ResolvedScenario) -> Floats:
         """For each level, the cost of the cheapest rule that begins with it."""
         costs, levels = self.costs(scenario), range(len(scenario.levels))
-        return np.array([costs[self.rules.first_levels == level].min() for level in levels])
+        return np.array(
+            [costs[self.rules.first_levels == level].min(initial=np.inf) for level in levels]
+        )
 
 
 def search(future: Future, rules: RuleTable, executor: Executor) -> SearchResult:

@@ -7,9 +7,9 @@ import pytest
 from support import daily, few_particles, scenario_with
 
 import epihelm
-from epihelm.policy import tie_breaks
+from epihelm.policy.rules import compile_rule, reviewed_levels
 from epihelm.report.format import money
-from epihelm.report.plan.text import trigger_disagreement, why_not_cheaper
+from epihelm.report.plan.text import why_not_cheaper
 from epihelm.report.rules import band_of, bands
 
 RISING = daily(new_cases=20 * np.exp(0.03 * np.arange(70)))
@@ -32,29 +32,34 @@ def test_the_whole_counts_of_a_row_are_those_that_its_rates_hold(population):
         assert row is rows[-1] or band_of((int(ends[0]) - 1) * 1e5 / population, rows) != row
 
 
-def test_relaxing_into_growth_must_save_more_than_a_margin(monkeypatch):
-    """At some price of a life, relaxing and staying cost about the same."""
-    monkeypatch.setattr(tie_breaks, "_MARGIN_TO_RELAX_INTO_GROWTH", 0)
-    price, too_high = 2e5, 1e8
-    while too_high > 1.02 * price:
-        middle = np.sqrt(price * too_high)
-        relaxes = plan_with(in_force="partial", life_cost=middle).level == "none"
-        price, too_high = (middle, too_high) if relaxes else (price, middle)
-    assert plan_with(in_force="partial", life_cost=price).level == "none"
-    monkeypatch.undo()
-    held = plan_with(in_force="partial", life_cost=price)
-    assert held.level != "none" and held.close_call and "does not relax while" in str(held)
-    assert plan_with(in_force="partial", life_cost=price / 20).level == "none"
-
-
-def test_a_level_that_the_triggers_would_not_give_is_explained_in_their_table():
-    plans = (plan_with(in_force="none", life_cost=price) for price in (2e7, 5e7, 1e8, 1e7))
-    plan = next(one for one in plans if one.diagnostics.level_by_triggers != one.level)
-    table = (
-        plan._files()["report.html"].partition('class="words triggers"')[2].partition("</table>")[0]
+@pytest.mark.parametrize("in_force", ["none", "partial", "full"])
+@pytest.mark.parametrize("life", [1e6, 2e7, 1e8])
+def test_the_advice_is_what_the_marked_row_of_the_table_says(in_force, life):
+    plan = plan_with(in_force=in_force, life_cost=life)
+    if plan.rule.kind == "fixed":
+        assert plan.rule.level == plan.level
+        return
+    row = band_of(
+        plan.diagnostics.indicator_values["cases"].per_100k, bands(plan.rule, plan.scenario)
     )
-    assert "Today is an exception" in table and 'class="now"' not in table
-    assert "Today is an exception" in str(plan)
+    mildest = next(iter(plan.rule.tighten_at))
+    assert plan.level == (row.level or min(in_force, mildest, key=plan.scenario.level_names.index))
+    assert plan._files()["report.html"].count('class="now"') == 1
+
+
+def test_a_table_with_a_step_down_says_what_the_rule_does():
+    scenario, names = scenario_with(), ["none", "partial", "full"]
+    rule = epihelm.TriggerRule(
+        indicator="cases",
+        relax_at=2,
+        tighten_at={"partial": 3, "full": 11},
+        step_down_at={"full": 9},
+    )
+    for value in np.arange(0, 13, 0.5):
+        chosen = reviewed_levels(compile_rule(rule, scenario), np.full(3, value), np.arange(3))
+        row = band_of(value, bands(rule, scenario))
+        either = [1, 1, 2] if "unless" in row.action else [0, 1, 1]
+        assert list(chosen) == ([names.index(row.level)] * 3 if row.level else either)
 
 
 @pytest.fixture(scope="module")
@@ -73,36 +78,22 @@ def staying():
 
 
 @pytest.mark.parametrize(
-    ("level", "tie_break", "reason"),
-    [
-        ("none", None, "this plan did better in the search"),
-        ("none", "growing", "relaxing while the epidemic grows"),
-        ("full", "growing", "this plan did better in the search"),
-        ("full", "few infected", "too few people seem to be infected"),
-        ("full", "agreed", "the triggers that were agreed before"),
-    ],
+    ("has_few", "reason"),
+    [(False, "this plan did better in the search"), (True, "too few people seem to be infected")],
 )
-def test_a_cheaper_start_comes_with_the_reason_against_it(staying, level, tie_break, reason):
+def test_a_cheaper_start_comes_with_the_reason_against_it(staying, has_few, reason):
     assert why_not_cheaper(staying, staying.diagnostics) == ""
     starts, saving = staying.diagnostics.other_starts, 0.02 * staying.recommended.expected_cost
-    starts = starts | {level: replace(starts[level], extra_cost=-saving)}
-    diagnostics = replace(staying.diagnostics, other_starts=starts, tie_break=tie_break)
-    plan = replace(staying, diagnostics=diagnostics)
+    starts = starts | {"full": replace(starts["full"], extra_cost=-saving)}
+    diagnostics = replace(staying.diagnostics, other_starts=starts, has_few_infected=has_few)
     sentence = f"restrictions comes out 2% cheaper, but is not advised because {reason}"
-    assert sentence in why_not_cheaper(plan, diagnostics)
-    # The summary's verdict already names a tie-break.
-    assert (sentence in str(plan)) == ("search" in reason)
+    assert sentence in str(replace(staying, diagnostics=diagnostics))
 
 
 def test_a_cheaper_level_that_breaks_the_limit_on_overflow_is_explained_on_the_page():
     plan = plan_with(in_force="none", life_cost=1, capacity=300, overflow_limit=0.3)
     sentence = "cheaper, but is not advised because its chance of overflow is too high."
     assert sentence in str(plan) and plan._files()["report.html"].count(sentence) == 2
-
-
-def test_a_tie_break_explains_only_the_exception_that_it_made(staying):
-    diagnostics = replace(staying.diagnostics, tie_break="growing", level_by_triggers="full")
-    assert "because the stricter level" in trigger_disagreement(staying, diagnostics)
 
 
 def test_flags_and_keys_are_kept_out_of_the_warnings_on_the_decision():

@@ -290,6 +290,8 @@ def why_not_cheaper(
         reason = "its chance of overflow is too high"
     elif diagnostics.new_thresholds:
         reason = "the agreed thresholds stay"
+    elif diagnostics.has_few_infected:
+        reason = "too few people seem to be infected to justify it"
     elif diagnostics.rates:
         reason = "the rule follows from the rates at which the levels pay"
     else:

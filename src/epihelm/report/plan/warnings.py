@@ -18,6 +18,7 @@ _PRICES = ("life", "lockdown", "hospital_day", "infection")
 
 def plan_warnings(plan: PlanContent, fit_warnings: Sequence[str]) -> list[str]:
     on_advice = (
+        *_waiting_for_counts(plan),
         *_rates_and_transmission(plan),
         *_relaxing_into_growth(plan),
         *_end_of_an_outbreak(plan),
@@ -36,6 +37,15 @@ def in_order(plan: PlanContent, on_advice: Iterable[str], fit_warnings: Sequence
         *_cost_warnings(plan),
         *_currency(plan.scenario),
     ]
+
+
+def _waiting_for_counts(plan: PlanContent) -> Iterator[str]:
+    if plan.diagnostics and plan.diagnostics.has_few_infected:
+        yield (
+            "Hardly anybody seems to be infected, so the costs rest on a few simulated outbreaks "
+            "that the counts can neither show nor rule out. No restriction is advised until a "
+            "trigger calls for it. Plan again as soon as the counts rise."
+        )
 
 
 def _rates_and_transmission(plan: PlanContent) -> Iterator[str]:
