@@ -17,7 +17,7 @@ BLUE, ORANGE, GREEN, PURPLE, BLACK, GREY = (
 _MAX_HEADROOM = 3
 # A legend with a longer label than this takes one column, so that it fits on a phone.
 _MAX_TWO_COLUMN_LABEL = 20
-_CURVE_HEIGHT, _LANE_HEIGHT = 170, 26
+_CURVE_HEIGHT, _LANE_HEIGHT = 170, 30
 _WEEK_PARTS = ("start", 7), ("middle", 3), ("date", 0)  # days before its end
 _FONT = {"labelFontSize": 12, "titleFontSize": 12}
 _LEGEND = {
@@ -247,7 +247,7 @@ def weeks_in_force(
             for name, days in _WEEK_PARTS
         },
         floor=floor,
-        ceiling=floor + 0.4 * lane,
+        ceiling=floor + 0.36 * lane,
     ).round(4)
     x = _time_axis(pd.DataFrame({"date": ends})) | {"field": "middle"}
     # The lanes lie below 0, where the axis says nothing.
@@ -300,7 +300,7 @@ def weeks_in_force(
         "encoding": {"y": y | {"field": "rate"}},
     }
     names = {
-        "data": {"values": [{"rule": rule, "at": at + 0.62 * lane} for rule, at in floors.items()]},
+        "data": {"values": [{"rule": rule, "at": at + 0.6 * lane} for rule, at in floors.items()]},
         "mark": {"type": "text", "align": "left", "fontSize": 12},
         "encoding": {"x": {"value": 2}, "y": y | {"field": "at"}, "text": {"field": "rule"}},
     }

@@ -1,5 +1,6 @@
 """How rules would have done in past seasons: the summary, the page, the tables and the rule."""
 
+import datetime as dt
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,7 +22,7 @@ from epihelm.report.rules import describe_lifting, describe_rates, level_meaning
 from epihelm.report.saved_charts import Charts
 from epihelm.scenario.rules import CalendarRule, TriggerRule, rule_text
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import SIGNALS
+from epihelm.signals import SIGNALS, WEEK
 
 RULE_FILE = "rule.toml"
 _NONE = "n/a"
@@ -107,8 +108,8 @@ class Triggers(DecisionScores, Result):
 def _scope(result: Triggers) -> str:
     titles, dates = list(result.titles.values()), result.counts.dropna()["date"]
     where = titles[0] if len(titles) == 1 else f"{len(titles):,} regions"
-    first, last = long_date(dates.min().date()), long_date(dates.max().date())
-    return f"{where}, {result.scenario.disease_title}, in the weeks to {first} through {last}"
+    first, last = dates.min().date() - dt.timedelta(WEEK - 1), dates.max().date()
+    return f"{where}, {result.scenario.disease_title}, from {long_date(first)} to {long_date(last)}"
 
 
 def _headline(result: Triggers) -> str:
@@ -139,6 +140,14 @@ def _findings(result: Triggers) -> Iterator[str]:
                 f"{plain_number(result.rates[level])}, and the highest week had {peak:.3g}. A "
                 "trigger so near the peak, or above it, comes too late or not at all."
             )
+    losing = [level for level in result.rates if gains[level][FORECAST] < 0]
+    rest = seasons[(seasons["rule"] == FORECAST) & ~seasons["level"].isin(losing)]
+    if losing and rest["hindsight_benefit"].sum() > 0:
+        yield (
+            f"The forecast rule lost by {' and '.join(map(level_phrase, losing))}. Without that, it "
+            f"gains {rest['benefit'].sum() / rest['hindsight_benefit'].sum():.0%} of hindsight. To "
+            "publish it so, give --pays-at for the other levels alone."
+        )
     if MEM not in summary.index:
         yield "The Moving Epidemic Method is not scored, as it needs an earlier season in the data."
     elif not is_whole[MEM]:

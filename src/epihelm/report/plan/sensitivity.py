@@ -22,7 +22,7 @@ class _Wording(NamedTuple):
 
 
 def _multiple(factor: float, digits: int) -> str:
-    return "the same" if factor == 1 else f"{about(factor, digits)} times"
+    return "the same" if about(factor, digits) == "1" else f"{about(factor, digits)} times"
 
 
 def _percent(share: float, digits: int) -> str:
