@@ -143,10 +143,11 @@ def _findings(result: Triggers) -> Iterator[str]:
     losing = [level for level in result.rates if gains[level][FORECAST] < 0]
     rest = seasons[(seasons["rule"] == FORECAST) & ~seasons["level"].isin(losing)]
     if losing and rest["hindsight_benefit"].sum() > 0:
+        share = rest["benefit"].sum() / rest["hindsight_benefit"].sum()
         yield (
-            f"The forecast rule lost by {' and '.join(map(level_phrase, losing))}. Without that, it "
-            f"gains {rest['benefit'].sum() / rest['hindsight_benefit'].sum():.0%} of hindsight. To "
-            "publish it so, give --pays-at for the other levels alone."
+            f"The forecast rule lost by {' and '.join(map(level_phrase, losing))}. Without that, "
+            f"it gains {share:.0%} of hindsight. To publish it so, give --pays-at for the other "
+            "levels alone."
         )
     if MEM not in summary.index:
         yield "The Moving Epidemic Method is not scored, as it needs an earlier season in the data."
