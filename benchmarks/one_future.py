@@ -6,6 +6,7 @@ python benchmarks/one_future.py DISEASE VINTAGES REGIONS DATE... [--history FILE
 import argparse
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -77,7 +78,7 @@ def measured(data, learned):
     forecast = np.quantile(season.weekly[ahead[:4]], list(LEVELS.values()), axis=1)
     gaps = {}
     for name, weekly in (
-        ("reported", outset.projection.reported(paths, "admissions", ends)),
+        ("reported", replace(outset.projection, future=members).weeks("admissions", ends)),
         ("admitted", np.diff(paths.counts["admissions"][::7], axis=0)),
     ):
         own = np.quantile(weekly, list(LEVELS.values()), axis=1)

@@ -1,6 +1,7 @@
 from .api.agents import optimize_agents as optimize_agents
 from .api.agents import run_agents as run_agents
 from .api.backtest import backtest as backtest
+from .api.brief import brief as brief
 from .api.demo import demo as demo
 from .api.download import Download as Download
 from .api.download import download as download
@@ -19,6 +20,7 @@ from .api.triggers import triggers as triggers
 from .errors import InputError as InputError
 from .report.agents.result import AgentRun as AgentRun
 from .report.backtest import Backtest as Backtest
+from .report.brief.result import Brief as Brief
 from .report.drawing import Chart as Chart
 from .report.effects import Effects as Effects
 from .report.estimate import Estimate as Estimate
@@ -34,6 +36,7 @@ from .report.simulation import Simulation as Simulation
 from .report.study import Study as Study
 from .report.trial import Trial as Trial
 from .report.triggers import Triggers as Triggers
+from .scenario.rules import AnyRule as AnyRule
 from .scenario.rules import CalendarRule as CalendarRule
 from .scenario.rules import ClusterRule as ClusterRule
 from .scenario.rules import FixedRule as FixedRule

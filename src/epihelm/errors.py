@@ -45,6 +45,12 @@ def quoted_list(names: Iterable[str], limit: int = 12) -> str:
     return ", ".join(map(repr, shown)) + rest
 
 
+def listed(texts: Iterable[str], last: str = "and") -> str:
+    """As in "one, two and three"."""
+    *others, final = texts
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
 def pluralise(number: float, noun: str) -> str:
     """A whole number with its noun in the singular or plural, such as "1 day" or "1,200 beds"."""
     digits = f"{number:,.0f}"

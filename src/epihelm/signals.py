@@ -70,6 +70,11 @@ class Signal:
     This sets the scale where there are no counts."""
 
     @property
+    def adds_up(self) -> bool:
+        """Whether its values for several diseases make a total."""
+        return not self.is_index or self.name == "ed_percent"
+
+    @property
     def is_percent(self) -> bool:
         return self.admissions_per_point is not None
 

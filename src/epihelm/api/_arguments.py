@@ -11,20 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epihelm.api._options import flag_of, options_of
+from epihelm.api._options import OPTIONS, TAKE_SEVERAL_DISEASES, flag_of, options_of
 from epihelm.api._types import require_types
 from epihelm.data.dataset import Dataset
 from epihelm.data.delays import as_day_distribution
 from epihelm.data.options import ReadOptions, as_texts
 from epihelm.data.reader import Data, read_dataset
 from epihelm.data.regions.metadata import RegionsTable, read_regions
-from epihelm.errors import InputError
+from epihelm.data.schema.diseases import disease_in
+from epihelm.errors import InputError, listed
 from epihelm.report.folder import require_writable
 from epihelm.report.format import plain_number
 from epihelm.report.result import Result, save
 from epihelm.runtime.executor import DEFAULT_SEED, Executor
 from epihelm.runtime.text import PathLike
-from epihelm.scenario.diseases import DISEASES, LAST_PANDEMIC_YEAR
+from epihelm.scenario.diseases import DISEASES, LAST_PANDEMIC_YEAR, SEASONAL, DiseaseName
 from epihelm.scenario.file import read_scenario
 from epihelm.scenario.resolved import (
     laid_over,
@@ -49,6 +50,7 @@ _HOW_TO_READ = ("columns", "where", "date_format", "decimal_mark", "sheet")
 # These say which counts a fit is of.
 _FIXED_BY_A_FIT = ("region", "until", "levels", "connectivity", "disease", *_HOW_TO_READ)
 _LEARNED_FROM = ("history", "forecaster", "regions")
+_OF_ONE_DISEASE = ("illness", "seasons", "community", "disease", "immunity", "testing")
 _DAY_DISTRIBUTIONS = ("generation_time", "report_delay")
 
 
@@ -71,6 +73,7 @@ class Arguments:
         seed = self._values.get("seed", DEFAULT_SEED)
         self.executor = Executor(seed, self["workers"], self["progress"])
         require_writable(self["out"])
+        self._is_one_of_several = False
 
     def __getitem__(self, name: str) -> Any:
         """An argument's value, or None if the command has no such argument."""
@@ -98,8 +101,47 @@ class Arguments:
         return ReadOptions(
             **{name: given[name] for name in _HOW_TO_READ if name in given},
             disease=self._stated_scenario.illness.disease_in_data,
+            is_one_of_several=self._is_one_of_several,
             regions=tuple(as_texts(given.get("region", ()))),
         )
+
+    @property
+    def named_diseases(self) -> tuple[DiseaseName, ...]:
+        """By `--disease` or by the scenario."""
+        return self._stated_scenario.diseases
+
+    def of_disease(self, name: DiseaseName, is_one_of_several: bool) -> "Arguments":
+        """The arguments for one disease, without the columns and assumptions that are another's."""
+        sections, own = self._stated_scenario.model_dump(exclude_unset=True), DISEASES[name].in_data
+        illness = sections.setdefault("illness", {})
+        for key in ("disease", "alongside"):
+            illness.pop(key, None)
+        described = self._given_scenario.illness.disease
+        if is_one_of_several and described != name:
+            if not described and any(sections.get(section) for section in _OF_ONE_DISEASE):
+                raise InputError(
+                    "There are several diseases, and nothing says which the stages, seasons or "
+                    "delays that are given are of. Name it as illness.disease in the scenario."
+                )
+            sections = {key: one for key, one in sections.items() if key not in _OF_ONE_DISEASE}
+        if name not in SEASONAL:  # Its levels are others.
+            sections.pop("levels", None)
+            sections.get("region", {}).pop("in_force", None)
+        values = {
+            key: None if (option := OPTIONS.get(key)) and option.key else value
+            for key, value in self._given.items()
+        }
+        values |= {"scenario": sections, "disease": name, "out": None}
+        values |= {"pays_at": None} if name not in SEASONAL else {}
+        if self["columns"]:
+            columns = {
+                role: [one for one in as_texts(given) if disease_in(one) in (None, own)]
+                for role, given in self["columns"].items()
+            }
+            values["columns"] = {role: names for role, names in columns.items() if names}
+        arguments = Arguments(self.command, values)
+        arguments._is_one_of_several = is_one_of_several
+        return arguments
 
     def only_region(self) -> str | None:
         """For a command that has no counts to add up."""
@@ -160,12 +202,17 @@ class Arguments:
         return None if disease == "covid" and last_date.year <= LAST_PANDEMIC_YEAR else disease
 
     @cached_property
-    def _stated_scenario(self) -> Scenario:
+    def _given_scenario(self) -> Scenario:
         scenario = self._given.get("scenario")
         if isinstance(scenario, Mapping):
-            scenario = validated(Scenario, dict(scenario), "The scenario")
-        elif not isinstance(scenario, Scenario):
-            scenario = Scenario() if scenario is None else read_scenario(scenario)
+            return validated(Scenario, dict(scenario), "The scenario")
+        if isinstance(scenario, Scenario):
+            return scenario
+        return Scenario() if scenario is None else read_scenario(scenario)
+
+    @cached_property
+    def _stated_scenario(self) -> Scenario:
+        scenario = self._given_scenario
         if self.fitted:
             scenario = laid_over(scenario, self.fitted.scenario.model_dump(exclude_unset=True))
         values, flags = {}, {}
@@ -175,7 +222,15 @@ class Arguments:
                 values[key], flags[key] = self[name], flag_of(name)
                 if name in _DAY_DISTRIBUTIONS:
                     values[key] = as_day_distribution(self[name])
-        return with_values(scenario, values, flags)
+        if isinstance(named := values.get("illness.disease"), str | list | tuple):
+            names = [one.strip() for text in as_texts(named) for one in text.split(",")]
+            first, *others = dict.fromkeys([*(one for one in SEASONAL if one in names), *names, ""])
+            values["illness.disease"] = first
+            if (others := [one for one in others if one]) or scenario.illness.alongside:
+                values["illness.alongside"], flags["illness.alongside"] = others, "--disease"
+        scenario = with_values(scenario, values, flags)
+        _require_one_disease_or_seasonal(self.command, scenario.diseases)
+        return scenario
 
     def command_line(self, command: str | None = None) -> str:
         """The command that repeats this call. What was not given as a file is named in capitals."""
@@ -201,7 +256,7 @@ class Arguments:
                 words += [word for one in as_texts(value) for word in (flag_of(name), one)]
             elif name in _DAY_DISTRIBUTIONS and isinstance(value, list | tuple):
                 words += [flag_of(name), ",".join(map(str, value))]
-            elif name == "controllers":
+            elif name in ("controllers", "disease"):
                 words += [flag_of(name), value if isinstance(value, str) else ",".join(value)]
             else:
                 words += [flag_of(name), _as_word(name, value)]
@@ -211,6 +266,18 @@ class Arguments:
         """Write the result's files, if a folder was given."""
         if self["out"] is not None:
             save(result, self["out"])
+
+
+def _require_one_disease_or_seasonal(command: str, names: tuple[DiseaseName, ...]) -> None:
+    if len(names) > 1 and command not in TAKE_SEVERAL_DISEASES:
+        raise InputError(
+            f"`{command}` takes one disease at a time. Give one --disease, or for several use "
+            f"{listed((f'`{one}`' for one in TAKE_SEVERAL_DISEASES), 'or')}."
+        )
+    if len(names) > 1 and command != "brief" and (others := set(names) - set(SEASONAL)):
+        raise InputError(
+            f"Only {listed(SEASONAL)} share their levels. Give --disease {min(others)} by itself."
+        )
 
 
 def _with_those_of_fit(values: Mapping[str, Any], fit: "Fit") -> dict[str, Any]:

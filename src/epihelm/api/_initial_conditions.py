@@ -1,21 +1,38 @@
 """Where a plan or a simulation starts: from a region's data, or from the scenario's outbreak."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 from epihelm.api._arguments import Arguments
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import flag_of
 from epihelm.api._outset import Outset, outset_by_filter, outset_by_least_squares
 from epihelm.api._places import Metapopulation, match_places
+from epihelm.api._several import (
+    Disease,
+    Region,
+    about_disease,
+    outlook_of,
+    predictors,
+    read_diseases,
+    read_region,
+    shared_scenario,
+    warnings_of,
+)
 from epihelm.api._training import fit_and_learn
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.regions.lookup import RegionQuery
 from epihelm.data.series import Series
 from epihelm.errors import InputError
+from epihelm.forecasting.projection import Projection
+from epihelm.forecasting.standing import TOTAL, standings
+from epihelm.forecasting.together import total_data
 from epihelm.inference.futures import future_without_data
 from epihelm.inference.region_data import RegionData
-from epihelm.report.fit_warnings import prior_warnings
+from epihelm.report.fit_warnings import filter_warnings, prior_warnings
+from epihelm.scenario.diseases import DiseaseName
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, resolve, with_defaults
 from epihelm.scenario.schema import Scenario
 
@@ -75,11 +92,70 @@ class ObservedConditions(InitialConditions):
         return self.inputs.whole_series(self.selection)
 
 
+@dataclass(frozen=True)
+class SeveralDiseases(ObservedConditions):
+    """Seasonal diseases that share the levels and the beds. `data` has their total."""
+
+    diseases: Mapping[DiseaseName, Disease]
+    each: Region
+
+    def outset(self, members: int, arguments: Arguments) -> Outset:
+        predict, on_training = predictors(self.diseases, [self.each])
+        made = arguments.executor.map(lambda one: one(0), [*predict.values()], "Fitting")
+        parts = {name: cast(Projection, one) for name, one in zip(predict, made, strict=True)}
+        together, forecasts, signal = outlook_of(parts, self.data.scenario, self.title)
+        scenario, order = shared_scenario(together), next(iter(parts.values())).evenly_ordered()
+        warnings = warnings_of(
+            {
+                name: filter_warnings(part.posterior, part.data, scenario)
+                for name, part in parts.items()
+            }
+        )
+        peers = {name: one.peers for name, one in self.diseases.items()}
+        return Outset(
+            together.future(scenario, order.members),
+            (*warnings, *on_training),
+            together.data,
+            together.data.data_notes(),
+            together=together,
+            outlook=forecasts[TOTAL],
+            standings=standings(together, forecasts, signal, peers),
+        )
+
+
+def _several_diseases(arguments: Arguments, scenario: Scenario) -> SeveralDiseases:
+    reason = "goes with one disease. Drop it, or give one --disease."
+    _refuse(arguments, ("levels", "connectivity", "effects"), reason)
+    if arguments.fitted or scenario.groups or not scenario.uses_filter:
+        raise InputError(f"A fit, [[groups]] or --method each {reason}")
+    diseases = read_diseases(arguments, scenario.diseases)
+    inputs = next(iter(diseases.values())).inputs
+    region = read_region(diseases, inputs, selection := inputs.select(arguments["region"]))
+    for name, why in region.left_out.items():
+        raise InputError(f"{about_disease(name, why)} Leave it out of --disease.")
+    data = total_data([*region.each.values()], scenario)
+    return SeveralDiseases(
+        scenario=resolve(scenario, data.metadata),
+        until=data.until,
+        region=data.series.region,
+        title=inputs.title(selection),
+        names=inputs.names(selection),
+        metapopulation=None,
+        inputs=inputs,
+        selection=selection,
+        data=data,
+        diseases=diseases,
+        each=region,
+    )
+
+
 def load_initial_conditions(
     arguments: Arguments, scenario: Scenario, default_population: int | None = None
 ) -> InitialConditions:
     if arguments["data"] is None:
         return _without_data(arguments, scenario, default_population)
+    if len(scenario.diseases) > 1:
+        return _several_diseases(arguments, scenario)
     until, inputs = arguments.date("until"), read_inputs(arguments)
     if metapopulation := match_places(inputs, arguments, scenario):
         selection = metapopulation.whole

@@ -9,13 +9,15 @@ import numpy as np
 
 from epihelm.api._arguments import Arguments
 from epihelm.data.dataset import Dataset, RegionSelection
-from epihelm.data.options import Regions
+from epihelm.data.options import CHILD_ADMISSIONS, Regions
+from epihelm.data.parse.age_bands import parse_age_band
 from epihelm.data.parse.names import name_key
 from epihelm.data.regions.lookup import RegionQuery
 from epihelm.data.regions.metadata import RegionsTable
 from epihelm.data.schedule import LOOSEST, Schedules, read_schedules
 from epihelm.data.series import Series
 from epihelm.errors import InputError, quoted_list
+from epihelm.inference.beds import share_reporting, with_capacity
 from epihelm.inference.least_squares.training_data import last_fitted_date
 from epihelm.inference.region_data import LevelHistory, RegionData, level_on, with_reported_imports
 from epihelm.inference.reports import with_believable_last_week
@@ -24,6 +26,7 @@ from epihelm.scenario.resolved import RegionMetadata, level_number, with_values
 from epihelm.scenario.schema import Scenario
 
 _GROUP_WEEKS = 8
+_LAST_CHILD_AGE = 19
 _GROUP_SIGNALS = "cases", "admissions", "deaths"
 
 
@@ -45,9 +48,14 @@ class Inputs:
         return [name for name in (in_data, in_table) if name]
 
     def title(self, selection: RegionSelection) -> str:
-        """For readers: "Ohio (39)", where the data have only a code and the table has the name."""
+        """For readers: "Ohio", where the data have only a code and the table has the name."""
         name = self.names(selection)[-1].name if selection.known_as else selection.name
-        return selection.name if len(name) <= len(selection.name) else f"{name} ({selection.name})"
+        if len(name) <= len(selection.name):
+            return selection.name
+        namesakes = (
+            [path for path in self.regions.areas.paths if path[-1] == name] if self.regions else []
+        )
+        return f"{name} ({selection.name})" if len(namesakes) > 1 else name
 
     def region_data(
         self,
@@ -63,7 +71,27 @@ class Inputs:
             scenario = _with_level(scenario, level_on(levels, until), until, self.levels.source)
         is_needed = needs_population and not scenario.region.population
         metadata = self._metadata(selection, is_needed, series)
-        return RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
+        data = RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
+        if (hospitals := self.dataset.hospital_counts(selection, until)).empty:
+            return data
+        data = replace(data, hospitals=hospitals)
+        return with_capacity(data, [data])
+
+    def with_children(self, selection: RegionSelection, data: RegionData) -> RegionData:
+        """With the children's admissions, if the data have rows for bands of age."""
+        bands = {
+            key: parse_age_band(label)
+            for key, label in self.dataset.group_labels(selection).items()
+        }
+        young = frozenset(key for key, band in bands.items() if band and band[1] <= _LAST_CHILD_AGE)
+        if not young or CHILD_ADMISSIONS in data.hospitals:
+            return data
+        series = self.dataset.series(replace(selection, groups=young), data.until)
+        if "admissions" not in series.incidence:
+            return data
+        counts = series.incidence["admissions"].dropna()["count"].rename(CHILD_ADMISSIONS)
+        counts *= share_reporting(data, counts.index)
+        return replace(data, hospitals=data.hospitals.join(counts, how="outer"))
 
     def population(self, selection: RegionSelection, series: Series) -> float | None:
         with contextlib.suppress(InputError):

@@ -43,9 +43,10 @@ _FORECASTING = ("forecast", "backtest")
 _AGENTS = ("run_agents", "optimize_agents")
 _PLANNING = ("plan", "simulate", "demo")
 _FITTING = ("fit", "plan", "simulate", *_FORECASTING, "replay", "triggers")
-_READS_COUNTS = (*_FITTING, "estimate", "effects", "study", "inspect")
+_READS_COUNTS = (*_FITTING, "brief", "estimate", "effects", "study", "inspect")
 _COSTING = (*_PLANNING, "trial", *_AGENTS)
-_MODELLING = (*_COSTING, *_FORECASTING, "fit", "estimate", "replay", "triggers")
+_MODELLING = (*_COSTING, *_FORECASTING, "fit", "estimate", "replay", "triggers", "brief")
+TAKE_SEVERAL_DISEASES = ("brief", "plan", "triggers")
 
 
 def _in_agents(text: str) -> dict[str, str]:
@@ -55,7 +56,7 @@ def _in_agents(text: str) -> dict[str, str]:
 OPTIONS: Mapping[str, Option] = {
     "region": Option(
         list[str],
-        (*_FITTING, "estimate", "inspect", *_AGENTS),
+        (*_FITTING, "estimate", "inspect", *_AGENTS, "brief"),
         "The region to take from the file. Not needed if it holds only one. Repeat it to add "
         "several up as one region, or in Python give a list.",
         _DATA,
@@ -63,7 +64,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "regions": Option(
         Path,
-        (*_FITTING, "estimate", "inspect", "effects", *_AGENTS),
+        (*_FITTING, "estimate", "inspect", "effects", *_AGENTS, "brief"),
         "A table of regions with their population, beds and gdp.",
         _DATA,
         help_in={
@@ -73,7 +74,17 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "until": Option(
         str,
-        ("fit", "plan", "simulate", "estimate", "forecast", "inspect", "effects", "replay"),
+        (
+            "fit",
+            "plan",
+            "simulate",
+            "estimate",
+            "forecast",
+            "inspect",
+            "effects",
+            "replay",
+            "brief",
+        ),
         "The last day of data to use, as 2020-06-09. Otherwise the file's last. Data with vintages "
         "are read as they stood on that day.",
         _DATA,
@@ -88,7 +99,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "previous": Option(
         Path,
-        ("plan", "estimate", "forecast"),
+        ("plan", "estimate", "forecast", "brief"),
         "The folder of the last result, to say what has changed since. It may be the same as "
         "--out.",
         _DATA,
@@ -101,14 +112,14 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "history": Option(
         list[Path],
-        _FITTING,
+        (*_FITTING, "brief"),
         "Past seasons to learn from: counts, rates or an index, of any regions. Repeat it for "
         "more, or name a folder with a file for each.",
         _DATA,
     ),
     "forecaster": Option(
         str,
-        _FITTING,
+        (*_FITTING, "brief"),
         "filter, pooled, rates, analogues or combination. Otherwise the combination of those that "
         "have enough history.",
         _ASSUMPTIONS,
@@ -132,7 +143,8 @@ OPTIONS: Mapping[str, Option] = {
         "ROLE=NAME, such as new_cases=Infections; repeat it for more, or in Python give a dict. "
         "Several names for one count are added up, and ROLE= leaves a role out. The roles are "
         f"date, region, place, population, as_of, {', '.join(SIGNALS)}, imported, local, tests, "
-        "recovered and active. Put new_, total_, rolling_ (7-day sums) or rate_ (per 100,000) "
+        "recovered, active, beds, occupied_beds, icu_beds, occupied_icu_beds, icu_patients and "
+        "child_admissions. Put new_, total_, rolling_ (7-day sums) or rate_ (per 100,000) "
         "before a count to say how it is kept. In place of date, week_starting or week_ending says "
         "which day it is, and year goes with week or month. In place of as_of, known_on or "
         "added_on says whether a row is all that was known on that day, or only what it added.",
@@ -171,11 +183,20 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "disease": Option(
         str,
-        (*_FITTING, "estimate", "effects", "inspect"),
+        (*_FITTING, "estimate", "effects", "inspect", "brief"),
         "covid-2020, covid, influenza, rsv, pandemic-influenza, measles, mpox or ebola. It gives "
         "the assumptions that the scenario does not, and picks that disease's counts.",
         _ASSUMPTIONS,
         key="illness.disease",
+        help_in={
+            "brief": "The diseases to take, with commas between. Otherwise all those in the data.",
+            **dict.fromkeys(
+                ("plan", "triggers"),
+                "covid-2020, covid, influenza, rsv, pandemic-influenza, measles, mpox or ebola. It "
+                "gives the assumptions that the scenario does not, and picks that disease's "
+                "counts. Seasonal ones can be taken together, as influenza,covid,rsv.",
+            ),
+        },
     ),
     "generation_time": Option(
         str,
@@ -209,14 +230,14 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "incomplete_days": Option(
         int,
-        (*_FITTING, "estimate", "demo"),
+        (*_FITTING, "estimate", "demo", "brief"),
         "The last days of data that are still filling in, to leave out.",
         _ASSUMPTIONS,
         key="fit.incomplete_days",
     ),
     "country": Option(
         str,
-        (*_FITTING, "estimate"),
+        (*_FITTING, "estimate", "brief"),
         "The country whose public holidays delay reports, such as US, Germany or DE-BY.",
         _ASSUMPTIONS,
         key="fit.country",
@@ -233,7 +254,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "in_force": Option(
         str,
-        (*_PLANNING, "fit", "replay"),
+        (*_PLANNING, "fit", "replay", "brief"),
         "The level in force on the last day of data, by its name in the disease's preset or the "
         "scenario.",
         _ASSUMPTIONS,
@@ -242,7 +263,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "capacity": Option(
         int,
-        (*_COSTING, "replay"),
+        (*_COSTING, "replay", "brief"),
         "Beds for severe cases.",
         _ASSUMPTIONS,
         key="region.capacity",
@@ -250,7 +271,7 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "pays_at": Option(
         list[str],
-        ("plan", "simulate", "triggers"),
+        ("plan", "simulate", "triggers", "brief"),
         "LEVEL=RATE, such as precautions=3: the weekly count per 100,000, or the index, at which "
         "that level is just worth its cost. Repeat it for more, or in Python give a dict.",
         _ASSUMPTIONS,
@@ -339,9 +360,11 @@ OPTIONS: Mapping[str, Option] = {
     ),
     "rule": Option(
         Path,
-        ("plan", "simulate", "trial", "triggers", *_AGENTS),
+        ("plan", "simulate", "trial", "triggers", *_AGENTS, "brief"),
         "Your own rule, to cost beside the recommended one: a TOML file, or a plan.json.",
         help_in={
+            "brief": "The agreed rule: a TOML file such as `epihelm triggers` writes, or a "
+            "plan.json. Otherwise that of --previous, or else the default one.",
             "simulate": "A plan.json whose rule to follow, or a TOML file with a rule.",
             "trial": "Your own rule, to try beside the planner: a TOML file, or a plan.json.",
             "run_agents": "An agents.json whose rule to follow, or a TOML file with a rule.",
@@ -358,7 +381,17 @@ OPTIONS: Mapping[str, Option] = {
         help_in={"simulate": "The levels to follow: a table with date (or day) and level."},
     ),
     "map": Option(
-        Path, ("plan",), "With --connectivity: GeoJSON with the places' outlines, for the report."
+        Path,
+        ("plan", "brief"),
+        "With --connectivity: GeoJSON with the places' outlines, for the report.",
+        help_in={"brief": "GeoJSON with the regions' outlines, for a map of them all."},
+    ),
+    "cut_points": Option(
+        Path,
+        ("brief",),
+        "A table of the rates at which the bands of intensity begin, with columns such as disease, "
+        "region, moderate, high and very_high. Otherwise earlier seasons give them.",
+        _DATA,
     ),
     "from_": Option(
         str,

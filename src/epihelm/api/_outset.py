@@ -1,14 +1,17 @@
 """The future that a plan or a simulation sets out from, by the filter or by the paper's method."""
 
 import datetime as dt
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from epihelm.errors import InputError
 from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.projection import Projection, project
+from epihelm.forecasting.results import RegionForecast
+from epihelm.forecasting.standing import Standing
 from epihelm.forecasting.targets import week_of_decision, weeks_to_act
+from epihelm.forecasting.together import Together
 from epihelm.inference.futures import filtered_future, future_size
 from epihelm.inference.least_squares.fit_algorithm1 import LeastSquaresFit, fit_least_squares
 from epihelm.inference.least_squares.training_data import training_window
@@ -20,10 +23,11 @@ from epihelm.policy.cost_loss import with_levels_priced
 from epihelm.policy.paths import Schedule
 from epihelm.policy.stand_in import with_stand_ins
 from epihelm.report.fit_warnings import filter_warnings, least_squares_warnings
+from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.diseases import DEFAULT_DISEASE
 from epihelm.scenario.resolved import resolve
-from epihelm.scenario.rules import Rule, TriggerRule
+from epihelm.scenario.rules import Rule, triggers_in
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import QUANTILE_LEVELS, WEEK
 
@@ -42,6 +46,10 @@ class Outset:
     projection: Projection | None = None  # the same future's forecast
     places: PlaceFits | None = None
     least_squares: LeastSquaresFit | None = None
+    # With several diseases, in place of the projection:
+    together: Together | None = None
+    outlook: RegionForecast | None = None  # of their total
+    standings: Mapping[str, Standing] = field(default_factory=dict)
 
     @property
     def until(self) -> dt.date | None:
@@ -49,25 +57,40 @@ class Outset:
 
     def ready_for(self, policies: Iterable[Rule | Schedule | None]) -> Self:
         """With its levels priced, and any forecasts that these policies or a plan's may read."""
-        future, data, projection = self.future, self.data, self.projection
+        future, projection = self.future, self.projection
         scenario = with_levels_priced(future.scenario, future.ensemble)
         future = replace(future, scenario=scenario)
-        is_read = any(isinstance(one, TriggerRule) and one.reads == "forecast" for one in policies)
+        is_read = any(one.reads == "forecast" for rule in policies for one in triggers_in(rule))
         is_read |= scenario.reads_forecast or scenario.has_paying_rates
         if is_read and future.ensemble.signals and not future.stand_ins:
-            days, today = WEEK * weeks_to_act(0, scenario.policy.delay_days), {}
-            if data and projection:
-                week = week_of_decision(data.series, data.until, scenario)
-                quantiles = projection.quantiles([week], QUANTILE_LEVELS)
-                days, today = (
-                    (week - data.until).days,
-                    {name: one[0] for name, one in quantiles.items()},
-                )
-            future = with_stand_ins(future, days, today)
+            future = with_forecasts_to_read(future, self.together or projection)
         if projection:
             own = replace(projection.future, stand_ins=future.stand_ins)
             projection = replace(projection, future=own)
         return replace(self, future=future, projection=projection)
+
+
+def with_forecasts_to_read(future: Future, prediction: Projection | Together | None) -> Future:
+    """The future, ready for rules on the forecast. Today's is the prediction's, if there is one."""
+    if prediction is None:
+        return with_stand_ins(future, WEEK * weeks_to_act(0, future.scenario.policy.delay_days), {})
+    data = prediction.data
+    week = week_of_decision(data.series, data.until, future.scenario)
+
+    def today(one: Projection | Together) -> dict[str, Floats]:
+        return {name: each[0] for name, each in one.quantiles([week], QUANTILE_LEVELS).items()}
+
+    parts = prediction.parts.values() if isinstance(prediction, Together) else [prediction]
+    first, *others = (
+        with_stand_ins(own, (week - data.until).days, today(part))
+        for own, part in zip(future.each, parts, strict=True)
+    )
+    whole = today(prediction) if others else {}
+    stand_ins = {
+        name: one._replace(quantiles=whole.get(name, one.quantiles))
+        for name, one in first.stand_ins.items()
+    }
+    return replace(first, stand_ins=stand_ins, others=tuple(others))
 
 
 def outset_from_data(data: RegionData, members: int, executor: Executor) -> Outset:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -23,8 +23,11 @@ from epihelm.evaluation.since_previous import (
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.targets import TARGETS
 from epihelm.inference.region_data import RegionData
+from epihelm.report.brief.content import LastBrief
 from epihelm.report.saved import Record, SavedResult, damaged, names_a_file, open_result
 from epihelm.report.saved_tables import MALFORMED
+from epihelm.scenario.diseases import DISEASES
+from epihelm.scenario.rules import CalendarRule, Rule
 from epihelm.scenario.schema import Scenario
 
 _KINDS = ("plan", "forecast", "estimate")
@@ -58,10 +61,22 @@ class PreviousResult:
         return compare_with_previous(previous, data, prediction)
 
     def mismatch(self) -> InputError:
-        return InputError(
-            f"{self.path}: this is for {quoted_list(self.by_region, 3)}, and these data are not. "
-            "Give --previous a result for the same region."
-        )
+        return _mismatch(self.path, self.by_region)
+
+
+@dataclass(frozen=True)
+class PreviousBrief:
+    path: Path
+    by_region: dict[str, LastBrief]
+    rule: Rule | CalendarRule | None  # None if it had the default one
+
+    def of(self, label: str, names: list[RegionQuery]) -> LastBrief | None:
+        if label not in self.by_region:
+            label = LocationIndex(list(self.by_region), str(self.path)).find(names) or label
+        return self.by_region.get(label)
+
+    def mismatch(self) -> InputError:
+        return _mismatch(self.path, self.by_region)
 
 
 class RegionUpdate(NamedTuple):
@@ -94,16 +109,11 @@ def read_previous(arguments: Arguments, scenario: Scenario) -> PreviousResult | 
     if arguments["previous"] is None:
         return None
     path = Path(arguments["previous"])
-    if not (path.parent if names_a_file(path) else path).exists():
-        raise InputError(
-            f"{path}: there is no such folder. Give --previous the --out of an earlier run, or "
-            "leave it out the first time."
-        )
-    saved = open_result(path, _KINDS, arguments.command)
+    saved = _opened(path, _KINDS, arguments.command)
     if arguments["data"] is None or saved.record.get("method") == "scenario":
         raise InputError("--previous compares two results that both have data. Leave it out.")
     earlier = saved.scenario
-    diseases = [one.illness.disease_in_data for one in (earlier, scenario)]
+    diseases = [{DISEASES[name].in_data for name in one.diseases} for one in (earlier, scenario)]
     if all(diseases) and diseases[0] != diseases[1]:
         raise InputError(
             f"{path}: this is for {earlier.disease_title}, and the data are taken as "
@@ -119,13 +129,47 @@ def read_previous(arguments: Arguments, scenario: Scenario) -> PreviousResult | 
     uses_levels = (
         arguments.command == "plan" or scenario.region.in_force or arguments["levels"] is not None
     )
-    if previous.plan and uses_levels and earlier.level_names != scenario.level_names:
-        raise InputError(
-            f"{path}: this plan has the levels {quoted_list(earlier.level_names)}, and now they "
-            f"are {quoted_list(scenario.level_names)}. Give the same scenario, or leave out "
-            "--previous."
-        )
+    if previous.plan and uses_levels:
+        _require_same_levels(path, earlier, scenario)
     return previous
+
+
+def read_previous_brief(arguments: Arguments, scenario: Scenario) -> PreviousBrief | None:
+    if arguments["previous"] is None:
+        return None
+    saved = _opened(path := Path(arguments["previous"]), ("brief",), "brief")
+    _require_same_levels(path, saved.scenario, scenario)
+    try:
+        by_region = {label: LastBrief.of(one) for label, one in saved.record.regions.items()}
+        if not {one.level for one in by_region.values()} <= set(scenario.level_names):
+            raise ValueError
+        return PreviousBrief(path, by_region, saved.rule)
+    except MALFORMED:
+        raise damaged(path) from None
+
+
+def _opened(path: Path, kinds: tuple[str, ...], command: str) -> SavedResult:
+    if not (path.parent if names_a_file(path) else path).exists():
+        raise InputError(
+            f"{path}: there is no such folder. Give --previous the --out of an earlier run, or "
+            "leave it out the first time."
+        )
+    return open_result(path, kinds, command)
+
+
+def _mismatch(path: Path, regions: Iterable[str]) -> InputError:
+    return InputError(
+        f"{path}: this is for {quoted_list(regions, 3)}, and these data are not. Give --previous "
+        "a result for the same region."
+    )
+
+
+def _require_same_levels(path: Path, earlier: Scenario, scenario: Scenario) -> None:
+    if earlier.level_names != scenario.level_names:
+        raise InputError(
+            f"{path}: this has the levels {quoted_list(earlier.level_names)}, and now they are "
+            f"{quoted_list(scenario.level_names)}. Give the same scenario, or leave out --previous."
+        )
 
 
 def _regions(saved: SavedResult) -> dict[str, Previous]:

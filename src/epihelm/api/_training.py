@@ -23,6 +23,7 @@ from epihelm.forecasting import forecaster_named
 from epihelm.forecasting.adjustment import LearnedForecast
 from epihelm.forecasting.forecaster import Forecaster, Snapshot
 from epihelm.forecasting.pooled.panels import Panel, weekly_panels
+from epihelm.forecasting.standing import Peers
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.reports import with_believable_last_week
 from epihelm.inference.smc.posterior import Posterior, fit_filter
@@ -174,6 +175,15 @@ def read_training(
         guesses += _guesses_in(name, history, regions, last_day)
     by_name = {one.name: one for one in selections}
     return Training(inputs, scenario, by_name, histories, unused, forecaster, guesses)
+
+
+def peers_in(inputs: Inputs, until: dt.date | None) -> Peers:
+    """The regions against whose past seasons one of them is held."""
+    regions = {one.name: one for one in _training_regions(inputs.dataset)}
+    series = _series(inputs.dataset, regions, until)
+    return Peers(
+        {name: (one, inputs.population(regions[name], one)) for name, one in series.items()}
+    )
 
 
 def _may_learn(

@@ -7,11 +7,19 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from epihelm.api._options import options_of
 from epihelm.errors import WrongTypeError
-from epihelm.scenario.rules import CalendarRule, ClusterRule, FixedRule, ThresholdRule, TriggerRule
+from epihelm.scenario.rules import (
+    AnyRule,
+    CalendarRule,
+    ClusterRule,
+    FixedRule,
+    ThresholdRule,
+    TriggerRule,
+)
 from epihelm.scenario.schema import Scenario
 
 
@@ -30,13 +38,13 @@ _TABLES = _Accepted(
 _DATE = _Accepted((str, dt.date), 'a date, or text such as "2025-01-04"')
 _WHOLE = _Accepted((Integral,), "a whole number")
 _CHOICES = _Accepted((Mapping,), "a dict")
-_RULES = FixedRule, ThresholdRule, TriggerRule, CalendarRule, ClusterRule
+_RULES = FixedRule, ThresholdRule, TriggerRule, AnyRule, CalendarRule, ClusterRule
 
 _BY_FLAG_TYPE = {
     str: _TEXT,
     int: _WHOLE,
     float: _Accepted((Real,), "a number"),
-    bool: _Accepted((object,), "True or False"),
+    bool: _Accepted((Integral, np.bool_), "True or False"),
     Path: _TABLE,
     list[Path]: _TABLES,
     list[float]: _Accepted((Real,), "a number, or a list of them", True),
@@ -46,6 +54,7 @@ _BY_NAME = {
     **dict.fromkeys(("out", "path", "effects", "map", "hub_tasks", "previous"), _PATH),
     **dict.fromkeys(("until", "from_", "to"), _DATE),
     **dict.fromkeys(("columns", "where", "pays_at"), _CHOICES),
+    "refresh": _Accepted((object,), "True or False"),
     "data": _TABLES,
     "source": _TEXT,
     "region": _Accepted((str, Integral), "its name or its code, or a list of them", True),

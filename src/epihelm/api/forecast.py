@@ -21,7 +21,7 @@ from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._places import match_places
 from epihelm.api._previous import RegionUpdate, by_label, read_previous, update_of
-from epihelm.api._training import with_training
+from epihelm.api._training import peers_in, with_training
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
 from epihelm.data.io.formats import Input
@@ -37,6 +37,7 @@ from epihelm.forecasting.hubs.submission import (
     submission_warnings,
 )
 from epihelm.forecasting.results import RegionForecast, forecast_region
+from epihelm.forecasting.standing import Peers, Standing, standing_alone
 from epihelm.forecasting.targets import HORIZONS, MAX_HORIZON, last_full_week
 from epihelm.inference.region_data import RegionData
 from epihelm.report.fit import Fit
@@ -62,6 +63,7 @@ class _RegionOutput(NamedTuple):
     has_population: bool
     hub_rows: list[pd.DataFrame]
     update: RegionUpdate
+    standing: Standing | None
 
 
 @documents_options
@@ -135,6 +137,8 @@ def forecast(
         entry = _hub_round(hub, snapshot, last_date, assumed) if hub else None
         executor.report("Forecasting", 0, snapshot.size)
         predict = method_used.prepare(snapshot, executor.seed)
+        has_peers = snapshot.size > 1 and assumed.seasons.recurs and not snapshot.metapopulation
+        peers = peers_in(inputs, last_date) if has_peers else Peers({})
 
         def forecast_one(index: int) -> _RegionOutput:
             prediction, selection = predict(index), selections[index]
@@ -145,7 +149,9 @@ def forecast(
                 if days_behind <= _MAX_DAYS_BEHIND:
                     rows = list(location_rows(entry.hub, entry.date, location, prediction, season))
             update = update_of(prediction.data, inputs.names(selection), earlier, prediction)
-            return _RegionOutput(made, prediction.data.population is not None, rows, update)
+            standing = standing_alone(prediction, made, peers) if snapshot.size > 1 else None
+            has_population = prediction.data.population is not None
+            return _RegionOutput(made, has_population, rows, update, standing)
 
         outcomes = attempt_each(forecast_one, range(snapshot.size), executor, "Forecasting")
         outputs = [outcome for outcome in outcomes if isinstance(outcome, _RegionOutput)]
@@ -161,6 +167,7 @@ def forecast(
             executor.seed,
             since_previous=since,
             recent_counts=counts,
+            standings={one.forecast.region: one.standing for one in outputs if one.standing},
         )
         if entry:
             result = _with_submission(result, entry, outputs)

@@ -70,7 +70,7 @@ def plan(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
-    disease: str | None = None,
+    disease: str | Sequence[str] | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
     scenario: ScenarioLike | None = None,
@@ -140,7 +140,7 @@ def plan(
         outset = replace(outset, warnings=(*taken_as_followed(followed), *outset.warnings))
     since = agreed = None
     if earlier and observed:
-        since = earlier.compare(observed.data, start.names, outset.projection)
+        since = earlier.compare(observed.data, start.names, outset.together or outset.projection)
     if last_plan and not (new_thresholds or _has_other_rates(assumed, last_plan.scenario)):
         agreed = last_plan.rule if isinstance(last_plan.rule, TriggerRule) else None
     result = plan_from(_covering_season(outset), arguments.executor, own, since, agreed)
@@ -163,10 +163,12 @@ def _has_other_rates(scenario: Scenario, before: Scenario) -> bool:
 
 def _covering_season(outset: Outset) -> Outset:
     """With a horizon that reaches the end of the season's wave, unless the user gave one."""
-    scenario, projection = outset.future.scenario, outset.projection
-    if not (projection and projection.season) or scenario.source("policy.horizon") != ASSUMED:
+    scenario, together = outset.future.scenario, outset.together
+    each = together.parts.values() if together else [outset.projection]
+    days = [(one.season.wave_end - one.data.until).days for one in each if one and one.season]
+    if not days or scenario.source("policy.horizon") != ASSUMED:
         return outset
-    weeks = -(-(projection.season.wave_end - projection.data.until).days // WEEK)
+    weeks = -(-max(days) // WEEK)
     return replace(outset, future=outset.future.over(max(scenario.horizon, WEEK * weeks)))
 
 
@@ -212,6 +214,9 @@ def _trigger_plan(
     scenario = outset.future.scenario
     optimal = optimize_policy(outset.future, outset.until, executor, own, agreed, outset.places)
     result, warnings = Plan(**vars(optimal)), []
+    if total := outset.outlook:
+        rt, diseases = total.reproduction_number, dict(outset.standings)
+        result = replace(result, outlook=total, reproduction_number=rt, diseases=diseases)
     if projection := outset.projection:
         result = _with_forecast(result, projection)
         signal, ratio = over_worst_season(projection) or ("", 0.0)

@@ -26,7 +26,7 @@ from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.memory import available_bytes
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.resolved import RegionMetadata, ResolvedScenario, resolve, with_defaults
-from epihelm.scenario.rules import CalendarRule, Rule, TriggerRule, read_rule
+from epihelm.scenario.rules import AnyRule, CalendarRule, Rule, TriggerRule, read_rule
 from epihelm.scenario.schema import GIVEN
 from epihelm.signals import SIGNALS, first_of_each_quantity
 
@@ -82,7 +82,7 @@ def trial(
     assumed = with_defaults(arguments.scenario(), _DEFAULTS)
     resolved = resolve(assumed, RegionMetadata())
     own = rule if rule is None or isinstance(rule, Rule) else read_rule(rule)
-    if isinstance(own, CalendarRule) or getattr(own, "reads", None) == "forecast":
+    if isinstance(own, CalendarRule | AnyRule) or getattr(own, "reads", None) == "forecast":
         raise InputError(
             "A trial's rule can read only counts. Give one without dates or a forecast."
         )

@@ -16,6 +16,7 @@ from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._past import PastJob, Task, region_in
 from epihelm.api._policies import converted_rates_warning
+from epihelm.api._several import Disease, read_diseases, warnings_of
 from epihelm.api._training import read_training
 from epihelm.data.dataset import RegionSelection
 from epihelm.data.delays import Days
@@ -25,17 +26,26 @@ from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.errors import InputAdvice, InputError, pluralise, quoted_list
 from epihelm.evaluation.decision_scores import score_decisions
-from epihelm.evaluation.past_decisions import BUILT_IN, Known, PastRule, Place, known_at
+from epihelm.evaluation.past_decisions import (
+    BUILT_IN,
+    Known,
+    PastRule,
+    Place,
+    known_at,
+    known_of_total,
+)
 from epihelm.forecasting.forecaster import Snapshot
 from epihelm.forecasting.targets import observed_values, weeks_to_act
+from epihelm.forecasting.together import total_series
 from epihelm.policy.cost_loss import cost_loss_rule, paying_rates, priced_signal
 from epihelm.policy.rules import compile_rule
 from epihelm.report.regions import failure_warnings, guess_warnings
-from epihelm.report.triggers import RULE_FILE, Triggers
+from epihelm.report.triggers import Triggers
+from epihelm.report.file_names import RULE_FILE
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.resolved import level_number
-from epihelm.scenario.rules import CalendarRule, TriggerRule, read_rule
+from epihelm.scenario.rules import CalendarRule, read_rule, triggers_in
 from epihelm.scenario.schema import Scenario
 from epihelm.scenario.validation import validated
 from epihelm.signals import SIGNALS
@@ -59,7 +69,7 @@ def triggers(
     date_format: str | None = None,
     decimal_mark: str | None = None,
     sheet: str | None = None,
-    disease: str | None = None,
+    disease: str | Sequence[str] | None = None,
     generation_time: Days | None = None,
     report_delay: Days | None = None,
     scenario: ScenarioLike | None = None,
@@ -93,15 +103,22 @@ def triggers(
     """
     arguments = Arguments("triggers", locals())
     assumed = _with_scored_levels(arguments.scenario(), pays_at)
-    own, inputs = _own_rules(rule, assumed), read_inputs(arguments)
+    own, diseases = _own_rules(rule, assumed), _each_disease(arguments, assumed)
+    inputs = diseases[0].inputs
     _require_own_rule_file_kept(out)
     selections = regions_to_forecast(inputs, region, assumed)
-    final = inputs.dataset if truth is None else arguments.dataset(truth, inputs.regions)
+    truths = [
+        one.inputs.dataset if truth is None else one.arguments.dataset(truth, inputs.regions)
+        for one in diseases
+    ]
     finals, failures = dict[str, Series](), dict[str, str]()
     for selection in selections:
         try:
-            finals[selection.name] = final.series(
-                region_in(final, inputs, selection) or _absent(selection)
+            finals[selection.name] = total_series(
+                [
+                    one.series(region_in(one, inputs, selection) or _absent(selection))
+                    for one in truths
+                ]
             )
         except InputError as reason:
             if len(selections) == 1:
@@ -109,15 +126,14 @@ def triggers(
             failures[selection.name] = inputs.reason(reason)
     in_data = [name for name in SIGNALS if any(one.has(name) for one in finals.values())]
     signal = priced_signal(in_data, assumed)
-    _require_in_data(
-        [signal, *(getattr(one, "indicator", signal) for one in own.values())], in_data
-    )
+    read = [signal, *(one.indicator for rule in own.values() for one in triggers_in(rule))]
+    _require_in_data(read, in_data)
     rates = paying_rates(assumed, signal)
-    people = _populations(inputs, selections, finals, assumed, [signal], own)
+    people = _populations(inputs, selections, finals, assumed, read)
     failures |= dict.fromkeys(finals.keys() - people.keys(), "Its population is not known.")
     selections = [one for one in selections if one.name in people]
 
-    known, warnings = _known_each_week(arguments, inputs, selections, _without_prices(assumed))
+    known, warnings = _known_of_all(diseases, selections)
     has_vintages = {one.name: bool(inputs.dataset.vintages(one)) for one in selections}
     places = {
         name: Place(_by_week_in_force(each, has_vintages[name], assumed), people[name])
@@ -127,7 +143,9 @@ def triggers(
     guesses = [(name, one.guesses) for name, each in known.items() for one in each]
     result = Triggers(
         **vars(score_decisions(places, counts, signal, rates, own, assumed)),
-        rule=cost_loss_rule(signal, rates, reads_forecast=True),
+        rule=cost_loss_rule(signal, rates, reads_forecast=True).model_copy(
+            update={"diseases": assumed.diseases}
+        ),
         rates=rates,
         own_rules=own,
         warnings=(
@@ -227,11 +245,9 @@ def _populations(
     selections: Sequence[RegionSelection],
     finals: Mapping[str, Series],
     scenario: Scenario,
-    signals: Sequence[str],
-    own: Mapping[str, PastRule],
+    read: Sequence[str],
 ) -> dict[str, float]:
     """Of the regions that can be scored. Rules on indexes need none."""
-    read = [*signals, *(rule.indicator for rule in own.values() if isinstance(rule, TriggerRule))]
     otherwise = 1.0 if all(SIGNALS[name].is_index for name in read) else None
     people = {
         one.name: scenario.region.population
@@ -248,10 +264,51 @@ def _populations(
     return {name: population for name, population in people.items() if population}
 
 
+def _each_disease(arguments: Arguments, scenario: Scenario) -> list[Disease]:
+    if len(scenario.diseases) > 1:
+        return list(read_diseases(arguments, scenario.diseases).values())
+    return [Disease(arguments, read_inputs(arguments), scenario)]
+
+
+def _known_of_all(
+    diseases: list[Disease], selections: list[RegionSelection]
+) -> tuple[dict[str, list[Known]], list[str]]:
+    """In the weeks in which every disease is known."""
+    first = diseases[0].inputs
+    if len(diseases) == 1:
+        return _known_each_week(diseases[0], selections)
+    names = [one.scenario.diseases[0] for one in diseases]
+    own = [
+        [region_in(one.inputs.dataset, first, place) for place in selections] for one in diseases
+    ]
+    found = [
+        _known_each_week(one, [*filter(None, its)]) for one, its in zip(diseases, own, strict=True)
+    ]
+    known: dict[str, list[Known]] = {}
+    for selection, *places in zip(selections, *own, strict=True):
+        by_week = [
+            {one.origin.reference_date: one for one in each.get(place.name if place else "", [])}
+            for place, (each, _) in zip(places, found, strict=True)
+        ]
+        for week in sorted(set.intersection(*map(set, by_week))):
+            each = {name: weeks[week] for name, weeks in zip(names, by_week, strict=True)}
+            known.setdefault(selection.name, []).append(known_of_total(each))
+    if not known:
+        raise InputError(
+            "There is no week in which every disease has counts. Give fewer in --disease."
+        )
+    return known, warnings_of({name: texts for name, (_, texts) in zip(names, found, strict=True)})
+
+
 def _known_each_week(
-    arguments: Arguments, inputs: Inputs, selections: list[RegionSelection], scenario: Scenario
+    disease: Disease, selections: list[RegionSelection]
 ) -> tuple[dict[str, list[Known]], list[str]]:
     """By region, and the warnings on that. It is kept in the cache, for other rules and prices."""
+    arguments, inputs, scenario = (
+        disease.arguments,
+        disease.inputs,
+        _without_prices(disease.scenario),
+    )
     method, seed = forecasting.forecaster_named(arguments["forecaster"]), arguments.executor.seed
     training = read_training(arguments, inputs, scenario, method, arguments.date("to"))
     job = PastJob(inputs, scenario, training)
@@ -317,13 +374,16 @@ def _warnings(
             "its last count."
         )
     each = [known for place in places.values() for known in place.decisions.values()]
-    if blind := sum(signal not in known.expected for known in each):
+    if blind := sum(
+        any(signal not in one.expected for one in known.each.values() or [known]) for known in each
+    ):
         yield (
             f"There was no forecast for {blind:,} of {pluralise(len(each), 'decision')}, and the "
             "forecast rule then kept its level."
         )
     for name, rule in own.items():
-        used = rule.tighten_at if isinstance(rule, TriggerRule) else [rule.level]
+        used = [level for one in triggers_in(rule) for level in one.tighten_at]
+        used = used or [getattr(rule, "level", "")]
         if unpriced := [level for level in used if level not in rates]:
             yield InputAdvice(
                 f"The rule {name!r} uses the level {unpriced[0]!r}, which has no rate here and is "

@@ -44,6 +44,21 @@ def demo(*, out: Path = Path("results"), **flags: Any) -> None:
 
 
 @app.command
+@with_flags_of("brief")
+def brief(*files: Path, out: Path = Path("brief"), **flags: Any) -> None:
+    """Write the week's one-page briefing on every disease, or a table of all the regions.
+
+    Args:
+        files: Tables of counts by date, or a folder of them.
+        out: The folder for report.html, brief.json and forecast.csv.
+    """
+    result = _call("brief", files, out=out, flags=flags)
+    terminal.show(result, out)
+    if flags.get("until") is None:
+        terminal.say_if_stale(max(region.until for region in result.regions.values()))
+
+
+@app.command
 @with_flags_of("plan")
 def plan(*files: Path, out: Path = Path("results"), **flags: Any) -> None:
     """Fit a region's counts, and find the rule with the lowest expected cost.
@@ -230,9 +245,9 @@ def download(source: str, /, *, out: Path = Path("data"), **flags: Any) -> None:
     """Fetch a public data set.
 
     Args:
-        source: For the United States: nhsn (admissions), nssp (emergency visits), flusight,
-            covid-hub or rsv-hub (both, with their vintages), or histories (for --history). Also
-            ukhsa (England), erviss (Europe), and for COVID-19 owid, jhu and nyt.
+        source: For the United States: nhsn (admissions and beds), nssp (emergency visits),
+            flusight, covid-hub or rsv-hub (both, with their vintages), or histories (for
+            --history). Also ukhsa (England), erviss (Europe), and for COVID-19 owid, jhu and nyt.
         out: The folder to put it in.
     """
     result = _call("download", source, out=out, flags=flags)

@@ -1,6 +1,8 @@
 """The contents of a user's files, and the selection of one region's series from them."""
 
+import contextlib
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +11,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from epihelm.data.clean.assemble import assemble
-from epihelm.data.clean.vintages import Extract
+from epihelm.data.clean.vintages import Extract, merge_extracts
 from epihelm.data.notes import Guess, Note
 from epihelm.data.options import INDEX_ROLES, as_texts, flag_text, quoted_word
 from epihelm.data.parse.names import bare_name, means_total, name_key
@@ -271,6 +273,19 @@ class Dataset:
             general.append(Note(None, Guess(text), "ends early"))
         return replace(series, notes=(*general, *series.notes))
 
+    def hospital_counts(self, selection: RegionSelection, until: dt.date) -> pd.DataFrame:
+        """By date, a column for each of the hospital roles that the region has, as reported."""
+        by_key, columns = defaultdict(list), dict[str, "pd.Series[float]"]()
+        for extract in self._extracts(selection, of_hospitals=True):
+            by_key[extract.merge_key].append(extract)
+        for group in by_key.values():
+            with contextlib.suppress(InputError):  # A fault here costs only these figures.
+                column = merge_extracts(group, until, [])
+                values = column.total(until, []).values
+                known = values[values >= 0]
+                columns[column.role] = columns.get(column.role, known).combine_first(known)
+        return pd.DataFrame(columns) if columns else pd.DataFrame(index=pd.DatetimeIndex([]))
+
     def _gathering(self, selection: RegionSelection, extracts: list[Extract]) -> Iterator[str]:
         """Notes on which rows make up the region."""
         if selection.members:
@@ -321,7 +336,7 @@ class Dataset:
         table = self.regions_table
         return self.population or (selection.listed_in(table).population if table else None)
 
-    def _extracts(self, selection: RegionSelection) -> list[Extract]:
+    def _extracts(self, selection: RegionSelection, of_hospitals: bool = False) -> list[Extract]:
         """Each count of each sheet, restricted to the selected regions and groups."""
         extracts = []
         for member in selection.each:
@@ -332,9 +347,8 @@ class Dataset:
                 if keys := selection.groups:
                     groups = {part: set(map(name_key, sheet.areas.groups(part))) for part in parts}
                     parts = {part: parts[part] for part in parts if keys & groups[part]}
-                extracts += [
-                    Extract(sheet, count, path, parts, name) for count in sheet.counts if parts
-                ]
+                counts = sheet.hospital_counts if of_hospitals else sheet.counts
+                extracts += [Extract(sheet, count, path, parts, name) for count in counts if parts]
         return extracts
 
 

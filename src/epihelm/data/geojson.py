@@ -22,10 +22,13 @@ _GRID_WIDTH = 1000
 _MIN_GAP_DEGREES = 30
 
 
-def read_outlines(path: PathLike, places: Sequence[Sequence[RegionQuery]]) -> list[Rings]:
+def read_outlines(
+    path: PathLike, places: Sequence[Sequence[RegionQuery]], needs_all: bool = True
+) -> list[Rings]:
     """Return each place's outline, projected onto an integer grid.
 
-    Each place is given by all the names that it is known by.
+    Each place is given by all the names that it is known by. Unless it `needs_all`, one that the
+    map lacks has no rings.
     """
     text, _ = decode(read_bytes(path, limits.MAX_OBJECT_BYTES), str(path))
     try:
@@ -34,8 +37,16 @@ def read_outlines(path: PathLike, places: Sequence[Sequence[RegionQuery]]) -> li
         for index, feature in enumerate(features):
             for key in _feature_keys(feature):
                 by_key[key].add(index)
-        geometries = [features[_find_feature(names, by_key, path)]["geometry"] for names in places]
-        return _project([_rings(geometry) for geometry in geometries])
+        found: dict[int, int] = {}
+        for number, names in enumerate(places):
+            try:
+                found[number] = _find_feature(names, by_key, path)
+            except InputError:
+                if needs_all or (not found and number == len(places) - 1):
+                    raise
+        shapes = _project([_rings(features[index]["geometry"]) for index in found.values()])
+        by_number = dict(zip(found, shapes, strict=True))
+        return [by_number.get(number, []) for number in range(len(places))]
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError):

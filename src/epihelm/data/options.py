@@ -41,9 +41,14 @@ COUNT_ROLES = (
 WEEK_NUMBER, WEEK_STARTING, WEEK_ENDING = "week", "week_starting", "week_ending"
 KNOWN_ON, ADDED_ON = "known_on", "added_on"
 _VARIANTS = {"date": (WEEK_NUMBER, WEEK_STARTING, WEEK_ENDING), "as_of": (KNOWN_ON, ADDED_ON)}
+# How full the hospitals are, and with whom. The beds are for all illnesses.
+CHILD_ADMISSIONS = "child_admissions"
+HOSPITAL_ROLES = (
+    "beds", "occupied_beds", "icu_beds", "occupied_icu_beds", "icu_patients", CHILD_ADMISSIONS,
+)  # fmt: skip
 OTHER_ROLES = (
     "date", *_VARIANTS["date"], "year", "month", "as_of", *_VARIANTS["as_of"],
-    "region", "place", "population", "reporting",
+    "region", "place", "population", "reporting", *HOSPITAL_ROLES,
 )  # fmt: skip
 ROLES = (*OTHER_ROLES, *COUNT_ROLES)
 
@@ -72,6 +77,7 @@ class ReadOptions:
     sheet: str | None = None
     where: Choices = field(default_factory=dict)  # column to the labels of the rows to read
     disease: str | None = None  # as `schema.diseases` names it. The counts of others are left out.
+    is_one_of_several: bool = False  # Whole files may then be about the other diseases.
     regions: tuple[str, ...] = ()  # that are asked for. Any column that has one holds regions.
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """Reading all of the user's files of counts into one dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -13,7 +13,11 @@ from epihelm.data.options import Choices, ReadOptions, as_texts
 from epihelm.data.parse.names import header_key, name_key
 from epihelm.data.schema import vocabulary
 from epihelm.data.schema.detect import ColumnRoles
-from epihelm.data.schema.one_disease import refuse_several_diseases, rows_of_disease
+from epihelm.data.schema.one_disease import (
+    diseases_in_table,
+    refuse_several_diseases,
+    rows_of_disease,
+)
 from epihelm.data.schema.reshape import read_sheet
 from epihelm.data.schema.sheet import Sheet
 from epihelm.errors import InputError, quoted_list, suggest
@@ -42,11 +46,29 @@ def read_dataset(data: Data, options: ReadOptions) -> Dataset:
     # A file without counts is allowed if --column took its count from another file.
     if failures and not (reader.sheets and options.columns):
         raise reader.refusal(str(failures[0]))
+    if not reader.sheets:
+        raise InputError(
+            f"{source}: there are no counts of {options.disease}. Check --disease, or name other "
+            "data."
+        )
     refuse_several_diseases(reader.sheets)
     notes = []
     if reader.skipped and not options.sheet:
         notes.append(f"No counts were found in {quoted_list(reader.skipped, 4)}.")
     return Dataset(source, reader.sheets, notes)
+
+
+def diseases_in(data: Data, options: ReadOptions) -> set[str]:
+    """The diseases that the data name, as `schema.diseases` has them."""
+    reader = _Reader(options)
+    tables = (table for given in as_list(data) for table in reader.tables(given))
+    every = (ColumnRoles(table, options) for table in tables if isinstance(table, Table))
+    return {
+        disease
+        for roles in every
+        if not options.sheet or roles.is_called(options.sheet)
+        for disease in diseases_in_table(roles)
+    }
 
 
 @dataclass
@@ -60,16 +82,21 @@ class _Reader:
     matched: set[str] = field(default_factory=set)  # the names in --column that were found
     code_page: str | None = None  # that was guessed for a table
 
+    def tables(self, given: Input) -> Iterable[Table | NoTableError]:
+        return read_tables(given, self._is_known, expected=self.options.typed_names)
+
     def read(self, given: Input) -> NoTableError | None:
         """Add the sheets of one file or folder. If it has none, return the reason."""
         sheets_before, reasons = len(self.sheets), []
-        for table in read_tables(given, self._is_known, expected=self.options.typed_names):
+        for table in self.tables(given):
+            if self._is_about_others(table):
+                continue
             try:
                 self._add(table)
             except NoTableError as reason:
                 reasons.append(reason)
                 self.skipped.append(reason.table_name)
-        return reasons[0] if len(self.sheets) == sheets_before else None
+        return reasons[0] if reasons and len(self.sheets) == sheets_before else None
 
     def require_named_columns(self, source: str) -> None:
         """Raise if a name in --column matches no column, indicator label, sheet or file."""
@@ -114,6 +141,12 @@ class _Reader:
         if self.options.disease:
             roles = ColumnRoles(rows_of_disease(roles), self.options)
         self.sheets.append(read_sheet(roles))
+
+    def _is_about_others(self, table: Table | NoTableError) -> bool:
+        if not (self.options.is_one_of_several and isinstance(table, Table)):
+            return False
+        named = diseases_in_table(ColumnRoles(table, self.options))
+        return bool(named) and self.options.disease not in named
 
     def _is_known(self, header: str) -> bool:
         named = [*(name for _, name in self.options.named), *self.options.where]

@@ -17,8 +17,8 @@ from epihelm.evaluation.past_decisions import (
     PastRule,
     Place,
     levels_by_rule,
-    season_starts,
 )
+from epihelm.inference.seasons import season_label, season_starts
 from epihelm.policy.cost_loss import CHANGE_WEEKS
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.scenario.schema import Scenario
@@ -149,7 +149,7 @@ def _unbroken_runs(decided: list[pd.Timestamp]) -> Iterator[pd.DatetimeIndex]:
 
 def _season_labels(dates: pd.DatetimeIndex, is_south: bool) -> np.ndarray:
     years = season_starts(dates, is_south).year
-    return np.array([f"{year}" if is_south else f"{year}-{(year + 1) % 100:02}" for year in years])
+    return np.array([season_label(year, is_south) for year in years])
 
 
 def _benefit(counts: Floats, rate: float, pair: Sequence["pd.Series[bool]"]) -> float:

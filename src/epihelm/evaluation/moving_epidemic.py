@@ -15,7 +15,7 @@ from epihelm.runtime.arrays import Floats
 MAX_SEASONS = 10
 _HIGHEST_WEEKS = 30  # of each part, over all the seasons
 _MIN_GAIN = 0.028  # The epidemic ends where a further week adds less of the season's total.
-_ONSET_LEVEL, _INTENSITY_LEVELS = 0.95, (0.4, 0.9, 0.975)
+_ONSET_LEVEL, INTENSITY_LEVELS = 0.95, (0.4, 0.9, 0.975)
 
 
 class EpidemicThresholds(NamedTuple):
@@ -40,7 +40,7 @@ def epidemic_thresholds(seasons: Sequence[Floats]) -> EpidemicThresholds | None:
     return EpidemicThresholds(
         _upper_limit(before, _ONSET_LEVEL),
         _upper_limit(after, _ONSET_LEVEL),
-        tuple(float(np.exp(_upper_limit(logs, level))) for level in _INTENSITY_LEVELS),
+        tuple(float(np.exp(_upper_limit(logs, level))) for level in INTENSITY_LEVELS),
     )
 
 

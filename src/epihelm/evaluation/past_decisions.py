@@ -3,7 +3,7 @@
 import contextlib
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,27 +16,26 @@ from epihelm.evaluation.moving_epidemic import EpidemicThresholds, epidemic_thre
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.pooled.panels import is_locked_down
 from epihelm.forecasting.targets import HORIZONS, weekly_history, weeks_ending
-from epihelm.inference.seasons import season_calendar
+from epihelm.inference.seasons import WINTER_WEEKS, is_southern, season_starts
 from epihelm.policy.cost_loss import cost_loss_rule
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.rules import Memory, compile_rule, review
 from epihelm.policy.stand_in import expected_count
 from epihelm.runtime.arrays import Floats, Integers
-from epihelm.scenario.diseases import Seasons
+from epihelm.scenario.diseases import DiseaseName, Seasons, is_among
 from epihelm.scenario.resolved import level_number
-from epihelm.scenario.rules import CalendarRule, FixedRule, TriggerRule
+from epihelm.scenario.rules import AnyRule, CalendarRule, FixedRule, TriggerRule, triggers_in
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import PER_100K, QUANTILE_LEVELS, SIGNALS, WEEK
 
 FORECAST, PLAIN, CALENDAR, MEM, HINDSIGHT = BUILT_IN = (
     "forecast", "plain", "calendar", "mem", "hindsight",
 )  # fmt: skip
-PastRule = TriggerRule | CalendarRule | FixedRule
+PastRule = TriggerRule | AnyRule | CalendarRule | FixedRule
 
 _MAX_WEEKS_OLD = 2  # An older count decides nothing.
 _WINTER = {False: ("12-01", "02-29"), True: ("06-01", "08-31")}  # by whether it is in the south
-# The weeks of a season that MEM reads, from October to the middle of May, and the fewest known.
-_MEM_WEEKS, _MIN_MEM_WEEKS = range(9, 42), 24
+_MIN_MEM_WEEKS = 24  # that are known of a winter
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,8 @@ class Known:
     thresholds: dict[str, EpidemicThresholds | None]  # by signal, from the earlier seasons
     is_south: bool
     guesses: tuple[str, ...]
+    histories: dict[str, Floats] = field(default_factory=dict)  # by signal: each week so far
+    each: Mapping[DiseaseName, "Known"] = field(default_factory=dict)  # if it is of a total
 
 
 class Place(NamedTuple):
@@ -62,12 +63,6 @@ class Place(NamedTuple):
         return 1.0 if SIGNALS[signal].is_index else self.population / PER_100K
 
 
-def season_starts(dates: pd.DatetimeIndex, is_south: bool) -> pd.DatetimeIndex:
-    """For each date, the last 1 August, or in the south the last 1 February."""
-    month = 2 if is_south else 8
-    return pd.DatetimeIndex([dt.date(one.year - (one.month < month), month, 1) for one in dates])
-
-
 def known_at(
     origin: Origin, series: Series, predict: Callable[[], Prediction], seasons: Seasons
 ) -> Known:
@@ -78,25 +73,41 @@ def known_at(
         expected = {name: np.array([*map(expected_count, one)]) for name, one in quantiles.items()}
     histories = {name: weekly_history(series, name, today) for name in SIGNALS}
     histories = {name: weeks for name, weeks in histories.items() if np.isfinite(weeks).any()}
-    is_south = seasons.hemisphere == "south"
-    if histories and seasons.waves == 1:
-        highest = season_calendar(series, next(iter(histories)), today, seasons).highest
-        is_south = 4 < highest.month < 11
+    is_south = is_southern(series, next(iter(histories), "admissions"), today, seasons)
     latest = {}
     for name, weeks in histories.items():
         if len(weeks) - 1 - (last := np.flatnonzero(np.isfinite(weeks))[-1]) <= _MAX_WEEKS_OLD:
             latest[name] = np.array([weeks[last], weeks[last - 1] if last else np.nan])
-    thresholds = {
+    thresholds = _thresholds(histories, today, is_south)
+    return Known(origin, latest, expected, thresholds, is_south, series.guesses, histories)
+
+
+def known_of_total(each: Mapping[DiseaseName, Known]) -> Known:
+    """From several diseases in one week. A rule adds up their own counts and forecasts."""
+    first, sums = next(iter(each.values())), {}
+    for name in first.histories:
+        parts = [one.histories.get(name, np.empty(0)) for one in each.values()]
+        if weeks := min(map(len, parts)):
+            sums[name] = np.sum([one[-weeks:] for one in parts], axis=0)
+    origin = max(one.origin for one in each.values())
+    guesses = tuple(dict.fromkeys(text for one in each.values() for text in one.guesses))
+    thresholds = _thresholds(sums, origin.reference_date, first.is_south)
+    return Known(origin, {}, {}, thresholds, first.is_south, guesses, each=each)
+
+
+def _thresholds(
+    histories: Mapping[str, Floats], today: dt.date, is_south: bool
+) -> dict[str, EpidemicThresholds | None]:
+    return {
         name: epidemic_thresholds(_earlier_seasons(weeks, today, is_south))
         for name, weeks in histories.items()
     }
-    return Known(origin, latest, expected, thresholds, is_south, series.guesses)
 
 
 def _earlier_seasons(weeks: Floats, today: dt.date, is_south: bool) -> list[Floats]:
     dates = pd.date_range(end=today, periods=len(weeks), freq="7D")
     starts, known = season_starts(dates, is_south), np.where(is_locked_down(dates), np.nan, weeks)
-    is_read = np.isin((dates - starts).days // WEEK, _MEM_WEEKS)
+    is_read = np.isin((dates - starts).days // WEEK, WINTER_WEEKS)
     is_read &= np.isfinite(known)
     earlier = (known[is_read & (starts == start)] for start in starts.unique()[:-1])
     return [season for season in earlier if len(season) >= _MIN_MEM_WEEKS]
@@ -114,12 +125,12 @@ def levels_by_rule(
     mildest, decided = next(iter(rates)), pd.Series(place.decisions).reindex(weeks).ffill()
 
     def of(rule: PastRule) -> Integers:
-        if isinstance(rule, TriggerRule):
+        if isinstance(rule, TriggerRule | AnyRule):
             return _walk(place, weeks, lambda _: rule, scenario)
         level = level_number(scenario, rule.level, "The rule's level")
         if isinstance(rule, FixedRule):
             return np.full(len(weeks), level)
-        return np.array([level * rule.holds_on(_middle(week)) for week in weeks])
+        return np.array([level * rule.holds_on(week.date()) for week in weeks])
 
     north, south = (
         of(CalendarRule(level=mildest, first_day=first, last_day=last))
@@ -141,10 +152,6 @@ def levels_by_rule(
     }
 
 
-def _middle(week_end: pd.Timestamp) -> dt.date:
-    return week_end.date() - dt.timedelta(WEEK // 2)
-
-
 def _mem_rule(known: Known, signal: str, levels: Sequence[str], scale: float) -> TriggerRule | None:
     """The mildest level goes with the epidemic, and each stricter one with a higher intensity."""
     if (found := known.thresholds.get(signal)) is None:
@@ -159,7 +166,7 @@ def _mem_rule(known: Known, signal: str, levels: Sequence[str], scale: float) ->
 def _walk(
     place: Place,
     weeks: pd.DatetimeIndex,
-    rule_at: Callable[[Known], TriggerRule | None],
+    rule_at: Callable[[Known], TriggerRule | AnyRule | None],
     scenario: Scenario,
 ) -> Integers:
     """From the loosest level. It holds through a week for which the rule has nothing to read."""
@@ -169,10 +176,13 @@ def _walk(
         if memory and starts[index] != starts[index - 1]:
             memory = Memory(memory.days_on, memory.days_below)
         rule = rule_at(known) if (known := place.decisions.get(week)) else None
-        if known and rule and np.isfinite(figure := _figure(rule, known, week, place.population)):
-            level, memory = review(
-                compile_rule(rule, scenario), np.array([figure]), level, memory, WEEK
-            )
+        figures = [
+            [_figure(one, known, week, place.population)] for one in triggers_in(rule) if known
+        ]
+        if rule and np.isfinite(figures).any():
+            # A disease that has no figure calls for nothing.
+            values = np.nan_to_num(figures)
+            level, memory = review(compile_rule(rule, scenario), values, level, memory, WEEK)
         elif memory:
             memory = memory._replace(days_on=memory.days_on + WEEK)
         levels.append(level[0])
@@ -181,10 +191,13 @@ def _walk(
 
 def _figure(rule: TriggerRule, known: Known, week: pd.Timestamp, population: float) -> float:
     indicator = SignalIndicator(rule.indicator, rule.look_ahead_weeks)
-    values = known.latest.get(indicator.signal, np.empty(0))
-    if rule.reads == "forecast":
-        ahead = (week.date() - known.origin.reference_date).days // WEEK
-        values = known.expected.get(indicator.signal, np.empty(0))[ahead - 1 :]
-    if not len(values):
-        return np.nan
+    ahead = (week.date() - known.origin.reference_date).days // WEEK
+
+    def values_of(one: Known) -> Floats:
+        is_forecast = rule.reads == "forecast"
+        values = (one.expected if is_forecast else one.latest).get(indicator.signal, np.empty(0))
+        return np.append(values[ahead - 1 :] if is_forecast else values, [np.nan, np.nan])[:2]
+
+    read = [one for name, one in known.each.items() if is_among(name, rule.diseases or [name])]
+    values = np.sum([values_of(one) for one in read or [known]], axis=0)
     return float(indicator.value(lambda days_ago: values[days_ago // WEEK], population))

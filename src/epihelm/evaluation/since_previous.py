@@ -14,11 +14,13 @@ from epihelm.forecasting.targets import (
     week_of_decision,
     weeks_ending,
 )
+from epihelm.forecasting.together import Together
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import observations_to_fit
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.rules import compile_rule, reviewed_levels
 from epihelm.policy.stand_in import expected_count
+from epihelm.scenario.diseases import is_among
 from epihelm.scenario.resolved import level_number
 from epihelm.scenario.rules import Rule, TriggerRule
 from epihelm.scenario.schema import Scenario
@@ -158,16 +160,24 @@ def _read_triggers(
     if not isinstance(rule, TriggerRule):
         return None
     signal = rule.indicator
-    if (report := observations_to_fit(data).latest_report(signal)) is None:
+    each: list[tuple[RegionData, Prediction | None]] = [(data, prediction)]
+    if isinstance(prediction, Together):
+        parts = prediction.parts.items()
+        each = [(one.data, one) for name, one in parts if is_among(name, rule.diseases or [name])]
+    reports = [
+        report for one, _ in each if (report := observations_to_fit(one).latest_report(signal))
+    ]
+    if len(reports) < max(len(each), 1):
         return None
     population = data.population or scenario.region.population or np.nan
-    read = {0: report.value, WEEK: report.week_before}
+    count = sum(report.value for report in reports)
+    read = {0: count, WEEK: sum(report.week_before for report in reports)}
     if rule.reads == "forecast":
         week = week_of_decision(data.series, data.until, data.scenario)
-        quantiles = prediction.quantiles([week], QUANTILE_LEVELS) if prediction else {}
-        if signal not in quantiles:
+        quantiles = [one.quantiles([week], QUANTILE_LEVELS) if one else {} for _, one in each]
+        if any(signal not in one for one in quantiles):
             return None
-        read[0] = expected_count(quantiles[signal][0])
+        read[0] = sum(expected_count(one[signal][0]) for one in quantiles)
     value = float(
         SignalIndicator(signal, rule.look_ahead_weeks).value(read.__getitem__, population)
     )
@@ -175,7 +185,7 @@ def _read_triggers(
     in_force = level_number(
         scenario, data.scenario.region.in_force or plan.level, "The level in force"
     )
-    date, compiled = report.date, compile_rule(rule, scenario)
+    date, compiled = max(report.date for report in reports), compile_rule(rule, scenario)
     is_new = date > plan.count_dates.get(signal, dt.date.min)
     level = int(reviewed_levels(compiled, np.array([value]), np.array([in_force]))[0])
     threshold = None
@@ -187,7 +197,7 @@ def _read_triggers(
         threshold = min(filter(np.isfinite, stricter), default=None)
     names = scenario.level_names
     return TriggerReading(
-        signal, date, report.value, value, names[in_force], names[level], threshold, is_new
+        signal, date, count, value, names[in_force], names[level], threshold, is_new
     )
 
 

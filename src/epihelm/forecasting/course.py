@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epihelm.forecasting.projection import Projection
-from epihelm.forecasting.targets import weekly_history, weeks_ending
+from epihelm.forecasting.targets import last_full_week, observed_values, weeks_ending
 from epihelm.inference.futures import DRIFT_WEEKS
 from epihelm.inference.seasons import season_calendar
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL
@@ -20,7 +20,7 @@ from epihelm.scenario.diseases import Seasons
 from epihelm.signals import WEEK
 
 NOTABLE_CHANCE_OVER_CAPACITY = 0.05
-"""Below this, a report gives no date for it, and does not warn that the beds are assumed."""
+"""Below this, a report gives no date for it."""
 _OUTBREAK_WEEKS = 52
 _MIN_SEASON_TOTAL = 50
 
@@ -54,6 +54,7 @@ class SeasonPeak:
         date_over_capacity: The median first day of that, if it happens. None if it never does.
         total: The same three figures as `height`, for the whole season.
         passing: For each weekly count that was asked about, whether and when it is passed.
+        beds_are_assumed: If so, the two figures on capacity say little, and no report states them.
     """
 
     signal: str
@@ -64,6 +65,7 @@ class SeasonPeak:
     date_over_capacity: dt.date | None
     total: dict[str, float] = field(default_factory=dict)
     passing: tuple[Passing, ...] = ()
+    beds_are_assumed: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,20 @@ class SeasonWeeks(NamedTuple):
     week_ends: list[dt.date]
     weekly: Floats  # weeks x members
     is_over_capacity: Mask  # days from today x members
+    knows_capacity: bool = False
+
+
+def weekly_draws(projection: Projection, signal: str, week_ends: Sequence[dt.date]) -> Floats:
+    """Weeks x members of a run of weeks: as reported, with any nowcast, and then on each path."""
+    data = projection.data
+    last_week = last_full_week(data.series, data.until, data.scenario.fit.incomplete_days)
+    past = observed_values(data.series, signal, [end for end in week_ends if end <= last_week])
+    draws = np.outer(past, np.ones(projection.future.size))
+    if nowcast := projection.posterior.observations.nowcasts.get(signal):
+        shares, log_sds = (values[-len(past) :, None] for values in nowcast)
+        errors = make_rng(projection.seed, StreamId.NOWCAST).standard_normal(draws.shape[1])
+        draws[-len(shares) :] *= np.exp(log_sds * errors) / shares
+    return np.vstack([draws, projection.weeks(signal, week_ends[len(past) :])])
 
 
 def season_weeks(projection: Projection, last_week: dt.date) -> SeasonWeeks | None:
@@ -101,16 +117,12 @@ def season_weeks(projection: Projection, last_week: dt.date) -> SeasonWeeks | No
     signal = "admissions" if "admissions" in counted else next(iter(counted), "admissions")
     seen = signal if counted else posterior.observations.primary_signal
     weeks_gone = (last_week - calendar.start).days // WEEK
-    past = np.nan_to_num(weekly_history(data.series, seen, last_week))[-max(weeks_gone, 1) :]
+    weeks_known = (last_week - data.series.first_date).days // WEEK + 1
     weeks_left = min(max(int(calendar.days) // WEEK - weeks_gone, 4), DRIFT_WEEKS - 1)
+    earlier = weeks_ending(last_week, range(1 - min(max(weeks_gone, 1), weeks_known), 1))
     ends = weeks_ending(last_week, range(1, weeks_left + 1))
-    past_draws = np.outer(past, np.ones(projection.future.size))
-    if nowcast := posterior.observations.nowcasts.get(seen):
-        shares, log_sds = (values[-len(past) :, None] for values in nowcast)
-        errors = make_rng(projection.seed, StreamId.NOWCAST).standard_normal(past_draws.shape[1])
-        past_draws[-len(shares) :] *= np.exp(log_sds * errors) / shares
     paths = projection.paths(max((ends[-1] - data.until).days, WEEK))
-    weekly = np.vstack([past_draws, projection.reported(paths, seen, ends)])
+    weekly = np.nan_to_num(weekly_draws(projection, seen, [*earlier, *ends]))
     if not counted:  # The admissions that go with one patient, or with one unit of an index
         days = range(WEEK, len(paths.levels), WEEK)
         reports, admitted = paths.reports(seen), paths.counts["admissions"][days[-1]]
@@ -118,9 +130,10 @@ def season_weeks(projection: Projection, last_week: dt.date) -> SeasonWeeks | No
         weekly /= posterior.observations.as_published(seen, events)
     extra_beds = scenario.levels[scenario.level_in_force].extra_beds or 0
     is_over = paths.counts["severe"] > scenario.region.capacity * (1 + extra_beds)
-    earlier = weeks_ending(last_week, range(1 - len(past), 1))
     before = max(1 - weeks_gone, 0) * (weeks_gone < 0)  # the season's start
-    return SeasonWeeks(signal, [*earlier, *ends][before:], weekly[before:], is_over)
+    return SeasonWeeks(
+        signal, [*earlier, *ends][before:], weekly[before:], is_over, scenario.knows_capacity
+    )
 
 
 def season_peak(season: SeasonWeeks, today: dt.date, passing: Sequence[float] = ()) -> SeasonPeak:
@@ -145,6 +158,7 @@ def season_peak(season: SeasonWeeks, today: dt.date, passing: Sequence[float] = 
         else None,
         total=_interval(season.weekly.sum(axis=0)),
         passing=tuple(map(passed, passing)),
+        beds_are_assumed=not season.knows_capacity,
     )
 
 

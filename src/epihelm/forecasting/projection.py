@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Projection(Prediction):
     future: Future
     policy: Policy  # what it expects from outside any plan
     learned: LearnedForecast | None = None
+    # Its longest paths so far, as shorter ones are their first days.
+    _longest: list[Paths] = field(default_factory=list, init=False, repr=False, compare=False)
 
     @property
     def weights(self) -> dict[str, float]:
@@ -66,7 +68,13 @@ class Projection(Prediction):
         reported = (reports.reporting.quantity for reports in self.future.reports.values())
         quantities = list(dict.fromkeys([*reported, "admissions", "severe"]))
         future = self.future.over(days)
-        return simulate_policy(future, policy or self.policy, Executor(workers=1), quantities)
+        if policy is not None:
+            return simulate_policy(future, policy, Executor(workers=1), quantities)
+        if not self._longest or len(self._longest[0].levels) <= days:
+            self._longest[:] = [self.paths(days, self.policy)]
+        (paths,) = self._longest
+        counts = {name: values[: days + 1] for name, values in paths.counts.items()}
+        return replace(paths, future=future, counts=counts, levels=paths.levels[: days + 1])
 
     def evenly_ordered(self) -> Future:
         """The future, in an order in which each half has the forecast's quantiles."""
@@ -89,12 +97,11 @@ class Projection(Prediction):
 
     def samples(self, week_ends: Sequence[dt.date]) -> dict[str, Floats]:
         """A week's samples do not depend on which other weeks are asked for."""
-        paths = self.paths(max((max(week_ends) - self.data.until).days, 1))
-        return {signal: self.reported(paths, signal, week_ends) for signal in self.future.reports}
+        return {signal: self.weeks(signal, week_ends) for signal in self.future.reports}
 
-    def reported(self, paths: Paths, signal: str, week_ends: Sequence[dt.date]) -> Floats:
-        """Weeks x members of what would be reported on some paths, in the data's units."""
-        reports = paths.reports(signal)
+    def weeks(self, signal: str, week_ends: Sequence[dt.date]) -> Floats:
+        """Weeks x members of what will be reported, in the data's units."""
+        reports = self.paths(max((max(week_ends) - self.data.until).days, 1)).reports(signal)
         weeks = np.array([self._week(reports, (end - self.data.until).days) for end in week_ends])
         return self.posterior.observations.as_published(signal, weeks)
 

@@ -1,21 +1,21 @@
 """One region's forecast, as tables."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from epihelm.errors import InputAdvice
 from epihelm.forecasting.course import (
-    NOTABLE_CHANCE_OVER_CAPACITY,
     FinalSize,
     SeasonPeak,
     SeasonWeeks,
     final_size,
     season_peak,
     season_weeks,
+    weekly_draws,
 )
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.projection import Projection, project
@@ -26,13 +26,13 @@ from epihelm.forecasting.targets import (
     observed_values,
     weeks_ending,
 )
+from epihelm.forecasting.together import Together
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.diagnostics import filter_diagnostics
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL, fit_filter
-from epihelm.inference.trend import NOT_ESTIMATED
-from epihelm.scenario.resolved import ResolvedScenario
-from epihelm.scenario.schema import ASSUMED
-from epihelm.signals import PER_100K, QUANTILE_LEVELS
+from epihelm.inference.trend import NOT_ESTIMATED, probability_of_growth, trend_category
+from epihelm.runtime.arrays import Floats
+from epihelm.signals import QUANTILE_LEVELS
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class RegionForecast:
 
     Attributes:
         region: The region, as the data label it.
-        until: The last day of data.
+        until: The day that it is as of.
+        last_date: The last day of data.
         reference_date: The end of the last complete week, from which horizons count.
         reproduction_number: Today's Rt: its `median`, and the `lower` and `upper` ends of its 90%
             credible interval.
@@ -76,6 +77,7 @@ class RegionForecast:
     probability_of_growth: float = field(repr=False, kw_only=True)
     category: str = field(default="", repr=False, kw_only=True)
     forecasters: dict[str, float] = field(repr=False, kw_only=True)
+    last_date: dt.date = field(repr=False, kw_only=True)
     season: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
 
 
@@ -96,11 +98,6 @@ def forecast_region(
     is_blind = category == NOT_ESTIMATED and not projection.signal_on_learned_paths
     if is_blind and isinstance(course, SeasonPeak) and course.chance_passed < 0.5:
         course = None  # A peak to come would be the prior's alone.
-    if (
-        isinstance(course, SeasonPeak)
-        and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY
-    ):
-        warnings += _assumed_capacity(projection.future.scenario)
     if passing and not isinstance(course, SeasonPeak):
         warnings.append(
             InputAdvice(
@@ -111,6 +108,7 @@ def forecast_region(
     forecast = RegionForecast(
         region=data.series.region,
         until=data.until,
+        last_date=data.series.last_date,
         reference_date=reference_date,
         reproduction_number=summary.reproduction_number,
         warnings=tuple(warnings),
@@ -129,6 +127,50 @@ def forecast_region(
     return forecast, season
 
 
+def forecast_total(
+    together: Together, each: Mapping[str, RegionForecast], signal: str
+) -> RegionForecast:
+    """Its Rt is the mean of the diseases', weighted by their next week's counts."""
+    data, parts, first = together.data, together.parts, next(iter(each.values()))
+    last_week = max(one.reference_date for one in each.values())
+
+    def weight(part: Projection) -> float:
+        return float(np.median(part.weeks(signal, weeks_ending(last_week, [1])))) + 1e-9
+
+    rt = together.summed(lambda part: weight(part) * part.future.ensemble.effective_reproduction())
+    rt /= sum(map(weight, parts.values()))
+    growth, course, table = probability_of_growth(rt), None, None
+    if seasons := [one.season for one in each.values() if one.season is not None]:
+        ends = list(seasons[0]["date"].dt.date)
+        weekly = together.summed(lambda part: np.nan_to_num(weekly_draws(part, signal, ends)))
+        season = SeasonWeeks(signal, ends, weekly, np.zeros((1, len(rt)), bool))
+        course, table = season_peak(season, data.until), _season_table(season, data)
+    is_seen = any(one.category != NOT_ESTIMATED for one in each.values())
+    ends_of_rt = np.quantile(rt, [*CREDIBLE_INTERVAL.values()]).tolist()
+
+    def by_disease(table_of: Callable[[RegionForecast], pd.DataFrame]) -> pd.DataFrame:
+        tables = [table_of(one).assign(disease=name) for name, one in each.items()]
+        return pd.concat(tables, ignore_index=True)
+
+    return replace(
+        first,
+        reference_date=last_week,
+        last_date=max(one.last_date for one in each.values()),
+        reproduction_number=dict(zip(CREDIBLE_INTERVAL, ends_of_rt, strict=True)),
+        warnings=(),
+        parameters={},
+        estimates=by_disease(lambda one: one.estimates),
+        quantiles=quantile_table(together, last_week),
+        filter_diagnostics=by_disease(lambda one: one.filter_diagnostics),
+        data_notes=data.data_notes(),
+        course=course,
+        forecasters=together.weights,
+        probability_of_growth=growth,
+        category=trend_category(growth) if is_seen else NOT_ESTIMATED,
+        season=table,
+    )
+
+
 def _season_table(season: SeasonWeeks, data: RegionData) -> pd.DataFrame:
     ends, levels = season.week_ends, list(CREDIBLE_INTERVAL.values())
     length = dt.timedelta(weeks=round(52 / data.scenario.seasons.waves))
@@ -139,33 +181,30 @@ def _season_table(season: SeasonWeeks, data: RegionData) -> pd.DataFrame:
     return table
 
 
-def _assumed_capacity(scenario: ResolvedScenario) -> Iterator[str]:
-    """It names no number of beds, so that many regions share one warning."""
-    if scenario.source("region.capacity") == ASSUMED:
-        yield InputAdvice(
-            "The chance that the beds run out assumes 1 bed for every "
-            f"{PER_100K / scenario.region.beds_per_100k:,.0f} people. Give --regions with a table "
-            "of beds."
-        )
-
-
 def quantile_table(
     prediction: Prediction, reference_date: dt.date, ahead: Sequence[int] = HORIZONS
 ) -> pd.DataFrame:
     """The quantiles for each signal and horizon, in the hubverse's columns."""
     quantiles = prediction.quantiles(weeks_ending(reference_date, ahead), QUANTILE_LEVELS)
-    signals = [signal for signal in TARGETS if signal in quantiles]
-    horizons = np.tile(np.repeat(ahead, len(QUANTILE_LEVELS)), len(signals))
+    by_target = {target: quantiles[name] for name, target in TARGETS.items() if name in quantiles}
+    return hub_rows(by_target, prediction.data.series.region, reference_date, ahead)
+
+
+def hub_rows(
+    quantiles: Mapping[str, Floats], location: str, reference_date: dt.date, ahead: Sequence[int]
+) -> pd.DataFrame:
+    """From each target's weeks x `QUANTILE_LEVELS`."""
+    horizons = np.tile(np.repeat(ahead, len(QUANTILE_LEVELS)), len(quantiles))
     start, rows_each = np.datetime64(reference_date, "s"), len(ahead) * len(QUANTILE_LEVELS)
     return pd.DataFrame(
         {
             "reference_date": np.full(len(horizons), start),
-            "target": [TARGETS[signal] for signal in signals for _ in range(rows_each)],
+            "target": [target for target in quantiles for _ in range(rows_each)],
             "horizon": horizons,
             "target_end_date": start + horizons * np.timedelta64(7, "D"),
-            "location": prediction.data.series.region,
+            "location": location,
             "output_type": "quantile",
-            "output_type_id": np.tile(QUANTILE_LEVELS, len(ahead) * len(signals)),
-            "value": np.ravel([quantiles[signal] for signal in signals]),
+            "output_type_id": np.tile(QUANTILE_LEVELS, len(ahead) * len(quantiles)),
+            "value": np.ravel([*quantiles.values()]),
         }
     )

@@ -36,6 +36,10 @@ class RegionData:
     metadata: RegionMetadata
     levels: LevelHistory = field(default_factory=dict)
     group_counts: Mapping[str, Floats] | None = None  # each signal's recent count in each group
+    # By date, a column for each of the reader's hospital roles that the data have.
+    hospitals: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(index=pd.DatetimeIndex([]))
+    )
 
     def fits_as(self, other: Self) -> bool:
         """Whether the filter would make the same of the other, which has the same counts."""

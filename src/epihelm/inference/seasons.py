@@ -25,6 +25,8 @@ _NEXT_IN_VIEW = 0.125
 """In this last share of a season, an outlook from past seasons is for the next one."""
 _PRIOR_SEASONS = 4
 """Against past seasons' timing, the scenario's own counts as this many seasons."""
+WINTER_WEEKS = np.arange(9, 42)
+"""Those from October to the middle of May, counted from the first of `season_starts`."""
 
 
 class SeasonCalendar(NamedTuple):
@@ -62,6 +64,22 @@ class SeasonCalendar(NamedTuple):
         holidays = np.log(max(1 - seasons.new_year_cut, 0.01)) * is_holiday
         forcing: Floats = seasons.amplitude * (np.cos(phase) - 1) + holidays
         return forcing
+
+
+def season_starts(dates: pd.DatetimeIndex, is_south: bool) -> pd.DatetimeIndex:
+    """For each date, the last 1 August, or in the south the last 1 February."""
+    month = 2 if is_south else 8
+    return pd.DatetimeIndex([dt.date(one.year - (one.month < month), month, 1) for one in dates])
+
+
+def season_label(first_year: int, is_south: bool) -> str:
+    return f"{first_year}" if is_south else f"{first_year}-{(first_year + 1) % 100:02}"
+
+
+def is_southern(series: Series, signal: str, today: dt.date, seasons: Seasons) -> bool:
+    if seasons.waves > 1:  # The timing of two waves a year does not tell.
+        return seasons.hemisphere == "south"
+    return 4 < season_calendar(series, signal, today, seasons).highest.month < 11
 
 
 def season_calendar(

@@ -106,10 +106,12 @@ class Ensemble:
         by_place: Sequence[str] = (),
         transmission_factors: Floats | None = None,
         severity_factors: Floats | None = None,
+        beds_taken: Floats | None = None,
     ) -> tuple[Self, Trajectories]:
         """The ensemble `days` later, and its trajectories.
 
-        The factors are days x members. `advance` explains the other arguments.
+        The factors are days x members, and `beds_taken` has each member's patients with other
+        diseases. `advance` explains the other arguments.
         """
         stratification, transmission = self.stratification, self.transmission
         batch = Batch(self.state.copy(), self.parameters, np.ones((1, self.size)), keys)
@@ -121,6 +123,9 @@ class Ensemble:
                 transmission[[EXTRA_BEDS, VACCINATED]] = self._mean_over_places(
                     self.actions.T.take(self.levels, axis=1)
                 )
+            if beds_taken is not None:
+                opened = 0 if self.actions is None else transmission[EXTRA_BEDS]
+                transmission[EXTRA_BEDS] = opened - beds_taken / max(self.constants.capacity, 1)
             batch = batch._replace(transmission=transmission)
         if stratification:
             exposure = stratification.exposure[None]

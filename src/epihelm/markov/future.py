@@ -24,7 +24,9 @@ class StandIn(NamedTuple):
     """A signal's forecast at each review, for the week in which a decision takes effect."""
 
     days_ahead: int  # to the end of that week
-    quantiles: Floats  # today's, in the data's units
+    quantiles: (
+        Floats  # today's, in the data's units. The first of several diseases has the total's.
+    )
     today: float  # the events that are expected
     slopes: Floats  # reviews x (1, log(1 + the latest report), that of a week before)
 
@@ -53,6 +55,8 @@ class Future:
     factors: Mapping[str, Floats] = field(default_factory=dict)
     last_day: int = 0  # of the data
     stand_ins: Mapping[str, StandIn] = field(default_factory=dict)  # if a rule reads a forecast
+    # Other diseases, under the same levels and in the same beds. Their members go with its own.
+    others: tuple[Self, ...] = ()
 
     @classmethod
     def drawn(cls, draw: EnsembleSampler, scenario: ResolvedScenario, seed: int) -> Self:
@@ -70,6 +74,11 @@ class Future:
     def size(self) -> int:
         return len(self.keys)
 
+    @property
+    def each(self) -> tuple[Self, ...]:
+        """Each disease by itself."""
+        return replace(self, others=()), *self.others
+
     def take(self, members: Integers | slice) -> Self:
         """Some members, each as often as it is listed."""
         indices = np.arange(self.size)[members]
@@ -79,6 +88,7 @@ class Future:
             keys=self.keys[indices],
             members=self.members[indices],
             reports={name: reports.take(indices) for name, reports in self.reports.items()},
+            others=tuple(other.take(indices) for other in self.others),
         )
 
     def under(self, scenario: ResolvedScenario) -> Self:
@@ -87,7 +97,8 @@ class Future:
 
     def over(self, days: int) -> Self:
         """With another horizon. The paths of the days that both have are the same."""
-        return replace(self, scenario=altered(self.scenario, "policy", horizon=days))
+        scenario = altered(self.scenario, "policy", horizon=days)
+        return replace(self, scenario=scenario, others=tuple(one.over(days) for one in self.others))
 
     def daily_factors(self, name: str, members: Integers, day: int, days: int) -> Floats | None:
         """Days x members of one kind of factor after `day`, or None if there is none."""

@@ -62,8 +62,10 @@ def searched_signals(ensemble: Ensemble, scenario: ResolvedScenario) -> list[str
     """
     for name in scenario.policy.indicators or ():
         ensemble.signal_state(name)
-    timely = [name for name in ensemble.signals if SIGNALS[name].quantity != "deaths"]
-    return list(dict.fromkeys(scenario.policy.indicators or timely or ensemble.signals))
+    is_total = len(scenario.diseases) > 1
+    usable = [name for name in ensemble.signals if SIGNALS[name].adds_up or not is_total]
+    timely = [name for name in usable if SIGNALS[name].quantity != "deaths"]
+    return list(dict.fromkeys(scenario.policy.indicators or timely or usable))
 
 
 def candidate_rules(future: Future, signals: Sequence[str], grid: Grid = FINE_GRID) -> RuleTable:
@@ -88,8 +90,10 @@ def has_few_infected(future: Future) -> bool:
 
     No restriction is then offered but by a trigger. In a small outbreak, few are the usual case.
     """
-    state, scenario = future.ensemble.state, future.scenario
-    infected = sum(compartments.count(state, name) for name in ("latent", "infected"))
+    states, scenario = [one.ensemble.state for one in future.each], future.scenario
+    infected = sum(
+        compartments.count(one, name) for one in states for name in ("latent", "infected")
+    )
     few = min(_FEW_INFECTED, _FEW_INFECTED_PER_HEAD * scenario.region.population)
     return bool(np.median(infected) < few) and not scenario.community.is_small
 

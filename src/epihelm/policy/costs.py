@@ -64,6 +64,10 @@ from epihelm.signals import WEEK
     PRICED_INFECTIONS,
     FIRST_LEVEL,  # FIRST_LEVEL + k holds the days spent at level k
 ) = range(14)
+# These add up over diseases. The levels and the beds are paid for once.
+OF_EACH_DISEASE = [
+    DEATHS, REPORTED_DEATHS, OWED_DEATHS, PRICED_DEATHS, PRICED_HOSPITAL_DAYS, PRICED_INFECTIONS,
+]  # fmt: skip
 
 _DAYS_PER_YEAR = 365.25
 # Care is priced against a cut of at least this, or a weak strictest level would make it very dear.

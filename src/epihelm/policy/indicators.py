@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.runtime.arrays import Floats
+from epihelm.scenario.diseases import DiseaseName
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import PER_100K, SIGNALS, WEEK
 
@@ -31,6 +32,7 @@ class SignalIndicator(NamedTuple):
     look_ahead_weeks: int = 0  # weeks for which it is projected at its last week's growth
     by_place: bool = False
     is_forecast: bool = False  # if so, the forecast takes the place of the latest report
+    diseases: tuple[DiseaseName, ...] = ()  # that are added up, or else all
 
     @property
     def reads_week_before(self) -> bool:

@@ -14,6 +14,7 @@ from epihelm.policy.indicators import Indicator
 from epihelm.policy.rollout import Rollout, joined
 from epihelm.policy.rules import (
     CompiledRule,
+    Memory,
     compile_rule,
     review,
     review_days,
@@ -50,23 +51,27 @@ class RulePolicy:
     """A closed-loop policy, which applies a rule at each review."""
 
     rule: CompiledRule
+    memory: Memory | None = None  # after today's review, if there were others before it
 
     @property
     def indicators(self) -> tuple[Indicator, ...]:
-        return (self.rule.indicator,)
+        return tuple(one.indicator for one in self.rule.each)
 
     def decision_days(self, rollout: Rollout) -> Sequence[int]:
         scenario = rollout.scenario
         return review_days(rollout.start_day, scenario.horizon, scenario.policy.review_days)
 
     def decide(self, rollout: Rollout, indicator_values: Floats) -> None:
+        is_first = rollout.memory is None
         levels, rollout.memory = review(
             self.rule,
-            indicator_values[0],
+            indicator_values,
             rollout.chosen,
             rollout.memory,
             rollout.scenario.policy.review_days,
         )
+        if is_first and self.memory:
+            rollout.memory = self.memory
         levels = np.where(rollout.may_change(), levels, rollout.chosen)
         rollout.choose(levels, rollout.scenario.policy.delay_days)
 
@@ -122,7 +127,9 @@ class Paths:
 
     future: Future
     policy: Policy
-    counts: dict[str, Floats]  # days x members, at the end of each day, by quantity
+    counts: dict[
+        str, Floats
+    ]  # days x members, at the end of each day, by quantity, of all diseases
     levels: Integers  # days x members: the level in force; under a local rule, for the most people
     # Under a local rule, the next two have an axis of places before that of members.
     indicator_values: Floats  # decisions x indicators x members

@@ -23,6 +23,7 @@ from epihelm.policy import costs
 from epihelm.policy.indicators import ActiveCasesIndicator, Indicator, SignalIndicator, any_by_place
 from epihelm.policy.rules import Memory
 from epihelm.runtime.arrays import Floats, Integers, Keys, Mask
+from epihelm.scenario.diseases import is_among
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.signals import WEEK
 
@@ -50,12 +51,13 @@ class Rollout:
     pending_in_force: dict[int, Integers]  # levels, by the day at whose end they come into force
     pending_acting: dict[int, Integers]  # levels, by the day at whose end they begin to act
     memory: Memory | None = None  # of the one rule that drives it, after its first review
+    others: tuple[Self, ...] = ()  # of the future's other diseases, which follow its levels
 
     @classmethod
     def begin(cls, future: Future, indicators: tuple[Indicator, ...] = ()) -> Self:
         """Start from today and its levels, tracking the given indicators."""
         ensemble, scenario, by_place = future.ensemble, future.scenario, any_by_place(indicators)
-        signals = {one.signal: None for one in indicators if isinstance(one, SignalIndicator)}
+        signals = {one.signal: None for one in indicators if _is_read(future, one)}  # type: ignore[union-attr]
         for name in signals:
             ensemble.signal_state(name, by_place)  # A signal that is no longer reported is refused.
         if by_place and ensemble.stratification:
@@ -77,6 +79,7 @@ class Rollout:
             held_until=np.full(ensemble.levels.shape, ensemble.day),
             pending_in_force={},
             pending_acting={},
+            others=tuple(cls.begin(other, indicators) for other in future.others),
         )
 
     @property
@@ -129,6 +132,7 @@ class Rollout:
             held_until=self.held_until.take(members, axis=-1),
             pending_in_force=taken(self.pending_in_force),
             pending_acting=taken(self.pending_acting),
+            others=tuple(other.take(members) for other in self.others),
         )
 
     def read_indicators(self) -> Floats:
@@ -143,15 +147,21 @@ class Rollout:
             mild, severe = self.ensemble.state[rows].sum(axis=1)
             return indicator.value(mild, severe, population)
         people = strata.place_sizes[:, None] if strata and indicator.by_place else population
+        each: list[Rollout] = [self, *self.others]
+        read = [one for one in each if _is_read(one.future, indicator)]
+        return indicator.value(
+            lambda days_ago: sum(one._published(indicator, days_ago) for one in read), people
+        )
+
+    def _published(self, indicator: SignalIndicator, days_ago: int) -> Floats:
+        """This disease's report or forecast, in the data's units."""
         unit = self.ensemble.signal_state(indicator.signal, indicator.by_place).events_per_unit or 1
         events = partial(self._reported, indicator)
-        if indicator.is_forecast:
-            review = self.elapsed // self.scenario.policy.review_days
-            stand_in = self.future.stand_ins[indicator.signal]
-            return indicator.value(
-                lambda _: stand_in.expected(review, events(0), events(WEEK)) / unit, people
-            )
-        return indicator.value(lambda days_ago: events(days_ago) / unit, people)
+        if not indicator.is_forecast:
+            return events(days_ago) / unit
+        review = self.elapsed // self.scenario.policy.review_days
+        stand_in = self.future.stand_ins[indicator.signal]
+        return stand_in.expected(review, events(0), events(WEEK)) / unit
 
     def _reported(self, indicator: SignalIndicator, days_ago: int) -> Floats:
         """The events in a report. Reports stay as many days old as today's are."""
@@ -179,14 +189,39 @@ class Rollout:
         self.chosen = levels
         self.pending_in_force[self.day + delay] = levels
         self.pending_acting[self.day + delay + self.ensemble.response_days] = levels
+        for other in self.others:
+            other.choose(levels, delay)
 
     def advance(
         self, stop_day: int, quantities: Sequence[str] = ()
     ) -> tuple[Floats, list[Integers]]:
-        """Simulate to the end of `stop_day`, in runs of days with the same levels and discount.
+        """Simulate to the end of `stop_day`.
 
-        Returns quantities x days x members from the day before, and each day's levels in force.
+        Returns quantities x days x members from the day before, summed over the diseases, and each
+        day's levels in force.
         """
+        if not self.others or stop_day == self.day:
+            return self._advance_alone(stop_day, quantities)
+        counts, levels_by_day = np.empty((len(quantities), 0, len(self.keys))), list[Integers]()
+        for end in (*range(self.day + WEEK, stop_day, WEEK), stop_day):
+            # Each disease has the beds that the others leave, which are settled once a week.
+            patients = [compartments.count(one.ensemble.state, "severe") for one in self.others]
+            everybody = sum(patients, compartments.count(self.ensemble.state, "severe"))
+            theirs = np.sum(
+                [
+                    other._advance_alone(end, [*quantities, "severe"], everybody - own)[0]
+                    for other, own in zip(self.others, patients, strict=True)
+                ],
+                axis=0,
+            )
+            ours, in_force = self._advance_alone(end, quantities, theirs[-1, 1:].mean(axis=0))
+            counts, levels_by_day = joined(counts, ours + theirs[:-1]), levels_by_day + in_force
+        return counts, levels_by_day
+
+    def _advance_alone(
+        self, stop_day: int, quantities: Sequence[str], beds_taken: Floats | None = None
+    ) -> tuple[Floats, list[Integers]]:
+        """In runs of days with the same levels and discount."""
         by_place = any_by_place(self.indicators)
         reported = [reports.reporting.quantity for reports in self.reports.values()]
         recorded = [*quantities, *reported * (not by_place)], reported * by_place
@@ -204,7 +239,7 @@ class Rollout:
                 self.in_force = levels
             if (levels := self.pending_acting.pop(start, None)) is not None:
                 self.ensemble = replace(self.ensemble, levels=levels)
-            segment = self._simulate_segment(end - start, discount_factor, *recorded)
+            segment = self._simulate_segment(end - start, discount_factor, *recorded, beds_taken)
             counts = joined(counts, segment)
             levels_by_day += [self.in_force] * (end - start)
         if levels_by_day:
@@ -217,10 +252,18 @@ class Rollout:
         severity = self.future.daily_factors(SEVERITY, self.members, self.day, 1)
         owed_deaths = self.ensemble.owed_deaths(1.0 if severity is None else severity)
         costs.accumulate_terminal_cost(self.totals, owed_deaths, discount_factor, self.scenario)
-        return np.ascontiguousarray(self.totals.T)
+        totals = np.ascontiguousarray(self.totals.T)
+        for other in self.others:
+            totals[:, costs.OF_EACH_DISEASE] += other.final_totals()[:, costs.OF_EACH_DISEASE]
+        return totals
 
     def _simulate_segment(
-        self, days: int, discount_factor: float, quantities: Sequence[str], by_place: Sequence[str]
+        self,
+        days: int,
+        discount_factor: float,
+        quantities: Sequence[str],
+        by_place: Sequence[str],
+        beds_taken: Floats | None,
     ) -> Floats:
         before = self.ensemble
         factors = partial(self.future.daily_factors, members=self.members, day=self.day, days=days)
@@ -231,6 +274,7 @@ class Rollout:
             by_place=by_place,
             transmission_factors=factors(TRANSMISSION),
             severity_factors=self._without_averted(factors(SEVERITY), days),
+            beds_taken=beds_taken,
         )
 
         deaths, reported_deaths = (
@@ -281,6 +325,14 @@ class Rollout:
             later = self.future.reports_after(reports, recorded, self.keys, self.members)
             days = WEEK * (1 + looks_ahead) + self.ensemble.signals[name].days_old
             self.reports[name] = replace(later, expected=later.expected[-days:])
+
+
+def _is_read(future: Future, indicator: Indicator) -> bool:
+    """Whether the indicator takes in the reports of this future's own disease."""
+    if not isinstance(indicator, SignalIndicator):
+        return False
+    disease = future.scenario.illness.disease
+    return disease is None or is_among(disease, indicator.diseases or [disease])
 
 
 def todays_values(future: Future, indicators: tuple[Indicator, ...]) -> Floats:

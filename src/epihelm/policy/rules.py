@@ -11,13 +11,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from epihelm.errors import InputError, listed
 from epihelm.policy.indicators import ActiveCasesIndicator, Indicator, SignalIndicator
 from epihelm.runtime.arrays import Floats, Integers, Mask
 from epihelm.runtime.jit import jit_entry
+from epihelm.scenario.diseases import DISEASES, is_among
 from epihelm.scenario.resolved import level_number
-from epihelm.scenario.rules import FixedRule, Rule, ThresholdRule, TriggerRule
+from epihelm.scenario.rules import AnyRule, FixedRule, Rule, ThresholdRule, TriggerRule, triggers_in
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import WEEK
+from epihelm.signals import SIGNALS, WEEK
 
 # In place of a first level: the thresholds decide the first review, as they do the later ones.
 BY_THRESHOLDS = -1
@@ -49,10 +51,15 @@ class CompiledRule(NamedTuple):
     max_held_level: int  # the strictest level that is kept while no threshold is met
     first_level: int = BY_THRESHOLDS  # the level at the first review
     lifting: Lifting = Lifting()
+    others: tuple["CompiledRule", ...] = ()  # on other diseases. The strictest call is taken.
 
     @property
     def is_fixed(self) -> bool:
         return self.thresholds[0] == inf
+
+    @property
+    def each(self) -> tuple["CompiledRule", ...]:
+        return self, *self.others
 
 
 def compile_fixed(level: int, level_count: int) -> CompiledRule:
@@ -81,16 +88,39 @@ def compile_rule(rule: Rule, scenario: Scenario) -> CompiledRule:
         return compile_fixed(level_number(scenario, rule.level, "The rule's level"), len(names))
     if isinstance(rule, ThresholdRule):
         return compile_threshold_rule(rule.mild_weight, tuple(rule.thresholds(names)))
+    if isinstance(rule, AnyRule):
+        first, *others = each = [compile_rule(one, scenario) for one in triggers_in(rule)]
+        longest = map(max, zip(*(one.lifting[1:] for one in each), strict=True))
+        lifting = Lifting(first.lifting.step_down_at, *longest)
+        return first._replace(lifting=lifting, others=tuple(others))
+    _require_diseases(rule, scenario)
     first_level = BY_THRESHOLDS
     if rule.first_level is not None:
         first_level = level_number(scenario, rule.first_level, "The rule's first_level")
     indicator = SignalIndicator(
-        rule.indicator, rule.look_ahead_weeks, rule.scope == "local", rule.reads == "forecast"
+        rule.indicator,
+        rule.look_ahead_weeks,
+        rule.scope == "local",
+        rule.reads == "forecast",
+        rule.diseases,
     )
     compiled = compile_trigger(indicator, tuple(rule.thresholds(names)), first_level)
     steps = tuple(sorted((names.index(name), value) for name, value in rule.step_down_at.items()))
     lifting = Lifting(steps, rule.shortest_stay_weeks, rule.weeks_below, rule.once_a_season)
     return compiled._replace(lifting=lifting)
+
+
+def _require_diseases(rule: TriggerRule, scenario: Scenario) -> None:
+    if scenario.diseases and not all(is_among(one, scenario.diseases) for one in rule.diseases):
+        raise InputError(
+            f"The rule reads {listed(DISEASES[one].title for one in rule.diseases)}, and this is "
+            f"for {scenario.disease_title}. Name all that it reads in --disease."
+        )
+    if len(rule.diseases or scenario.diseases) > 1 and not SIGNALS[rule.indicator].adds_up:
+        raise InputError(
+            f"The {SIGNALS[rule.indicator].label} of several diseases cannot be added up. Give the "
+            "rule thresholds for each, under any_of."
+        )
 
 
 def decompile_rule(compiled: CompiledRule, scenario: Scenario) -> Rule:
@@ -114,6 +144,7 @@ def decompile_rule(compiled: CompiledRule, scenario: Scenario) -> Rule:
             "look_ahead_weeks": indicator.look_ahead_weeks,
             "scope": "local" if indicator.by_place else "whole",
             "reads": "forecast" if indicator.is_forecast else "count",
+            "diseases": indicator.diseases,
             **compiled.lifting._asdict(),
             "step_down_at": {names[level]: value for level, value in compiled.lifting.step_down_at},
             "relax_at": relax_at,
@@ -138,7 +169,7 @@ class RuleTable:
 
     @classmethod
     def from_rules(cls, rules: Sequence[CompiledRule]) -> Self:
-        indicators, thresholds, max_held_levels, first_levels, _ = zip(*rules, strict=True)
+        indicators, thresholds, max_held_levels, first_levels, *_ = zip(*rules, strict=True)
         index_of = {indicator: index for index, indicator in enumerate(dict.fromkeys(indicators))}
         return cls(
             compiled_rules=tuple(rules),
@@ -180,8 +211,12 @@ def reviewed_levels(rule: CompiledRule, indicator_values: Floats, levels: Intege
 def review(
     rule: CompiledRule, indicator_values: Floats, levels: Integers, memory: Memory | None, days: int
 ) -> tuple[Integers, Memory]:
-    """The levels that a rule chooses `days` after its last review. Its first has no memory."""
-    called, lifting = reviewed_levels(rule, indicator_values, levels), rule.lifting
+    """The levels that a rule chooses `days` after its last review. Its first has no memory.
+
+    The values have a row for each of `rule.each`.
+    """
+    pairs, lifting = zip(rule.each, indicator_values, strict=True), rule.lifting
+    called = np.max([reviewed_levels(one, values, levels) for one, values in pairs], axis=0)
     if memory is None and rule.first_level != BY_THRESHOLDS:
         return np.full_like(levels, rule.first_level), Memory(
             np.where(rule.first_level > levels, 0, inf)

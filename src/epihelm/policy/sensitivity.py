@@ -79,12 +79,15 @@ class _Assumption(NamedTuple):
 def sensitivities(
     search_result: SearchResult, future: Future, executor: Executor
 ) -> dict[str, Sensitivity]:
-    """The sensitivity to each assumption, or only to the prices if sensitivity.members is 0."""
+    """The sensitivity to each assumption, or only to the prices.
+
+    That is so if sensitivity.members is 0, and for several diseases, which each have their own.
+    """
     scenario = future.scenario
     base_costs = search_result.cost_by_first_level(scenario)
     recommended = search_result.best(scenario).first_level
     assumptions = _price_assumptions(search_result, scenario)
-    if scenario.sensitivity.members:
+    if scenario.sensitivity.members and not future.others:
         assumptions |= _simulated_assumptions(search_result, future, executor.seed)
     results = executor.map(
         lambda assumption: _vary(assumption, base_costs, recommended, scenario.level_names),

@@ -68,18 +68,19 @@ def latest_indicator_values(future: Future, like: SignalIndicator) -> dict[str, 
     """Each signal in the data by its name, read as this indicator reads its own."""
     signals = future.ensemble.signals
     figures = todays_values(future, tuple(like._replace(signal=name) for name in signals))
-    return {
-        name: IndicatorValue(
+
+    def of(name: str, figure: float) -> IndicatorValue:
+        states = [one.ensemble.signals[name] for one in future.each]
+        before = sum(state.as_published(state.week_before) for state in states)
+        return IndicatorValue(
             per_100k=float(figure),
-            count=state.as_published(state.latest),
-            count_week_before=state.as_published(state.week_before)
-            if state.has_week_before
-            else None,
-            days_old=state.days_old,
+            count=sum(state.as_published(state.latest) for state in states),
+            count_week_before=before if all(state.has_week_before for state in states) else None,
+            days_old=min(state.days_old for state in states),
             days_ahead=future.stand_ins[name].days_ahead if like.is_forecast else None,
         )
-        for (name, state), figure in zip(signals.items(), figures, strict=True)
-    }
+
+    return {name: of(name, figure) for name, figure in zip(signals, figures, strict=True)}
 
 
 def describe_thresholds(

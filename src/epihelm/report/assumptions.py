@@ -69,6 +69,8 @@ def assumptions(scenario: Scenario, has_data: bool, has_places: bool = False) ->
     uses_priors = scenario.follows_illness(has_data)
     rows = [("Disease", scenario.disease_title, "illness.disease")]
     rows += _policy_rows(scenario, uses_priors) if isinstance(scenario, ResolvedScenario) else []
+    if scenario.illness.alongside:  # The rest are each disease's own.
+        return [Assumption(label, value, key, scenario.source(key)) for label, value, key in rows]
     rows += _prior_rows(scenario, has_data) if uses_priors else _least_squares_rows(scenario)
     rows += _section_rows(scenario, "seasons") if scenario.seasons.recurs else []
     rows += _section_rows(scenario, "community") if scenario.community.is_small else []
@@ -97,7 +99,9 @@ def _section_rows(scenario: Scenario, name: str) -> list[_Row]:
         value = ("yes" if value else "no") if isinstance(value, bool) else value
         parts = value if isinstance(value, tuple) else ["none" if value is None else value]
         text = ", ".join(part if isinstance(part, str) else plain_number(part) for part in parts)
-        if key.endswith("_days") and isinstance(value, tuple):
+        if name in ("seasons", "community"):  # Their pairs are ranges.
+            text = " to ".join(one if isinstance(one, str) else plain_number(one) for one in parts)
+        elif key.endswith("_days") and isinstance(value, tuple):
             text = f"{value[0]:g} ± {value[1]:g} days"
         description = " ".join(field.description.split())
         label = description.split(". ")[0].rstrip(".")

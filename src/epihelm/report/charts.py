@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 Spec = dict[str, Any]
+# The rows and the columns of cells that are there only to make lines meet. A CSV leaves them out.
+Aid = tuple[Sequence[int], Sequence[str]]
 
 BLUE, ORANGE, GREEN, PURPLE, BLACK, GREY = (
     "#0072b2", "#d55e00", "#007a58", "#a64d88", "#000000", "#555555",
@@ -37,6 +39,7 @@ class Line(NamedTuple):
     has_points: bool = False
     faint_group: str = ""  # if set, it is drawn faintly and shares this entry in the legend
     right_axis: str = ""  # if set, it has its own y axis with this title
+    is_guide: bool = False  # if so, it is no result, and is in neither the tooltip nor the CSV
 
 
 class Band(NamedTuple):
@@ -80,6 +83,7 @@ class Timeline:
         lines: list[Line],
         bands: Sequence[Band] = (),
         decimals: int = 0,
+        aid: Aid = ((), ()),
     ) -> Curves:
         """A chart of lines and bands. A line with no values is left out."""
         lines = [line for line in lines if table[line.column].notna().any()]
@@ -106,11 +110,14 @@ class Timeline:
             layers = [{"layer": layers}, right]
             separate_scales = {"resolve": {"scale": {"y": "independent"}}}
         labels = {line.column: line.label for line in lines}
+        guides = {line.column for line in lines if line.is_guide}
         tooltips = [
             _tooltip(field, labels.get(column, column), f",.{decimals}f")
             for column, field in fields.items()
+            if column not in guides
         ]
         spec = self._assemble(table, fields, layers, tooltips, 250, max(decimals, 2))
+        spec["usermeta"]["aid"] = [list(aid[0]), [fields[one] for one in aid[1] if one in fields]]
         return Curves(spec | separate_scales, is_clipped)
 
     def modal_level(self, table: pd.DataFrame, names: list[str]) -> Spec:
@@ -308,10 +315,16 @@ def weeks_in_force(
     return chart(data, [bars, curve, dashes, names], height, titles)
 
 
-def chart(data: pd.DataFrame, layers: list[Spec], height: int, csv_titles: dict[str, str]) -> Spec:
+def chart(
+    data: pd.DataFrame,
+    layers: list[Spec],
+    height: int,
+    csv_titles: dict[str, str],
+    aid: Aid = ((), ()),
+) -> Spec:
     """A layered chart with its data inline. `csv_titles` heads each field of its CSV download."""
     return {
-        "usermeta": {"columns": list(csv_titles.items())},
+        "usermeta": {"columns": list(csv_titles.items()), "aid": [list(one) for one in aid]},
         "data": {"values": json.loads(data.to_json(orient="records"))},
         "layer": layers,
         "width": "container",

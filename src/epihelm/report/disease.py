@@ -8,7 +8,8 @@ import pandas as pd
 
 from epihelm.forecasting.course import NOTABLE_CHANCE_OVER_CAPACITY, FinalSize, Passing, SeasonPeak
 from epihelm.report.charts import BLACK, GREY, Line
-from epihelm.report.format import about, chance, long_date, plain_number
+from epihelm.report.format import about, chance, long_date, percent, plain_number
+from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
 
@@ -24,7 +25,7 @@ def describe_disease(scenario: Scenario) -> str:
     )
     clause = (
         ""
-        if scenario.disease.has_own_rates or not scenario.uses_filter
+        if scenario.disease.has_own_rates or not scenario.uses_filter or scenario.illness.alongside
         else f", with a generation time of {days} days"
     )
     return f"{opening} {scenario.disease_title}{clause}."
@@ -44,6 +45,8 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
             f"{chance(course.chance_over)}."
         )
     sentences = [_peak(course), *(_passing(one) for one in course.passing)]
+    if course.beds_are_assumed:
+        return " ".join(sentences)
     beds = f"The chance that the beds run out is {chance(course.chance_over_capacity)}"
     if course.date_over_capacity and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY:
         beds += f", most likely around {long_date(course.date_over_capacity)}"
@@ -89,9 +92,17 @@ def _week(ends: dict[str, dt.date]) -> str:
     return median if first == last else f"{median} (90% interval {first} to {last})"
 
 
+def over_capacity(probability: float, scenario: ResolvedScenario) -> str:
+    """A clause, which is empty if the beds are assumed."""
+    text = f", and hospitals over capacity in {percent(probability)} of the simulated epidemics"
+    return text * scenario.knows_capacity
+
+
 def with_capacity(table: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, list[Line]]:
     """A table to draw with the usual beds, and with the most that any level opens."""
     beds, extra = scenario.region.capacity, max(level.extra_beds or 0 for level in scenario.levels)
+    if scenario.seasons.recurs and not getattr(scenario, "knows_capacity", False):
+        return table, []  # A line through assumed beds would say that they run out.
     surge = Line("surge_capacity", "With extra beds", GREY, (8, 4), may_be_clipped=True)
     table = table.assign(capacity=beds, surge_capacity=(beds or 0) * (1 + extra))
     return table, [CAPACITY_LINE, surge] if extra else [CAPACITY_LINE]

@@ -55,8 +55,9 @@ class Chart:
     spec: Spec = field(repr=False)
 
     @classmethod
-    def _from_figure(cls, figure: Figure) -> Self:
-        heading = {"text": figure.title, "subtitle": textwrap.wrap(figure.caption, 100)}
+    def _from_figure(cls, figure: Figure, subject: str) -> Self:
+        lines = [*textwrap.wrap(subject, 100), *textwrap.wrap(figure.caption, 100)]
+        heading = {"text": figure.title, "subtitle": lines}
         spec = figure.spec | {"title": heading | {"anchor": "start"}, "width": _PICTURE_WIDTH}
         return cls(figure.title, figure.caption, spec)
 
@@ -87,7 +88,7 @@ class Chart:
         return _CLIP_ID.sub(lambda found: f"clip{numbers[found[0]]}", picture).encode()
 
 
-def chosen_chart(figures: Sequence[Figure], title: str | None) -> Chart:
+def chosen_chart(figures: Sequence[Figure], title: str | None, subject: str = "") -> Chart:
     """The first chart with these words in its title, or else the main one."""
     if not isinstance(title, str | None):
         raise WrongTypeError.of("chart", title, "words from its title")
@@ -95,7 +96,7 @@ def chosen_chart(figures: Sequence[Figure], title: str | None) -> Chart:
         raise InputError("This result has nothing to draw. Print it to see what it holds.")
     for figure in figures:
         if (title or "").casefold() in figure.title.casefold():
-            return Chart._from_figure(figure)
+            return Chart._from_figure(figure, subject)
     titles = quoted_list(dict.fromkeys(figure.title for figure in figures))
     raise InputError(f"No chart has {title!r} in its title. Choose from {titles}.")
 

@@ -1,5 +1,6 @@
 """The summary, page, JSON and table of `estimate`."""
 
+import datetime as dt
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import accumulate
@@ -8,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
-from epihelm.inference.daily_estimates import ENDS, RegionEstimate, signal_label
+from epihelm.inference.daily_estimates import ACTIVE, ENDS, RegionEstimate, signal_label
 from epihelm.inference.trend import NOT_CHANGING, NOT_ESTIMATED
 from epihelm.report import charts
 from epihelm.report.charts import Band, Figure, Line, Timeline
 from epihelm.report.export import csv_files, json_text
-from epihelm.report.forecast import NOWCAST_LINE, REPORTED_LINE
+from epihelm.report.forecast import NO_GROWTH_LINE, NOWCAST_LINE, REPORTED_LINE
 from epihelm.report.format import (
     about,
     chance,
@@ -23,7 +24,14 @@ from epihelm.report.format import (
     with_interval,
 )
 from epihelm.report.page import render_page
-from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
+from epihelm.report.regions import (
+    MAX_SUMMARY_ITEMS,
+    by_location,
+    chosen_region,
+    region_warnings,
+    warnings_by_kind,
+    with_own_warnings,
+)
 from epihelm.report.result import Result, Summary
 from epihelm.report.saved_charts import Charts
 from epihelm.report.since_previous import changes_since, update_record
@@ -71,7 +79,7 @@ class Estimate(Result):
     def _summary(self) -> Summary:
         regions = _by_growth(self)
         if len(regions) == 1:
-            lines = [f"{regions[0].title}, from data up to {long_date(regions[0].until)}"]
+            lines = [f"{regions[0].title}, from data up to {long_date(last_date(regions[0]))}"]
             lines += _findings(regions[0])
         else:
             lines = [
@@ -151,8 +159,11 @@ def _findings(region: RegionEstimate) -> list[str]:
         )
     final = _quantity(region, region.signal).iloc[-1]
     if final["provisional"]:
+        days = _period_days(region, region.signal)
+        span = {1: "", WEEK: "the week to "}.get(days, f"the {days} days to ")
+        period = span + long_date(final["date"])
         lines.append(
-            f"The {final['observed']:,.0f} {label} reported for {long_date(final['date'])} should "
+            f"The {final['observed']:,.0f} {label} reported for {period} should "
             f"come to about {final['median']:,.0f} ({final['lower']:,.0f} to "
             f"{final['upper']:,.0f})."
         )
@@ -190,7 +201,25 @@ def _quantity(region: RegionEstimate, name: str) -> pd.DataFrame:
     return region.estimates[region.estimates["quantity"] == name]
 
 
+def last_date(region: RegionEstimate) -> dt.date:
+    """Of its counts, which may be before the day that it is as of."""
+    dates = region.estimates.dropna(subset="observed")["date"]
+    return dates.max().date() if len(dates) else region.until
+
+
+def _period_days(region: RegionEstimate, signal: str) -> int:
+    """That its latest reports cover."""
+    gaps = _quantity(region, signal).dropna(subset="observed")["date"].tail(8).diff().dt.days
+    return int(gaps.median()) if gaps.notna().any() else 1
+
+
 def _region_figures(region: RegionEstimate) -> list[Figure]:
+    counted = set(region.estimates["quantity"]) & set(SIGNALS)
+    counts = [
+        _count_figure(region, name) for name in dict.fromkeys([region.signal, *sorted(counted)])
+    ]
+    if region.category == NOT_ESTIMATED:
+        return counts
     rt = _quantity(region, "reproduction_number")
     caption = (
         "By date of infection, with a 90% interval. The counts hardly show the orange days yet."
@@ -199,10 +228,7 @@ def _region_figures(region: RegionEstimate) -> list[Figure]:
     if len(rt) > 2 * _RECENT_DAYS:
         title = f"Reproduction number in the last {_RECENT_DAYS // WEEK} weeks"
         figures.append(_latent_figure(rt.tail(_RECENT_DAYS), title, "Rt", caption, 1.0))
-    counted = set(region.estimates["quantity"]) & set(SIGNALS)
-    figures += [
-        _count_figure(region, name) for name in dict.fromkeys([region.signal, *sorted(counted)])
-    ]
+    figures += counts
     growth = _quantity(region, "growth_rate").copy()
     growth[ENDS] *= 100
     caption = "At 5% a day, infections double in two weeks. At -5%, they halve."
@@ -223,8 +249,10 @@ def _latent_figure(
     for end in ENDS:
         table[f"provisional_{end}"] = table[end].where(is_drawn_apart)
         table[end] = table[end].mask(table["provisional"])
-    lines = [_SETTLED_LINE, _PROVISIONAL_LINE, Line("no_growth", "No growth", charts.GREY, (8, 4))]
-    curves = Timeline().curves(table, unit, lines, _BANDS, decimals=0 if no_growth is None else 2)
+    lines = [_SETTLED_LINE, _PROVISIONAL_LINE, NO_GROWTH_LINE]
+    shared = np.flatnonzero(is_drawn_apart & ~table["provisional"]).tolist()
+    aid = shared, [f"provisional_{end}" for end in ENDS]
+    curves = Timeline().curves(table, unit, lines, _BANDS, 0 if no_growth is None else 2, aid)
     return Figure.from_curves(title, caption, curves)
 
 
@@ -242,9 +270,11 @@ def _count_figure(region: RegionEstimate, signal: str) -> Figure:
     reported = REPORTED_LINE._replace(has_points=len(table) <= _RECENT_DAYS)
     lines = [reported, NOWCAST_LINE._replace(has_points=False), Line("trend", "Trend", charts.BLUE)]
     is_index = signal in SIGNALS and SIGNALS[signal].is_index
+    each = {1: " a day", WEEK: " a week"}.get(_period_days(region, signal), "")
+    each *= not (signal in SIGNALS and SIGNALS[signal].is_prevalence) and signal != ACTIVE
     curves = Timeline().curves(
         table.reset_index(),
-        "Level" if is_index else "People",
+        "Level" if is_index else f"People{each}",
         lines,
         [Band(charts.PURPLE)],
         decimals_for(table["observed"].median()) if is_index else 0,
@@ -254,6 +284,7 @@ def _count_figure(region: RegionEstimate, signal: str) -> Figure:
 
 def _page(estimate: Estimate) -> str:
     regions = _by_growth(estimate)
+    by_title = {one.title: one.warnings for one in regions}
     return render_page(
         "estimate.html",
         seed=estimate.seed,
@@ -263,4 +294,7 @@ def _page(estimate: Estimate) -> str:
         findings=_findings,
         basis=_basis,
         pace=_pace,
+        last_date=last_date,
+        warnings=(*estimate.warnings, *warnings_by_kind(by_title)),
+        marked=with_own_warnings(by_title),
     )

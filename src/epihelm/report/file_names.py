@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-PAGE = "report.html"
+PAGE, RULE_FILE = "report.html", "rule.toml"
 
 
 class _Kind(NamedTuple):
@@ -18,6 +18,7 @@ KINDS = {
         "Plan",
         "curves planned_levels costs thresholds sensitivity trade_off forecast estimates places",
     ),
+    "brief": _Kind("Brief", "forecast"),
     "estimate": _Kind("Estimate", "estimates"),
     "forecast": _Kind("Forecast", "forecast estimates"),
     "fit": _Kind("Fit", "draws estimates diagnostics"),

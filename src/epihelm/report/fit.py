@@ -42,7 +42,7 @@ class Fit(Result):
 
     Attributes:
         region: The region, as the data label it.
-        until: The last day of data, which "today" means here.
+        until: The day that "today" means here.
         reproduction_number: Today's Rt: its `median`, and the `lower` and `upper` ends of its 90%
             credible interval.
         probability_of_growth: The probability that today's Rt is above 1.
@@ -78,16 +78,21 @@ class Fit(Result):
     category: str = field(default="", repr=False)
     forecasters: dict[str, float] = field(default_factory=dict, repr=False)
 
+    @property
+    def last_date(self) -> dt.date:
+        """The last day of data."""
+        return self._source.data.series.last_date
+
     def _summary(self) -> Summary:
         lines = [
-            f"{self.title}, from data up to {long_date(self.until)}",
+            f"{self.title}, from data up to {long_date(self.last_date)}",
             describe_growth(self),
             describe_disease(self.scenario),
         ]
         return Summary(lines, self.warnings)
 
     def _figures(self, region: str | None) -> list[Figure]:
-        return [*signal_figures(self.estimates), *latent_figures(self.estimates)]
+        return [*signal_figures(self.estimates), *latent_figures(self)]
 
     def _files(self) -> dict[str, str]:
         page = render_page(

@@ -12,6 +12,7 @@ from epihelm.inference.smc.indexes import ADMISSIONS_AT_HIGHEST_LEVEL
 from epihelm.inference.smc.posterior import Posterior
 from epihelm.markov.compartments import TRANSITIONS
 from epihelm.markov.priors import stated_effects
+from epihelm.report.format import about
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import ASSUMED, GIVEN, Illness
 from epihelm.signals import SIGNALS, first_of_each_quantity
@@ -148,11 +149,17 @@ def _assumed_level(scenario: ResolvedScenario) -> Iterator[str]:
 
 
 def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
-    if scenario.source("region.capacity") == ASSUMED:
+    if not scenario.knows_capacity:
+        beds, people = scenario.region.capacity, scenario.region.population
+        source = (
+            "data with beds and occupied beds"
+            if scenario.seasons.recurs
+            else "--regions with a table of beds"
+        )
         yield InputAdvice(
-            f"Capacity is assumed to be {pluralise(scenario.region.capacity, 'bed')}, 1 for every "
-            f"{100_000 / scenario.region.beds_per_100k:,.0f} people. Give --capacity, or --regions "
-            "with a table of beds."
+            f"Capacity is assumed to be {pluralise(beds, 'bed')}, 1 for every "
+            f"{about(people / max(beds, 1), 3)} people, so no chance of overflow is stated. Give "
+            f"--capacity, or {source}."
         )
     if scenario.has_paying_rates:
         if scenario.source("levels") == ASSUMED:

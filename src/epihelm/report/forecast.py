@@ -3,17 +3,20 @@
 import datetime as dt
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import pandas as pd
 
 from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
 from epihelm.forecasting.forecaster import mean_weights
 from epihelm.forecasting.results import RegionForecast
+from epihelm.forecasting.standing import Standing
 from epihelm.forecasting.targets import TARGETS
+from epihelm.inference.trend import NOT_ESTIMATED
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
-from epihelm.report.charts import Band, Figure, Line, Timeline
+from epihelm.report.charts import Aid, Band, Figure, Line, Timeline
 from epihelm.report.disease import course_record, describe_course, describe_disease
 from epihelm.report.export import csv_files, csv_text, json_text
 from epihelm.report.format import (
@@ -25,10 +28,18 @@ from epihelm.report.format import (
     upper_first,
 )
 from epihelm.report.page import render_page
-from epihelm.report.regions import MAX_SUMMARY_ITEMS, by_location, chosen_region, region_warnings
+from epihelm.report.regions import (
+    MAX_SUMMARY_ITEMS,
+    by_location,
+    chosen_region,
+    region_warnings,
+    warnings_by_kind,
+    with_own_warnings,
+)
 from epihelm.report.result import Result, Summary
 from epihelm.report.saved_charts import Charts
 from epihelm.report.since_previous import changes_since, update_record
+from epihelm.report.standing import DeskRow, standing_record
 from epihelm.runtime.rounding import decimals_for
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
@@ -39,6 +50,7 @@ _INDEX_TARGETS = {target for signal, target in TARGETS.items() if SIGNALS[signal
 REPORTED_LINE = Line("observed", "Reported", charts.BLACK, (1, 2), has_points=True)
 NOWCAST_LINE = Line("nowcast", "Once complete", charts.PURPLE, (4, 2), has_points=True)
 FORECAST_LINE = Line("50%", "Forecast", charts.ORANGE, (6, 3))
+NO_GROWTH_LINE = Line("no_growth", "No growth", charts.GREY, (8, 4), is_guide=True)
 FAN_BANDS = [Band(charts.ORANGE, "2.5%", "97.5%"), Band(charts.ORANGE, "25%", "75%")]
 _FAN_COLUMNS = {0.025: "2.5%", 0.25: "25%", 0.5: "50%", 0.75: "75%", 0.975: "97.5%"}
 _PLAN_LINE = FORECAST_LINE._replace(label="Under this plan")
@@ -47,6 +59,13 @@ _ESTIMATE_LINE = Line("median", "Estimate", charts.BLUE)
 _TRUTH_LINE = Line("truth", "Simulated truth", charts.GREEN, (2, 2))
 
 _MAX_REGIONS_DRAWN = 250
+
+
+class HasEstimates(Protocol):
+    @property
+    def estimates(self) -> pd.DataFrame: ...
+    @property
+    def category(self) -> str: ...
 
 
 class ForecastRow(NamedTuple):
@@ -71,6 +90,7 @@ class Forecast(Result):
         submission_metadata: The text of the model's metadata file, for its team to fill in.
         since_previous: With `previous`, what has changed in each region that it also had.
         recent_counts: Each region's last weeks as they were reported.
+        standings: With several regions, each one's rate, intensity and peak.
     """
 
     regions: dict[str, RegionForecast]
@@ -83,6 +103,7 @@ class Forecast(Result):
     submission_metadata: str | None = field(default=None, repr=False)
     since_previous: dict[str, SincePrevious] = field(default_factory=dict, repr=False)
     recent_counts: dict[str, RecentCounts] = field(default_factory=dict, repr=False)
+    standings: dict[str, Standing] = field(default_factory=dict, repr=False)
 
     @property
     def forecasters(self) -> dict[str, float]:
@@ -119,7 +140,7 @@ class Forecast(Result):
     def _figures(self, region: str | None) -> list[Figure]:
         one = chosen_region(self.regions, region)
         weeks = signal_figures(one.estimates, one.quantiles)
-        return [*weeks, *_season_figures(one), *latent_figures(one.estimates)]
+        return [*weeks, *_season_figures(one), *latent_figures(one)]
 
     @cached_property
     def _charts(self) -> Charts:
@@ -181,6 +202,7 @@ def signal_figures(
         table["nowcast"] = _by_date(estimates, f"{signal}_nowcast")["median"]
         lines, bands = [REPORTED_LINE, NOWCAST_LINE, _ESTIMATE_LINE], [Band(charts.BLUE)]
         caption = "The band is the estimate's 90% interval."
+        aid: Aid = (), ()
         if quantiles is not None:
             fan = fan_table(quantiles[quantiles["target"] == target])
             ahead = [FORECAST_LINE]
@@ -191,6 +213,7 @@ def signal_figures(
             last_estimate = table["median"][table.index < fan.index[0]].tail(1)
             fan = pd.concat([pd.DataFrame(dict.fromkeys(fan.columns, last_estimate)), fan])
             table, lines, bands = table.join(fan, how="outer"), [*lines, *ahead], FAN_BANDS
+            aid = np.flatnonzero(table.index.isin(last_estimate.index)).tolist(), list(fan.columns)
             caption = "The bands hold 50% and 95% of what may be reported."
             if held is not None:
                 caption += " The paths peak in different weeks, so the median is flatter than most."
@@ -201,6 +224,7 @@ def signal_figures(
             lines,
             bands,
             decimals=_decimals(target, table["median"].min()),
+            aid=aid,
         )
         figures.append(Figure.from_curves(TARGET_TITLES[target], caption, curves))
     return figures
@@ -215,9 +239,9 @@ def _season_figures(region: RegionForecast) -> list[Figure]:
     table.loc[is_past, ["lower", "median", "upper"]] = float("nan")
     outlook = FORECAST_LINE._replace(column="median", label="Outlook")
     last = Line("last_season", "Last season", charts.GREY, (2, 3))
-    curves = Timeline().curves(
-        table, "People", [REPORTED_LINE, outlook, last], [Band(charts.ORANGE)]
-    )
+    aid = [int(is_past.sum())], ["lower", "median", "upper"]
+    lines, bands = [REPORTED_LINE, outlook, last], [Band(charts.ORANGE)]
+    curves = Timeline().curves(table, "People a week", lines, bands, aid=aid)
     caption = (
         "The band holds 90% of what may be reported. The paths peak in different weeks, so the "
         "median is flatter than most."
@@ -232,15 +256,18 @@ def fan_table(quantiles: pd.DataFrame) -> pd.DataFrame:
     return table[list(_FAN_COLUMNS)].rename(columns=_FAN_COLUMNS)
 
 
-def latent_figures(estimates: pd.DataFrame, truth: pd.DataFrame | None = None) -> list[Figure]:
+def latent_figures(region: HasEstimates, truth: pd.DataFrame | None = None) -> list[Figure]:
     """Charts of the estimated Rt and infections, beside their `truth` if it was simulated."""
+    if region.category == NOT_ESTIMATED:
+        return []
+    estimates = region.estimates
 
     def with_truth(quantity: str) -> pd.DataFrame:
         true_values = float("nan") if truth is None else truth.get(quantity)
         return _by_date(estimates, quantity).assign(truth=true_values).reset_index()
 
     rt = with_truth("reproduction_number").assign(no_growth=1.0)
-    rt_lines = [_ESTIMATE_LINE, Line("no_growth", "No growth", charts.GREY, (8, 4)), _TRUTH_LINE]
+    rt_lines = [_ESTIMATE_LINE, NO_GROWTH_LINE, _TRUTH_LINE]
     infections, bands = with_truth("infections"), [Band(charts.BLUE)]
     return [
         Figure.from_curves(
@@ -269,7 +296,7 @@ def _premise(scenario: Scenario) -> str:
 
 def _single_region_lines(region: RegionForecast, scenario: Scenario) -> list[str]:
     lines = [
-        f"{region.title}, from data up to {long_date(region.until)}",
+        f"{region.title}, from data up to {long_date(region.last_date)}",
         describe_growth(region),
         f"{upper_first(_premise(scenario))} (with 95% intervals):",
     ]
@@ -291,6 +318,12 @@ def _many_region_lines(regions: list[RegionForecast]) -> list[str]:
 
 
 def _page(forecast: Forecast) -> str:
+    by_title = {one.title: one.warnings for one in forecast.regions.values()}
+    marked = with_own_warnings(by_title)
+    rows = [
+        DeskRow(label, title := forecast.regions[label].title, one, None, title in marked)
+        for label, one in sorted(forecast.standings.items(), key=lambda pair: -pair[1].rate)
+    ]
     return render_page(
         "forecast.html",
         seed=forecast.seed,
@@ -298,6 +331,8 @@ def _page(forecast: Forecast) -> str:
         figures=forecast._charts,
         assumptions=assumptions(forecast.scenario, has_data=True),
         forecast_table=forecast_table,
+        rows=rows,
+        warnings=(*forecast.warnings, *warnings_by_kind(by_title)),
         premise=_premise(forecast.scenario),
     )
 
@@ -310,6 +345,11 @@ def _json(forecast: Forecast) -> str:
         regions={
             name: _region_record(region)
             | update_record(forecast.since_previous.get(name), forecast.recent_counts.get(name, {}))
+            | (
+                {"standing": standing_record(forecast.standings[name])}
+                if forecast.standings
+                else {}
+            )
             for name, region in forecast.regions.items()
         },
         failures=forecast.failures,
@@ -319,6 +359,7 @@ def _json(forecast: Forecast) -> str:
 def _region_record(region: RegionForecast) -> dict[str, Any]:
     return {
         "until": region.until,
+        "last_date": region.last_date,
         "reference_date": region.reference_date,
         "reproduction_number": region.reproduction_number,
         "probability_of_growth": region.probability_of_growth,

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from epihelm.inference.trend import NOT_CHANGING, NOT_ESTIMATED
 from epihelm.runtime.rounding import decimals_for
+from epihelm.scenario.schema import Scenario
 
 _MONTHS = (
     "January", "February", "March", "April", "May", "June",
@@ -66,6 +67,19 @@ def how_much_more(share: float) -> str:
 def long_date(date: dt.date) -> str:
     """A date such as "7 November 2020", in English whatever the locale."""
     return f"{date.day} {_MONTHS[date.month - 1]} {date.year}"
+
+
+def short_date(date: dt.date) -> str:
+    """Without its year."""
+    return long_date(date).rpartition(" ")[0]
+
+
+def subject(region: str | None, scenario: Scenario | None, last_date: dt.date | None) -> str:
+    """As in "Ohio: RSV, from data up to 4 January 2025". Any part may be unknown."""
+    disease = scenario.disease_title if scenario and scenario.describes_disease else None
+    text = ": ".join(filter(None, (region, disease)))
+    when = f"from data up to {long_date(last_date)}" if last_date else ""
+    return ", ".join(filter(None, (text, when)))
 
 
 def upper_first(text: str) -> str:

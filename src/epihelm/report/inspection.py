@@ -173,13 +173,13 @@ def _describe_sheet(sheet: Sheet) -> Iterator[str]:
     rows = [(role, quoted_list(headers, 4)) for role, headers in sheet.used.items()]
     if sheet.is_snapshot:
         rows.append(("date", "the file's name"))
-    for count in sheet.counts:
+    for count in (*sheet.counts, *sheet.hospital_counts):
         kind = _KIND_SUFFIXES.get(count.meaning.kind or "", "")
         rate = f", per {count.meaning.per_people:,.0f}" if count.meaning.per_people else ""
         rows.append((count.meaning.role, repr(count.header) + kind + rate))
     if sheet.unused:
         rows.append(("not used", quoted_list(sheet.unused, 8)))
-    yield from (f"  {role:<14}{columns}" for role, columns in rows)
+    yield from (f"  {role:<13} {columns}" for role, columns in rows)
     yield ""
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import jinja2
 
-from epihelm.data.notes import Correction
+from epihelm.data.notes import Correction, Guess
 from epihelm.errors import InputAdvice
-from epihelm.report import disease, format, rules, since_previous
+from epihelm.report import disease, format, rules, since_previous, standing
 from epihelm.report.drawing import chart_library
+from epihelm.report.gauge import gauge
 from epihelm.report.result import under_headings
 from epihelm.version import __version__
 
@@ -16,7 +17,7 @@ from epihelm.version import __version__
 def render_page(template: str, *, seed: int, **content: Any) -> str:
     """Fill in a file of templates/ with `content`. The page's footer states the seed.
 
-    Every template can also use the modules `rules` and `since_previous`, and the filters below.
+    Every template can also use the modules, functions and filters below.
     """
     return _environment().get_template(template).render(seed=seed, **content)
 
@@ -32,12 +33,16 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals.update(
         rules=rules,
+        gauge=gauge,
+        standing=standing,
+        subject=format.subject,
         since_previous=since_previous,
         under_headings=under_headings,
         version=__version__,
         chart_library=chart_library(),
     )
     environment.tests["input_advice"] = lambda text: isinstance(text, InputAdvice)
+    environment.tests["guess"] = lambda text: isinstance(text, Guess)
     environment.tests["correction"] = lambda text: isinstance(text, Correction)
     environment.filters.update(
         about=format.about,
@@ -52,6 +57,7 @@ def _environment() -> jinja2.Environment:
         how_much_more=format.how_much_more,
         level_phrase=format.level_phrase,
         long_date=format.long_date,
+        short_date=format.short_date,
         money=format.money,
         percent=format.percent,
         plain_number=format.plain_number,

@@ -7,10 +7,9 @@ from typing import TypeVar
 
 import pandas as pd
 
-from epihelm.data.notes import Correction, Guess
+from epihelm.data.notes import Guess
 from epihelm.data.regions.lookup import LocationIndex, RegionQuery
 from epihelm.errors import InputError, quoted_list, suggest
-from epihelm.inference.smc.diagnostics import NOWCAST_ADVICE
 
 Region = TypeVar("Region")
 
@@ -38,43 +37,55 @@ def chosen_region(by_label: Mapping[str, Region], name: str | None) -> Region:
 
 
 def region_warnings(by_title: Mapping[str, Sequence[str]]) -> list[str]:
-    """With several regions, each warning names its own, and the list is cut short."""
-    if len(by_title) == 1:
-        return list(*by_title.values())
-    warnings = [
-        f"{title}: {text}"
-        for title, texts in by_title.items()
-        for text in texts
-        if not isinstance(text, Guess)
-    ]
-    # Nearly every region has a nowcast, which would crowd out the rest.
-    if len(others := [text for text in warnings if NOWCAST_ADVICE not in text]) < len(warnings):
-        warnings = ["The latest counts are raised to what past revisions suggest.", *others]
-    if (omitted := len(warnings) - MAX_SUMMARY_ITEMS) > 0:
-        note = f"The report has {omitted:,} more warnings, each with its region."
-        warnings[MAX_SUMMARY_ITEMS:] = [note]
-    return [*guess_warnings(by_title.items()), *warnings]
+    """For a summary: each kind once, and the list cut short."""
+    warnings = warnings_by_kind(by_title)
+    guesses = [text for text in warnings if isinstance(text, Guess)]
+    others = [text for text in warnings if not isinstance(text, Guess)]
+    if len(by_title) == 1 or (omitted := len(others) - MAX_SUMMARY_ITEMS) <= 0:
+        return warnings
+    return [*guesses, *others[:MAX_SUMMARY_ITEMS], f"The report has {omitted:,} more warnings."]
 
 
 def guess_warnings(by_title: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
     """The reader's guesses among the warnings of many regions or dates, with each kind once."""
-    titles, by_kind = set[str](), defaultdict[str, dict[str, str]](dict)
+    guesses = defaultdict[str, list[str]](list)
     for title, texts in by_title:
-        titles.add(title)
-        for text in (text for text in texts if isinstance(text, Guess)):
-            # Guesses of one kind differ only in their region, their dates and their counts.
-            kind = re.sub(r" \(\d.*\)$|[\d,]+", "", text.replace(title, ""))
-            by_kind[kind][title] = text
+        guesses[title] += [text for text in texts if isinstance(text, Guess)]
+    return _once_each(guesses)
+
+
+def warnings_by_kind(by_title: Mapping[str, Sequence[str]]) -> list[str]:
+    """With several regions each kind is given once, and says which it holds for."""
+    return list(*by_title.values()) if len(by_title) == 1 else _once_each(by_title)
+
+
+def with_own_warnings(by_title: Mapping[str, Sequence[str]]) -> set[str]:
+    """The regions with a kind of warning that most do not have."""
+    rare = (one for one in _by_kind(by_title).values() if 2 * len(one) <= len(by_title))
+    return {title for by_region in rare for title in by_region}
+
+
+def _by_kind(by_title: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
+    by_kind = defaultdict[str, dict[str, str]](dict)
+    for title, texts in by_title.items():
+        for text in texts:
+            # Warnings of one kind differ only in their region, their dates and their counts.
+            by_kind[re.sub(r" \(\d.*\)$|[\d,.]+", "", text.replace(title, ""))][title] = text
+    return by_kind
+
+
+def _once_each(by_title: Mapping[str, Sequence[str]]) -> list[str]:
     warnings: list[str] = []
-    for by_region in by_kind.values():
+    for by_region in _by_kind(by_title).values():
         title, *others = by_region
         warning = by_region[title]
-        if len(by_region) < len(titles) or len(set(by_region.values())) > 1:
+        if len(by_region) < len(by_title) or len(set(by_region.values())) > 1:
             alike = f" Likewise for {quoted_list(others, 3)}." if others else ""
-            warning = f"{title}: {warning}{alike}"
-        warnings.append(
-            Correction(warning) if isinstance(by_region[title], Correction) else Guess(warning)
-        )
+            is_all = len(others) > 3 and len(by_region) == len(by_title)
+            warning = (
+                f"{title}: {warning}{' Likewise for every other region.' if is_all else alike}"
+            )
+        warnings.append(type(by_region[title])(warning))
     return warnings
 
 

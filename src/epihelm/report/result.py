@@ -16,6 +16,8 @@ from epihelm.report.drawing import Chart, chosen_chart
 from epihelm.report.export import with_file_ends
 from epihelm.report.file_names import KINDS, PAGE, charts_name, possible_names
 from epihelm.report.folder import write_files
+from epihelm.report.format import subject
+from epihelm.report.regions import chosen_region
 from epihelm.report.saved_charts import Charts, charts_text
 from epihelm.runtime.text import PathLike
 
@@ -68,7 +70,19 @@ class Result(ABC):
 
         `region` is needed if the result has several.
         """
-        return chosen_chart(self._figures(region), chart)
+        return chosen_chart(self._figures(region), chart, self._subject(region))
+
+    def _subject(self, region: str | None) -> str:
+        """What a chart must say to stand alone: the region, the disease and the last date."""
+        own, name = self, getattr(self, "region", None)
+        if isinstance(regions := getattr(self, "regions", None), Mapping) and (
+            region or len(regions) == 1
+        ):
+            name = chosen_region({one: one for one in regions}, region)
+            own = regions[name]
+        title = own if isinstance(own, str) else getattr(own, "title", None) or name
+        last = getattr(own, "last_date", None) or getattr(own, "until", None)
+        return subject(title, getattr(self, "scenario", None), last)
 
     def __str__(self) -> str:
         lines, warnings = self._summary()

@@ -5,12 +5,13 @@ from itertools import pairwise
 from math import ceil, inf
 from typing import NamedTuple
 
-from epihelm.errors import pluralise
+from epihelm.errors import listed, pluralise
 from epihelm.markov.priors import stated_effects
 from epihelm.policy.paths import Schedule
 from epihelm.report.format import level_phrase, plain_number, upper_first
+from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.resolved import ResolvedScenario
-from epihelm.scenario.rules import FixedRule, Rule, ThresholdRule, TriggerRule
+from epihelm.scenario.rules import AnyRule, FixedRule, Rule, ThresholdRule, TriggerRule, triggers_in
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import PER_100K, SIGNALS
 
@@ -42,6 +43,12 @@ def describe_indicator(rule: TriggerRule) -> str:
     projection = f", projected {pluralise(weeks, 'week')} ahead at the last week's growth"
     scope = "each place's " if rule.scope == "local" else ""
     return scope + SIGNALS[rule.indicator].indicator_label + (projection if weeks else "")
+
+
+def of_diseases(rule: TriggerRule) -> str:
+    """As in "admissions with influenza". Empty unless the rule names any."""
+    titles = [DISEASES[name].in_data for name in rule.diseases]
+    return f" with {listed(titles, 'or')}" if titles else ""
 
 
 def reads_index(rule: TriggerRule) -> bool:
@@ -120,7 +127,10 @@ def describe_rule(rule: Rule, scenario: ResolvedScenario) -> str:
         return f"Take {level_phrase(rule.level)} at every review, whatever the counts."
     if isinstance(rule, ThresholdRule):
         return _describe_threshold_rule(rule, scenario)
-    unit = "" if reads_index(rule) else ", per 100,000 people"
+    if isinstance(rule, AnyRule):
+        each = (describe_rule(one, scenario) for one in triggers_in(rule))
+        return f"Take the strictest level that any of these calls for. {' '.join(each)}"
+    unit = of_diseases(rule) + ("" if reads_index(rule) else ", per 100,000 people")
     start = f"Start with {level_phrase(rule.first_level)}. " if rule.first_level else ""
     return (
         f"{start}Every {pluralise(scenario.policy.review_days, 'day')}, read "

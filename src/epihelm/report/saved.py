@@ -13,7 +13,7 @@ from epihelm.data import limits
 from epihelm.errors import InputError, WrongTypeError, quoted_list
 from epihelm.report.charts import Figure
 from epihelm.report.export import RESULT_FORMAT
-from epihelm.report.file_names import KINDS, PAGE, charts_name, names_of
+from epihelm.report.file_names import KINDS, PAGE, RULE_FILE, charts_name, names_of
 from epihelm.report.folder import reading
 from epihelm.report.owners import Owners
 from epihelm.report.regions import chosen_region
@@ -21,11 +21,11 @@ from epihelm.report.result import Result, Summary
 from epihelm.report.saved_charts import charts_in_old_page, read_charts
 from epihelm.report.saved_tables import MALFORMED, whole_tables
 from epihelm.runtime.text import PathLike, decode, read_bytes
-from epihelm.scenario.rules import rule_from_record
+from epihelm.scenario.rules import rule_from_record, rule_text
 from epihelm.scenario.schema import Scenario
 from epihelm.scenario.validation import validated
 
-_DATE_KEYS = ("until", "date", "reference_date", "provisional_from", "week_end")
+_DATE_KEYS = ("until", "last_date", "date", "reference_date", "provisional_from", "week_end")
 
 
 class _MissingTableError(InputError, AttributeError):
@@ -147,6 +147,9 @@ class SavedResult(Result):
 
     def _files(self) -> dict[str, bytes]:
         return self._contents
+
+    def _templates(self) -> dict[str, str]:
+        return {RULE_FILE: rule_text(self.rule)} if self.kind == "triggers" else {}
 
 
 def load(path: PathLike) -> SavedResult:

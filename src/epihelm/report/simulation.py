@@ -7,9 +7,9 @@ from epihelm.policy.simulation import SimulatedPolicy
 from epihelm.report import charts
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Band, Figure, Line, Timeline
-from epihelm.report.disease import describe_disease, with_capacity
+from epihelm.report.disease import describe_disease, over_capacity, with_capacity
 from epihelm.report.export import csv_files, json_text
-from epihelm.report.format import money, percent
+from epihelm.report.format import money
 from epihelm.report.page import render_page
 from epihelm.report.result import Result, Summary
 from epihelm.report.rules import describe_policy
@@ -74,8 +74,8 @@ def _describe_outcome(simulation: Simulation) -> str:
         f"Over {pluralise(scenario.horizon, 'day')}, the mean of "
         f"{pluralise(scenario.policy.replicates, 'path')} is {pluralise(outcome.deaths, 'death')} "
         f"({outcome.reported_deaths:,.0f} reported) and a cost of "
-        f"{money(outcome.expected_cost, scenario.currency)}. Severe cases pass capacity in "
-        f"{percent(outcome.chance_over_capacity)} of them."
+        f"{money(outcome.expected_cost, scenario.currency)}"
+        f"{over_capacity(outcome.chance_over_capacity, scenario)}."
     )
 
 

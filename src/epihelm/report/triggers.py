@@ -14,17 +14,23 @@ from epihelm.evaluation.past_decisions import CALENDAR, FORECAST, HINDSIGHT, MEM
 from epihelm.report import charts
 from epihelm.report.charts import Figure
 from epihelm.report.export import csv_files, json_text, nan_to_none
+from epihelm.report.file_names import RULE_FILE
 from epihelm.report.format import fixed, level_phrase, long_date, plain_number, upper_first
 from epihelm.report.page import render_page
 from epihelm.report.regions import chosen_region
 from epihelm.report.result import Result, Summary
-from epihelm.report.rules import describe_lifting, describe_rates, level_meaning, reads_index
+from epihelm.report.rules import (
+    describe_lifting,
+    describe_rates,
+    level_meaning,
+    of_diseases,
+    reads_index,
+)
 from epihelm.report.saved_charts import Charts
-from epihelm.scenario.rules import CalendarRule, TriggerRule, rule_text
+from epihelm.scenario.rules import CalendarRule, FixedRule, TriggerRule, rule_text, triggers_in
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS, WEEK
 
-RULE_FILE = "rule.toml"
 _NONE = "n/a"
 _MEANINGS = {
     FORECAST: "The rule to publish, below",
@@ -172,8 +178,9 @@ def _protocol(result: Triggers) -> list[str]:
     waits = result.scenario.policy.delay_days
     start = f"{pluralise(waits, 'day')} from then" if waits else "that day"
     steps = [
-        f"Each week, when new counts come out, take the forecast of the {signal.label} for the "
-        f"first whole week that starts after {start}. `epihelm plan` prints it."
+        f"Each week, when new counts come out, take the forecast of the {signal.label}"
+        f"{of_diseases(rule)} for the first whole week that starts after {start}. `epihelm brief` "
+        "prints it."
     ]
     for level, rate in rule.tighten_at.items():
         steps.append(
@@ -190,11 +197,15 @@ def _meaning(result: Triggers, name: str) -> str:
         return _MEANINGS[name]
     if isinstance(rule, CalendarRule):
         return f"Yours: {level_phrase(rule.level)} from {rule.first_day} to {rule.last_day}"
-    if not isinstance(rule, TriggerRule):
+    if isinstance(rule, FixedRule):
         return f"Yours: {level_phrase(rule.level)} throughout"
-    levels = ", ".join(f"{level} at {plain_number(one)}" for level, one in rule.tighten_at.items())
-    reads = f"the {rule.reads} of the {SIGNALS[rule.indicator].label}"
-    return f"Yours, on {reads}: {levels}. {describe_lifting(rule)}".strip().removesuffix(".")
+    each, parts = triggers_in(rule), []
+    for one in each:
+        levels = ", ".join(f"{level} at {plain_number(at)}" for level, at in one.tighten_at.items())
+        parts.append(
+            f"on the {one.reads} of the {SIGNALS[one.indicator].label}{of_diseases(one)}: {levels}"
+        )
+    return f"Yours, {'; or '.join(parts)}. {describe_lifting(each[0])}".strip().removesuffix(".")
 
 
 def _cells(row: Mapping[Hashable, Any]) -> list[str]:

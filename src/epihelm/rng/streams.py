@@ -50,6 +50,7 @@ class StreamId(IntEnum):
     NOWCAST = 25
     POOLED_FORECAST = 26
     TRIAL_PLANS = 27
+    DISEASES = 28
 
 
 def member_keys(seed: int, stream: StreamId, members: Integers) -> Keys:

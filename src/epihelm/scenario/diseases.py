@@ -1,6 +1,7 @@
 """The diseases that have a preset, and the sections that describe how their waves end."""
 
 import tomllib
+from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
 from typing import Annotated, Any, Literal, NamedTuple
@@ -21,7 +22,14 @@ class KnownDisease(NamedTuple):
     title: str
     in_data: str  # as the reader names it
 
+    @property
+    def short_title(self) -> str:
+        """For a heading."""
+        return self.in_data[0].upper() + self.in_data[1:]
 
+
+# Where several are taken together, the first of these lends its levels and prices to the rest.
+SEASONAL: tuple[DiseaseName, ...] = ("influenza", "covid", "rsv")
 # Where several have one name in the data, its labels choose the first.
 DISEASES: dict[DiseaseName, KnownDisease] = {
     "covid": KnownDisease("COVID-19", "COVID-19"),
@@ -33,6 +41,11 @@ DISEASES: dict[DiseaseName, KnownDisease] = {
     "mpox": KnownDisease("mpox", "mpox"),
     "ebola": KnownDisease("Ebola", "Ebola"),
 }
+
+
+def is_among(name: DiseaseName, others: Iterable[DiseaseName]) -> bool:
+    """Whether any of the others is a preset for the same counts."""
+    return any(DISEASES[name].in_data == DISEASES[other].in_data for other in others)
 
 
 def preset_text(name: str) -> str:

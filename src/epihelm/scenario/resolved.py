@@ -12,7 +12,7 @@ from epihelm.errors import InputError, suggest
 from epihelm.runtime.text import PathLike, read_text
 from epihelm.scenario.diseases import preset
 from epihelm.scenario.fields import Money, People, Population
-from epihelm.scenario.schema import ASSUMED, GIVEN, TABLE, Costs, Region, Scenario
+from epihelm.scenario.schema import ASSUMED, DATA, GIVEN, TABLE, Costs, Region, Scenario
 from epihelm.scenario.validation import validated
 
 # The paper's figures for the United States, in dollars.
@@ -22,11 +22,12 @@ _LOCKDOWN_COST_PER_PERSON = 61
 
 @dataclass(frozen=True)
 class RegionMetadata:
-    """What a table of regions says of one."""
+    """What a table of regions says of one, and what its counts say of its beds."""
 
     population: float | None = None
     beds: float | None = None
     gdp: float | None = None
+    capacity: float | None = None  # the beds that other patients leave free
 
 
 class _ResolvedRegion(Region):
@@ -49,6 +50,14 @@ class ResolvedScenario(Scenario):
     @property
     def level_in_force(self) -> int:
         return self.level_names.index(self.region.in_force)
+
+    @property
+    def knows_capacity(self) -> bool:
+        """If not, no chance of overflow is stated. Few of a table's beds are free in winter."""
+        source = self.source("region.capacity")
+        if source == TABLE and self.seasons.recurs:
+            return self.source("region.beds_share") != ASSUMED
+        return source != ASSUMED or self.source("region.beds_per_100k") != ASSUMED
 
     def source(self, key: str) -> str:
         return self.sources.get(key, ASSUMED)
@@ -147,6 +156,8 @@ def resolve(
             "it, or set region.population in the scenario."
         )
     beds = max(1, round(population * scenario.region.beds_per_100k / 100_000))
+    if metadata.capacity and "capacity" not in values["region"]:
+        values["region"]["capacity"], sources["region.capacity"] = round(metadata.capacity), DATA
     resolve_key("region.capacity", metadata.beds, scenario.region.beds_share, beds)
     per_person = scenario.costs.strictest_per_person
     gdp = metadata.gdp if per_person is None else None

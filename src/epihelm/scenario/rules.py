@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from epihelm.errors import InputError, suggest
 from epihelm.runtime.text import PathLike, read_text
 from epihelm.scenario.agents import CaseSource
+from epihelm.scenario.diseases import DiseaseName
 from epihelm.scenario.fields import (
     DayOfYear,
     LookAhead,
@@ -108,6 +109,7 @@ class TriggerRule(Section):
         shortest_stay_weeks: After the rule tightens, it does not relax for this long.
         weeks_below: It relaxes only once the thresholds have called for that so many weeks running.
         once_a_season: Whether it stays at the loosest level once it has gone back to that.
+        diseases: Those whose counts it adds up and reads. By default, all that a command is given.
     """
 
     kind: Literal["triggers"] = "triggers"
@@ -122,6 +124,7 @@ class TriggerRule(Section):
     shortest_stay_weeks: Whole = Field(default=0, ge=0, le=52)
     weeks_below: Whole = Field(default=1, ge=1, le=52)
     once_a_season: bool = False
+    diseases: tuple[DiseaseName, ...] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -161,6 +164,45 @@ class TriggerRule(Section):
             [self.tighten_at[name] for name in stricter if name in self.tighten_at], stricter
         )
         return [self.relax_at, *(self.tighten_at.get(name, inf) for name in stricter)]
+
+
+class AnyRule(Section):
+    """A rule that fires on any one disease: a review takes the strictest level that one calls for.
+
+    Any other key of a `TriggerRule`, such as `indicator`, may be given once for all of them.
+
+    Attributes:
+        kind: Always "any". It tells the kinds of rule apart in a file.
+        any_of: Each disease's thresholds, by its name. The longest `shortest_stay_weeks` and
+            `weeks_below` among them hold for all.
+    """
+
+    kind: Literal["any"] = "any"
+    any_of: dict[DiseaseName, TriggerRule] = Field(min_length=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shares_keys(cls, values: Any) -> Any:
+        if not (isinstance(values, dict) and isinstance(each := values.get("any_of"), dict)):
+            return values
+        shared = {key: value for key, value in values.items() if key not in cls.model_fields}
+        own = {name: shared | one if isinstance(one, dict) else one for name, one in each.items()}
+        return {key: values[key] for key in values.keys() - shared.keys()} | {"any_of": own}
+
+    @model_validator(mode="after")
+    def _for_whole_region(self) -> Self:
+        if any(one.scope == "local" or one.diseases for one in self.any_of.values()):
+            raise ValueError(
+                "each rule reads its own disease in the whole region. Leave out scope and diseases"
+            )
+        return self
+
+
+def triggers_in(rule: object) -> list[TriggerRule]:
+    """Each set of thresholds in a rule of any kind, with the diseases that it reads."""
+    if isinstance(rule, AnyRule):
+        return [one.model_copy(update={"diseases": (name,)}) for name, one in rule.any_of.items()]
+    return [rule] if isinstance(rule, TriggerRule) else []
 
 
 class CalendarRule(Section):
@@ -220,7 +262,7 @@ def _require_rising(thresholds: list[float], names: list[str]) -> None:
         raise InputError(f"The rule's thresholds must rise in the order {names}. Correct them.")
 
 
-Rule = FixedRule | ThresholdRule | TriggerRule
+Rule = FixedRule | ThresholdRule | TriggerRule | AnyRule
 AgentRule = FixedRule | ClusterRule
 
 
@@ -233,6 +275,8 @@ def read_rule(path: PathLike) -> Rule | CalendarRule:
         raise InputError(
             f"{path}: this rule is for `epihelm agents`. Give one that has tighten_at."
         )
+    if "any_of" in values:
+        return validated(AnyRule, values, str(path))
     if values.keys() & {"first_day", "last_day"}:
         return validated(CalendarRule, values, str(path))
     if "level" in values:
@@ -268,10 +312,12 @@ def rule_text(rule: TriggerRule) -> str:
     return "\n".join([*lines, ""])
 
 
-def rule_from_record(values: Mapping[str, Any], source: str) -> Rule | ClusterRule:
+def rule_from_record(values: Mapping[str, Any], source: str) -> Rule | CalendarRule | ClusterRule:
     """A rule of any kind, as a result's JSON has it."""
-    kinds = {one.model_fields["kind"].default: one for one in (*get_args(Rule), ClusterRule)}
-    rule: Rule | ClusterRule = validated(kinds.get(values.get("kind"), FixedRule), values, source)
+    every = *get_args(Rule), CalendarRule, ClusterRule
+    kinds: dict[str, Any] = {one.model_fields["kind"].default: one for one in every}
+    rule: Rule | CalendarRule | ClusterRule
+    rule = validated(kinds.get(values.get("kind", ""), FixedRule), values, source)
     return rule
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from epihelm.errors import listed
 from epihelm.scenario.agents import AgentCourse, Agents, AgentTesting
 from epihelm.scenario.diseases import (
     DEFAULT_DISEASE,
@@ -43,7 +44,7 @@ from epihelm.scenario.strata import EXAMPLE_GROUPS, Group, Immunity, Places, Tes
 
 US_DOLLARS = "US$"
 FORMAT = 1
-GIVEN, TABLE, ASSUMED = "given", "from a table", "assumed"
+GIVEN, TABLE, DATA, ASSUMED = "given", "from a table", "from the data", "assumed"
 _AVERTED_BY_A_STEP = 0.05
 
 
@@ -53,7 +54,8 @@ class Region(Section):
     population: Population | None = Field(default=None, examples=[1_000_000])
     """People who live there."""
     capacity: People | None = Field(default=None, examples=[1_000])
-    """Beds for severe cases. Otherwise the next two keys give them."""
+    """Beds for severe cases. Otherwise those that other patients leave free, if the data tell, or
+    else the next two keys give them."""
     beds_share: Probability = 0.4
     """The share of the table's beds that this disease can have, if capacity is not given."""
     beds_per_100k: Annotated[Number, Field(gt=0, le=100_000)] = 100.0
@@ -76,6 +78,8 @@ class Illness(Section):
 
     disease: DiseaseName | None = Field(default=None, examples=["covid-2020"])
     """The preset that gives every key that you do not."""
+    alongside: tuple[DiseaseName, ...] = Field(default=(), examples=[["covid", "rsv"]])
+    """Other seasonal diseases that share its levels, prices and beds. Each has its own preset."""
     latent_days: Duration = 4.0
     """Mean days from infection to being infectious."""
     mild_days: Duration = 7.0
@@ -498,10 +502,15 @@ class Scenario(Section):
         return bool(self.illness.model_fields_set & keys) or self.disease.has_own_rates
 
     @property
+    def diseases(self) -> tuple[DiseaseName, ...]:
+        """The presets that it names."""
+        return tuple(dict.fromkeys(filter(None, (self.illness.disease, *self.illness.alongside))))
+
+    @property
     def disease_title(self) -> str:
         """The disease that the results are for, as in "planned for measles"."""
         if self.illness.disease or not self.describes_disease:
-            return DISEASES[self.illness.disease or DEFAULT_DISEASE].title
+            return listed(DISEASES[name].title for name in self.diseases or [DEFAULT_DISEASE])
         return "the scenario's disease"
 
     @property

@@ -90,10 +90,14 @@ def _nhsn(client: Client) -> pd.DataFrame:
 
 def _nhsn_release(client: Client, address: str) -> tuple[dt.date, pd.DataFrame]:
     """The last week that has a count, and the table."""
-    counts = [f"totalconf{disease}newadm" for disease in ("flu", "c19", "rsv")]
-    keys, reporting = ["weekendingdate", "jurisdiction"], [f"{one}perchosprep" for one in counts]
+    diseases = [f"totalconf{disease}" for disease in ("flu", "c19", "rsv")]
+    counts = [f"{one}newadm" for one in diseases]
+    keys, columns = ["weekendingdate", "jurisdiction"], list(counts)
+    columns += [f"{one}perchosprep" for one in counts]
+    columns += [f"{one}{end}" for end in ("hosppats", "icupats", "newadmped") for one in diseases]
+    columns += [f"num{ward}beds{end}" for ward in ("inpt", "icu") for end in ("", "occ")]
     with expecting_a_table(client.locate(address)):
-        table = _in_order(socrata_table(client, address, keys + counts + reporting), *keys)
+        table = _in_order(socrata_table(client, address, keys + columns), *keys)
         weeks = table.dropna(subset=counts, how="all")["weekendingdate"].dropna()
         return dt.date.fromisoformat(max(weeks)), table
 

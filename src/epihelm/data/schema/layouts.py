@@ -228,6 +228,7 @@ LAYOUTS = (
         counts={
             f"(?:weekly)?total{_CDC_DISEASE}admissions": "new_admissions",
             f"totalpatientshospitalizedwith{_CDC_DISEASE}": "hospitalized",
+            f"weeklyaverageprevalent{_CDC_DISEASE}hospitalizations": "hospitalized",
         },
     ),
     Layout(

@@ -8,11 +8,22 @@ from epihelm.data.options import flag_text
 from epihelm.data.parse.numbers import is_blank
 from epihelm.data.schema.detect import ColumnRoles
 from epihelm.data.schema.diseases import disease_in, diseases_of_labels
+from epihelm.data.schema.meanings import count_columns
 from epihelm.data.schema.sheet import POPULATION, Count, Sheet
 from epihelm.errors import InputError, quoted_list
 
 # A column that is blank in more rows than this, such as a second diagnosis, does not label them.
 _MAX_BLANK_SHARE = 0.1
+
+
+def diseases_in_table(roles: ColumnRoles) -> set[str]:
+    """Those that its counts' headers or its labels name, or else its name or title."""
+    table = roles.table
+    found = {_disease_of_name(roles, table.headers[column]) for column in count_columns(roles)}
+    for column in roles.text_columns:
+        found |= set(diseases_of_labels(table.headers[column], table.labels(column)))
+    found = found - {None} or {disease_in(PurePath(table.name).name) or disease_in(table.title)}
+    return set(filter(None, found))
 
 
 def of_one_disease(

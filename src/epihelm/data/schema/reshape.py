@@ -11,6 +11,7 @@ from epihelm.data.parse.weeks import are_weeks, days_in_period
 from epihelm.data.regions.areas import LabelColumn, find_areas
 from epihelm.data.schema import date_columns, line_list, triangles
 from epihelm.data.schema.detect import ColumnRoles
+from epihelm.data.schema.hospital_columns import with_hospital_counts
 from epihelm.data.schema.meanings import count_columns, meaning_of_table, unlabelled_columns
 from epihelm.data.schema.sheet import LINE_LIST, Count, Rows, Sheet, Values
 from epihelm.data.schema.sheet_builder import SheetBuilder
@@ -85,7 +86,8 @@ def _read_long(builder: SheetBuilder) -> Sheet:
         builder.with_reporting(count, np.searchsorted(table.lines, count.rows.lines))
         for count in counts
     ]
-    return builder.finish("one row a date", areas, counts + builder.population(rows, kept))
+    sheet = builder.finish("one row a date", areas, counts + builder.population(rows, kept))
+    return with_hospital_counts(sheet, builder, rows, kept)
 
 
 def _read_wide_by_region(

@@ -137,6 +137,7 @@ class Sheet:
     lines: Integers  # of all the table's rows
     labels: dict[str, Cells]  # the unused columns that could tell two rows of one date apart
     options: ReadOptions
+    hospital_counts: list[Count] = field(default_factory=list)
 
     @cached_property
     def spans(self) -> dict[AreaPath, tuple[int, int]]:

@@ -31,7 +31,9 @@ def reporting_columns(roles: ColumnRoles, header: str, role: str) -> list[int]:
 
 
 def _is_about(candidate: str, header: str, role: str) -> bool:
-    if header_key(candidate) in (header_key(header) + suffix for suffix in _SUFFIXES):
+    # The hospitals that report the CDC's admissions report its patients too.
+    counts = header_key(header), header_key(header).replace("hosppats", "newadm")
+    if header_key(candidate) in (count + suffix for count in counts for suffix in _SUFFIXES):
         return True
     own = words(without_diseases(" ".join(words(candidate))))
     if not (_VERBS.intersection(own) and (_REPORTERS | _AMOUNTS).intersection(own)):

@@ -77,7 +77,7 @@ class RuleFollower:
             plan = self.rule.plan(observed)
             self.rule, overflow_probability = plan.rule, plan.recommended.chance_over_capacity
         rule = compile_rule(self.rule, self.scenario)
-        indicator = np.array([_indicator_value(rule, observed.surveillance)])
+        indicator = np.array([[_indicator_value(rule, observed.surveillance)]])
         in_force, days = np.array([observed.in_force]), self.scenario.policy.review_days
         levels, self.memory = review(rule, indicator, in_force, self.memory, days)
         return Decision(int(levels[0]), overflow_probability)

@@ -1,5 +1,6 @@
 """All that a plan's words, charts and files are made from."""
 
+import datetime as dt
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
 from epihelm.forecasting.results import RegionForecast
+from epihelm.forecasting.standing import Standing
 from epihelm.policy import costs
 from epihelm.policy.cost_summary import cost_table
 from epihelm.policy.results import OptimalPolicy
@@ -39,7 +41,13 @@ class PlanContent(OptimalPolicy):
     withheld: bool = field(default=False, repr=False)
     since_previous: SincePrevious | None = field(default=None, repr=False)
     recent_counts: RecentCounts = field(default_factory=dict, repr=False)
+    diseases: dict[str, Standing] = field(default_factory=dict, repr=False)
     _weeks: PlannedWeeks | None = field(default=None, repr=False)
+
+    @property
+    def last_date(self) -> dt.date | None:
+        """The last day of data, which may be before `until`."""
+        return self.outlook.last_date if self.outlook else self.until
 
     @property
     def probability_of_growth(self) -> float | None:

@@ -8,6 +8,7 @@ from epihelm.report.export import as_dicts, json_text
 from epihelm.report.plan.content import PlanContent
 from epihelm.report.plan.text import recommendation
 from epihelm.report.since_previous import update_record
+from epihelm.report.standing import standing_record
 
 
 def plan_json(plan: PlanContent, fit: dict[str, Any]) -> str:
@@ -17,6 +18,8 @@ def plan_json(plan: PlanContent, fit: dict[str, Any]) -> str:
         plan.seed,
         region=plan.region,
         until=plan.until,
+        last_date=plan.last_date,
+        knows_capacity=plan.scenario.knows_capacity,
         method=plan.scenario.fit.method if plan.until else "scenario",
         simulated=plan.simulated,
         warnings=plan.warnings,
@@ -51,6 +54,8 @@ def _filter_record(plan: PlanContent) -> dict[str, Any]:
         return {}
     diagnostics = plan.outlook.filter_diagnostics.to_dict("records")
     record = {"forecasters": plan.outlook.forecasters, "filter_diagnostics": diagnostics}
+    if plan.diseases:
+        record["diseases"] = {name: standing_record(one) for name, one in plan.diseases.items()}
     return record | course_record(plan.outlook.course)
 
 

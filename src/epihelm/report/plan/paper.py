@@ -83,7 +83,7 @@ def fit_record(plan: PlanContent) -> dict[str, Any]:
 def _outcome(plan: PlanContent) -> str:
     deaths, reported = plan.recommended.deaths, plan.recommended.reported_deaths
     return text.expected_outcome(
-        plan, f"{pluralise(deaths, 'death')}, {reported:,.0f} of them reported,"
+        plan, f"{pluralise(deaths, 'death')}, {reported:,.0f} of them reported"
     )
 
 

@@ -1,18 +1,14 @@
 """A plan's places (subregions): in words, as sparklines and on maps."""
 
-import numpy as np
-import pandas as pd
-
-from epihelm.policy.local import LocalPlan
-from epihelm.report.charts import Figure, Spec, chart
+from epihelm.report.charts import Figure
 from epihelm.report.comparison import cost_difference
 from epihelm.report.format import level_phrase, percent
+from epihelm.report.maps import category_map, number_map
 from epihelm.report.plan.content import PlanContent
+from epihelm.report.rules import describe_indicator
+from epihelm.scenario.rules import TriggerRule
 from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS
-
-# From light to dark, so that they can be told apart without their colours.
-_SHADES = ("#f3f7fb", "#c6dbef", "#8fbbdb", "#4f94c4", "#1f64a8", "#08306b")
 
 
 def local_rule_comparison(plan: PlanContent) -> str:
@@ -50,38 +46,20 @@ def shrinkage_note(scenario: Scenario) -> str:
     )
 
 
-def sparkline(weekly: "pd.Series[float]") -> str:
-    """The points of an SVG polyline of weekly rates, 100 wide and 20 high."""
-    heights = 20 - 20 * weekly.to_numpy() / max(np.nan_to_num(weekly.max()), 1)
-    points = zip(np.linspace(0, 100, len(heights)), heights, strict=True)
-    return " ".join(f"{x:.0f},{y:.0f}" for x, y in points if np.isfinite(y))
-
-
 def map_figures(plan: PlanContent) -> list[Figure]:
     """Choropleth maps of today's levels and indicator, if the places have outlines."""
     if not (plan.local and plan.local.outlines):
         return []
-    names = plan.scenario.level_names
-    shades = [_SHADES[i] for i in np.linspace(0, len(_SHADES) - 1, len(names)).round().astype(int)]
-    levels = {"field": "level", "type": "ordinal", "scale": {"domain": names, "range": shades}}
-    rates = {"field": "indicator", "type": "quantitative", "scale": {"scheme": "oranges"}}
-    caption = f"The {SIGNALS[plan.local.signal].indicator_label}, per 100,000."
+    table, local = plan.local.places.set_index("place"), plan.local
+    steadied = ", and drawn toward the region's rate" * bool(plan.scenario.places.steadying_people)
+    read = (
+        describe_indicator(local.rule)
+        if isinstance(local.rule, TriggerRule)
+        else SIGNALS[local.signal].indicator_label
+    )
+    levels = category_map(local.outlines, dict(table["level"]), plan.scenario.level_names, "Level")
+    rates = number_map(local.outlines, dict(table["indicator"].round(1)), "Indicator")
     return [
-        Figure("Level today", "Under the local rule.", _choropleth(plan.local, levels)),
-        Figure("Indicator today", caption, _choropleth(plan.local, rates)),
+        Figure("Level today", "Under the local rule.", levels),
+        Figure("Indicator today", f"What the rule reads: {read}, per 100,000{steadied}.", rates),
     ]
-
-
-def _choropleth(local: LocalPlan, colour: Spec) -> Spec:
-    titles = {"place": "Place", "level": "Level", "indicator": "Indicator"}
-    table = local.places[list(titles)].round(1)
-    shapes = [{"type": "Polygon", "coordinates": local.outlines[name]} for name in table["place"]]
-    layer = {
-        "mark": {"type": "geoshape", "stroke": "#555555", "strokeWidth": 0.5},
-        "projection": {"type": "identity", "reflectY": True},
-        "encoding": {
-            "color": colour | {"legend": {"title": None, "orient": "top"}},
-            "tooltip": [{"field": field, "title": title} for field, title in titles.items()],
-        },
-    }
-    return chart(table.assign(type="Feature", geometry=pd.Series(shapes)), [layer], 360, titles)

@@ -23,6 +23,7 @@ from epihelm.report.plan.trade_off import (
 )
 from epihelm.report.result import Result, Summary
 from epihelm.report.rules import policy_title
+from epihelm.report.standing import season_figures
 from epihelm.signals import SIGNALS
 
 
@@ -57,6 +58,7 @@ class Plan(PlanContent, Result):
             disease they are of. The plan is then the one for COVID-19 in 2020.
         since_previous: With `previous`, what has changed since then, such as `trigger_fired`.
         recent_counts: The last weeks as they were reported.
+        diseases: With several, where each stands, after their `total`. The outlook is the total's.
     """
 
     def _repr_html_(self) -> str:
@@ -68,7 +70,7 @@ class Plan(PlanContent, Result):
     def _figures(self, region: str | None) -> list[Figure]:
         figures = [*scenario_figures(self), *future_figures(self).values()]
         if self.outlook:
-            figures += latent_figures(self.outlook.estimates)
+            figures += season_figures(self.diseases) or latent_figures(self.outlook)
         return [*figures, *places.map_figures(self), *_trade_off(self)[1]]
 
     def _page_and_json(self) -> tuple[str, str]:
@@ -96,8 +98,9 @@ def _cost_table_html(plan: Plan) -> str:
         "Expected cost": costs["expected_cost"].map(lambda amount: money(amount, currency)),
         "Standard error": costs["standard_error"].map(lambda amount: money(amount, currency)),
         "Deaths": costs["deaths"].map(about),
-        "Chance over capacity": costs["chance_over_capacity"].map(percent),
     }
+    if plan.scenario.knows_capacity:
+        columns["Chance over capacity"] = costs["chance_over_capacity"].map(percent)
     return pd.DataFrame(columns).to_html(index=False, border=0)
 
 
@@ -110,10 +113,13 @@ def _trade_off(plan: Plan) -> tuple[list[FrontierPoint], list[Figure]]:
 def _page(plan: Plan) -> str:
     assert plan.diagnostics
     scenario, content = plan.scenario, dict[str, Any]()
-    if outlook := plan.outlook:
+    if (outlook := plan.outlook) and plan.diseases:
+        content["future_figure"], *content["past_figures"] = season_figures(plan.diseases)
+        content["forecast_rows"] = forecast_table(outlook)
+    elif outlook:
         figures = future_figures(plan)
         content["future_figure"] = figures.pop(text.main_indicator(plan, plan.diagnostics)[0])
-        past = latent_figures(outlook.estimates, plan.comparison if plan.simulated else None)
+        past = latent_figures(outlook, plan.comparison if plan.simulated else None)
         others = outlook.estimates[outlook.estimates["quantity"].str.startswith(tuple(figures))]
         content["past_figures"] = [*past, *signal_figures(others)]
         content["forecast_rows"] = forecast_table(outlook)

@@ -1,14 +1,16 @@
 """A plan in words, for the page, the JSON and the terminal alike."""
 
 import datetime as dt
+import re
 
 from epihelm.errors import pluralise
 from epihelm.policy.cost_loss import priced_signal
 from epihelm.policy.cost_summary import IncrementalCost
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.thresholds import IndicatorValue
+from epihelm.report import format
 from epihelm.report.comparison import cost_difference
-from epihelm.report.disease import describe_course, describe_disease
+from epihelm.report.disease import describe_course, describe_disease, over_capacity
 from epihelm.report.format import (
     about,
     chance,
@@ -34,6 +36,7 @@ from epihelm.report.rules import (
     reads_index,
 )
 from epihelm.report.since_previous import since_heading, since_lines
+from epihelm.report.standing import title_of
 from epihelm.scenario.diseases import DISEASES
 from epihelm.scenario.rules import TriggerRule
 from epihelm.signals import PER_100K, SIGNALS
@@ -77,8 +80,8 @@ def plan_lines(plan: PlanContent) -> list[str]:
         lines += _section("Place by place", [local_rule_comparison(plan), local_rule])
     course = describe_course(plan.outlook.course if plan.outlook else None)
     expected = [expected_outcome(plan), against_others(plan), own_care(plan, diagnostics)]
-    growth = f"{describe_growth(plan)} {describe_disease(scenario)}"
-    return lines + _section("What to expect", [growth, course, *expected, learned_from(plan)])
+    trend = f"{growth(plan)} {describe_disease(scenario)}"
+    return lines + _section("What to expect", [trend, course, *expected, learned_from(plan)])
 
 
 def learned_from(plan: PlanContent) -> str:
@@ -181,10 +184,22 @@ def _worth_of_new(plan: PlanContent) -> str:
 
 def context(plan: PlanContent) -> str:
     """The region and the data that the plan is for."""
-    if plan.until:
-        return f"{plan.title or plan.region}, from data up to {long_date(plan.until)}"
+    if plan.last_date:
+        return f"{plan.title or plan.region}, from data up to {long_date(plan.last_date)}"
     people = f"{plan.scenario.region.population:,} people"
     return f"An outbreak among {people}{f' in {plan.region}' if plan.region else ''}, with no data"
+
+
+def subject(plan: PlanContent) -> str:
+    """The same, with the disease."""
+    if plan.last_date:
+        return format.subject(plan.title or plan.region, plan.scenario, plan.last_date)
+    return f"{context(plan)}: {plan.scenario.disease_title}"
+
+
+def growth(plan: PlanContent) -> str:
+    each = [f"{title_of(name)}: {one.trend}." for name, one in plan.diseases.items()]
+    return " ".join(each) or describe_growth(plan)
 
 
 def day_label(plan: PlanContent, days_ahead: int) -> str:
@@ -239,7 +254,9 @@ def latest_count(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     name, value = main_indicator(plan, diagnostics)
     signal, weeks = SIGNALS[name], getattr(plan.rule, "look_ahead_weeks", 0)
     label, figure = signal.indicator_label, _indicator_text(plan, name, value.per_100k)
-    when = f"On {day_label(plan, -value.days_old)}" if plan.until else "At the start"
+    start = "On" if signal.is_prevalence else "In the week to"
+    label = signal.label if plan.until and not (signal.is_prevalence or signal.is_index) else label
+    when = f"{start} {day_label(plan, -value.days_old)}" if plan.until else "At the start"
     before = "with no report for the week before"
     if (earlier := value.count_week_before) is not None:
         shown = about(earlier, 3) if signal.is_index else f"{earlier:,.0f}"
@@ -251,7 +268,7 @@ def latest_count(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
         if plan.outlook and (plan.outlook.estimates["quantity"] == f"{name}_nowcast").any():
             when += ", allowing for late reports"
         if count.split()[-1] == "1":
-            label = label.replace("s in ", " in ")  # as in "1 case in the last 7 days"
+            label = re.sub(r"s( in |$)", r"\1", label)  # as in "1 case"
         rate = "" if weeks or value.days_ahead else f" ({about(value.per_100k, 3)} per 100,000)"
         text = f"{when}: {count} {label}{rate}, {before}."
     if value.days_ahead:
@@ -260,8 +277,8 @@ def latest_count(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
         )
     if not weeks:
         return text
-    growth = "its weekly growth since the last report" if earlier is None else "that growth"
-    return f"{text} At {growth} it would be {figure} in {pluralise(weeks, 'week')}."
+    pace = "its weekly growth since the last report" if earlier is None else "that growth"
+    return f"{text} At {pace} it would be {figure} in {pluralise(weeks, 'week')}."
 
 
 def _indicator_text(plan: PlanContent, signal: str, per_100k: float) -> str:
@@ -383,8 +400,8 @@ def own_care(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     return (
         "This counts on people taking precautions of their own as hospitals fill. If they took "
         f"none, it would see about {about(careless.deaths)} deaths and cost "
-        f"{money(careless.expected_cost, plan.scenario.currency)}, with hospitals over capacity in "
-        f"{percent(careless.chance_over_capacity)} of the simulated epidemics."
+        f"{money(careless.expected_cost, plan.scenario.currency)}"
+        f"{over_capacity(careless.chance_over_capacity, plan.scenario)}."
     )
 
 
@@ -404,14 +421,12 @@ def expected_outcome(plan: PlanContent, deaths: str = "") -> str:
     """The expected deaths and total cost under the recommended rule."""
     outcome, scenario = plan.recommended, plan.scenario
     costed = "every death" if scenario.costs.counted == "all" else "each reported death"
-    deaths = deaths or (
-        f"{expected_deaths(outcome.deaths)}, hospitals over capacity in "
-        f"{percent(outcome.chance_over_capacity)} of the simulated epidemics,"
-    )
+    deaths = deaths or expected_deaths(outcome.deaths)
+    beds = over_capacity(outcome.chance_over_capacity, scenario)
     return (
         f"Under this plan, over {pluralise(scenario.horizon, 'day')}: {deaths} and a total cost of "
         f"{money(outcome.expected_cost, scenario.currency)}, with {costed} priced at "
-        f"{money(scenario.costs.life, scenario.currency)}."
+        f"{money(scenario.costs.life, scenario.currency)}{beds}."
     )
 
 

@@ -1,0 +1,1 @@
+"""The weekly briefing: its content, its words, its charts and its files."""
