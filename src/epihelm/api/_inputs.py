@@ -9,7 +9,7 @@ import numpy as np
 
 from epihelm.api._arguments import Arguments
 from epihelm.data.dataset import Dataset, RegionSelection
-from epihelm.data.options import CHILD_ADMISSIONS, Regions
+from epihelm.data.options import CHILD_ADMISSIONS, HOSPITAL_ROLES, Regions
 from epihelm.data.parse.age_bands import parse_age_band
 from epihelm.data.parse.names import name_key
 from epihelm.data.regions.lookup import RegionQuery
@@ -27,6 +27,7 @@ from epihelm.scenario.schema import Scenario
 
 _GROUP_WEEKS = 8
 _LAST_CHILD_AGE = 19
+_BED_ROLES = {"beds", "occupied_beds"}
 _GROUP_SIGNALS = "cases", "admissions", "deaths"
 
 
@@ -72,13 +73,17 @@ class Inputs:
         is_needed = needs_population and not scenario.region.population
         metadata = self._metadata(selection, is_needed, series)
         data = RegionData(series, until, with_reported_imports(scenario, series), metadata, levels)
-        if (hospitals := self.dataset.hospital_counts(selection, until)).empty:
+        if (hospitals := self.dataset.hospital_counts(selection, until, _BED_ROLES)).empty:
             return data
         data = replace(data, hospitals=hospitals)
         return with_capacity(data, [data])
 
-    def with_children(self, selection: RegionSelection, data: RegionData) -> RegionData:
-        """With the children's admissions, if the data have rows for bands of age."""
+    def with_wards(self, selection: RegionSelection, data: RegionData) -> RegionData:
+        """With the ICU's counts and the children's, which may be in rows for bands of age."""
+        others = self.dataset.hospital_counts(
+            selection, data.until, set(HOSPITAL_ROLES) - _BED_ROLES
+        )
+        data = replace(data, hospitals=data.hospitals.join(others, how="outer"))
         bands = {
             key: parse_age_band(label)
             for key, label in self.dataset.group_labels(selection).items()

@@ -87,7 +87,7 @@ def read_region(
             if (found := region_in(own.dataset, inputs, selection)) is None:
                 raise InputError("The data have no rows for it here.")
             data = own.region_data(found, until, disease.scenario, needs_population=False)
-            each[name] = own.with_children(found, data)
+            each[name] = own.with_wards(found, data)
         except InputError as reason:
             if len(diseases) == 1:
                 raise

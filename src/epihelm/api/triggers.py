@@ -39,9 +39,9 @@ from epihelm.forecasting.targets import observed_values, weeks_to_act
 from epihelm.forecasting.together import total_series
 from epihelm.policy.cost_loss import cost_loss_rule, paying_rates, priced_signal
 from epihelm.policy.rules import compile_rule
+from epihelm.report.file_names import RULE_FILE
 from epihelm.report.regions import failure_warnings, guess_warnings
 from epihelm.report.triggers import Triggers
-from epihelm.report.file_names import RULE_FILE
 from epihelm.runtime.executor import DEFAULT_SEED, Progress
 from epihelm.runtime.text import PathLike
 from epihelm.scenario.resolved import level_number

@@ -3,7 +3,7 @@
 import contextlib
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import PurePath
@@ -273,11 +273,14 @@ class Dataset:
             general.append(Note(None, Guess(text), "ends early"))
         return replace(series, notes=(*general, *series.notes))
 
-    def hospital_counts(self, selection: RegionSelection, until: dt.date) -> pd.DataFrame:
-        """By date, a column for each of the hospital roles that the region has, as reported."""
+    def hospital_counts(
+        self, selection: RegionSelection, until: dt.date, roles: Collection[str]
+    ) -> pd.DataFrame:
+        """By date, a column for each of these hospital roles that the region has, as reported."""
         by_key, columns = defaultdict(list), dict[str, "pd.Series[float]"]()
         for extract in self._extracts(selection, of_hospitals=True):
-            by_key[extract.merge_key].append(extract)
+            if extract.count.meaning.role in roles:
+                by_key[extract.merge_key].append(extract)
         for group in by_key.values():
             with contextlib.suppress(InputError):  # A fault here costs only these figures.
                 column = merge_extracts(group, until, [])

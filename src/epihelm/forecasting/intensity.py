@@ -29,7 +29,7 @@ _MIN_KNOWN_WEEKS = 20  # of a winter
 # A season with under this share of the mildest that is expected was not fully reported.
 _MIN_SHARE_OF_MILDEST = 0.1
 # The SD of a log peak from one season to the next, and the seasons that this counts as.
-_USUAL_SD, _USUAL_WEIGHT = 0.6, 3
+_USUAL_SD, _USUAL_WEIGHT = 0.5, 3
 # What the other regions count as, for the mean and for the variance. They had the same seasons.
 _PEERS_IN_MEAN, _PEERS_IN_VARIANCE = 1, 2
 
@@ -83,8 +83,11 @@ def peaks_of(seasons: Floats) -> Floats:
     return np.asarray(np.fmax.reduce(seasons[..., WINTER_WEEKS], axis=-1))
 
 
-def cut_points(peaks: Floats, of_peers: Floats) -> CutPoints:
-    """From a region's peaks, and regions x seasons of the others'. Empty if there are none."""
+def cut_points(peaks: Floats, of_peers: Floats, shares: Sequence[float] = (1,)) -> CutPoints:
+    """From a region's peaks, and regions x seasons of the others'. Empty if there are none.
+
+    A total varies less than its diseases do, by their `shares` of it.
+    """
     own, peers = np.log(peaks[peaks > 0]), np.log(np.where(of_peers > 0, of_peers, np.nan))
     # A season that few regions have was not one in which reporting was the rule.
     peers[:, 2 * np.isfinite(peers).sum(axis=0) < len(peers)] = np.nan
@@ -95,7 +98,8 @@ def cut_points(peaks: Floats, of_peers: Floats) -> CutPoints:
     means = _mean(peers, axis=1)
     mean = (own.sum() + _PEERS_IN_MEAN * (means.mean() if len(peers) else 0)) / seasons
     squares = ((own - own.mean()) ** 2).sum() if len(own) else 0.0
-    squares, freedom = squares + _USUAL_WEIGHT * _USUAL_SD**2, max(len(own) - 1, 0) + _USUAL_WEIGHT
+    squares += _USUAL_WEIGHT * _USUAL_SD**2 * np.square(shares).sum()
+    freedom = max(len(own) - 1, 0) + _USUAL_WEIGHT
     if spare := np.isfinite(peers).sum() - len(peers):
         weight = min(_PEERS_IN_VARIANCE, spare / len(peers))
         squares += weight * np.nansum((peers - means[:, None]) ** 2) / spare

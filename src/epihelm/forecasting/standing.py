@@ -141,6 +141,10 @@ def standings(
         )
         if not (assumed.recurs and (scale or SIGNALS[signal].is_index)):
             own[name], theirs[name] = own[name] * np.nan, theirs[name][:0]
+    heights = [
+        np.nanmax([*peaks_of(own[name]), *np.median(draws[name], 1), 1e-9]) for name in parts
+    ]
+    shares = [float(height / sum(heights)) for height in heights]
     series = {str(name): part.data.series for name, part in parts.items()}
     if TOTAL in forecasts:
         latest = [
@@ -155,7 +159,8 @@ def standings(
 
     def of(name: str) -> Standing:
         forecast, peaks, rates = forecasts[name], peaks_of(own[name]), draws[name]
-        cuts = (given or {}).get(name) or cut_points(peaks, peaks_of(theirs[name]))
+        of_peers, each = peaks_of(theirs[name]), shares if name == TOTAL else [1.0]
+        cuts = (given or {}).get(name) or cut_points(peaks, of_peers, each)
         table = pd.DataFrame(
             np.quantile(np.sort(rates), [*CREDIBLE_INTERVAL.values()], axis=1).T,
             dates,

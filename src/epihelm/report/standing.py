@@ -49,12 +49,13 @@ def describe_peak(standing: Standing) -> str:
     if (peak := standing.peak) is None:
         return ""
     height, week = rate_text(peak.rate["median"]), short_date(peak.week["median"])
-    band = f", {peak.intensity}" if peak.intensity else ""
+    height += f" ({peak.intensity})" * bool(peak.intensity)
     if peak.chance_passed >= PASSED:
-        return f"Passed: {height} in the week to {week}{band}"
+        return f"{height}, passed on {week}"
     lower, upper = (rate_text(peak.rate[end]) for end in ("lower", "upper"))
-    when = "perhaps passed on" if peak.week["median"] <= standing.week_end else "around"
-    return f"{height} ({lower} to {upper}), {when} {week}{band}"
+    if peak.week["median"] <= standing.week_end:
+        return f"{height}, perhaps passed; could reach {upper}"
+    return f"{height}, around {week}; {lower} to {upper}"
 
 
 def sparkline(values: "pd.Series[float]") -> str:
@@ -127,15 +128,13 @@ def _season_chart(standing: Standing, is_main: bool) -> Spec:
     highest = {
         one: table.iloc[int(table[one].argmax())] for one in seasons if table[one].notna().any()
     }
-    # With many seasons, only the worst and the latest are named.
-    named = {
-        *seasons[-2 if is_main else -1 :],
-        *sorted(highest, key=lambda one: highest[one][one])[-1:],
-    }
+    # The worst is named, and the latest too where there is room.
+    worst = sorted(highest, key=lambda one: highest[one][one])[-1:]
     tops = [
         {"date": f"{row['date']:%Y-%m-%d}", "at": round(row[one], 4), "season": one}
         for one, row in highest.items()
-        if one in named
+        if one in worst
+        or (is_main and one == seasons[-1] and row[one] < highest[worst[0]][worst[0]] - top / 8)
     ]
     fan = line("lower", type="area", color=BLUE, opacity=0.2)
     fan["encoding"]["y2"] = {"field": "upper"}
@@ -171,9 +170,10 @@ def _season_chart(standing: Standing, is_main: bool) -> Spec:
         spot = [{"date": str(peak.week["median"]), "at": round(peak.rate["median"], 4)}]
         diamond = {"type": "point", "shape": "diamond", "filled": True, "color": BLUE, "size": 70}
         layers.insert(-1, marks(spot, diamond | {"opacity": 1}, x=x, y=y | {"field": "at"}))
+    layers = [layer for layer in layers if layer.get("data") != {"values": []}]
     aid = np.flatnonzero(table["date"] == today).tolist(), ["median", "lower", "upper"]
     data = table.assign(date=table["date"].dt.strftime("%Y-%m-%d")).round(3)
-    return chart(data, layers, 150 if is_main else 90, titles, aid)
+    return chart(data, layers, 125 if is_main else 80, titles, aid)
 
 
 def _weeks_to_draw(standing: Standing) -> pd.DataFrame:

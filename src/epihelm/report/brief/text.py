@@ -1,5 +1,6 @@
 """One region's brief in words, for the page, the JSON and the terminal alike."""
 
+import math
 from collections.abc import Iterator
 
 from epihelm.errors import listed, pluralise
@@ -121,9 +122,11 @@ def season_headline(whole: Standing) -> str:
         return "There is no earlier season to compare this one with."
     if peak is None:
         return f"This week is {now}."
+    is_worst = peak.rate["median"] > max(whole.earlier_peaks.values(), default=math.inf)
+    record = ", above any earlier one here" * is_worst
     if peak.chance_passed >= PASSED:
-        return f"This week is {now}, after a {peak.intensity} peak."
-    return f"This week is {now}, and the season's peak is expected to be {peak.intensity}."
+        return f"This week is {now}, after a {peak.intensity} peak{record}."
+    return f"This week is {now}. The season's peak is expected to be {peak.intensity}{record}."
 
 
 def against_earlier(brief: RegionBrief) -> str:
@@ -200,6 +203,8 @@ def children_line(brief: RegionBrief) -> str:
         for name in SEASONAL
         if (count := own.admissions.get(name)) is not None
     ]
+    if len(each) < len(seasonal_names(brief)):
+        each[-1] += ", as the others have no ages"
     before = "" if own.week_before is None else f", against {own.week_before:,.0f} a week before"
     return (
         f"Children had {sum(own.admissions.values()):,.0f} admissions{before}: {listed(each)}. "
@@ -259,6 +264,7 @@ def changes_heading(brief: RegionBrief) -> str:
 
 def disease_line(name: str, one: Standing) -> str:
     facts = ", ".join(filter(None, (rate_text(one.rate), one.intensity, one.trend)))
+    facts += f". In two weeks: {rate_text(one.ahead[1]['median'])}"
     return f"{title_of(name)}: {facts}." + (f" Peak: {describe_peak(one)}." if one.peak else "")
 
 
