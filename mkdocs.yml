@@ -29,7 +29,7 @@ plugins:
             filters: ["!^_", "!^model_"]
 nav:
   - index.md
-  - Getting started: [tutorial.md, weekly.md, data.md, reporting.md, diseases.md, upgrading.md]
+  - Getting started: [tutorial.md, brief.md, weekly.md, data.md, reporting.md, diseases.md, upgrading.md]
   - Answers: [estimates.md, forecasts.md, plans.md, triggers.md, places.md, agents.md, trials.md]
   - How far to trust it: [limits.md, validation.md, study.md, benchmarks.md]
   - Methods: [filter.md, model.md, methods.md]

@@ -28,6 +28,7 @@ from epihelm.scenario.schema import Scenario
 from epihelm.signals import QUANTILE_LEVELS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+WINTER = EXAMPLES / "simulated_winter.csv"
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 STUDY_DATA = SHARED_DATA / "us" / "jhu_states.csv"
 needs_real_data = pytest.mark.skipif(

@@ -91,7 +91,9 @@ def test_every_command_in_the_manual_is_understood():
 
 
 def test_the_manuals_toml_files_are_valid(write):
-    scenario, rule = blocks("docs/scenario.md", "toml")
+    scenario, rule, on_any, by_dates = blocks("docs/scenario.md", "toml")
+    assert read_rule(write(on_any)).any_of["rsv"].weeks_below == 2
+    assert read_rule(write(by_dates)).level == "precautions"
     assert read_scenario(write(scenario)).costs.counted == "reported"
     assert read_rule(write(rule)).tighten_at["full"] == 150
     assert read_scenario(write(*blocks("docs/places.md", "toml"))).levels[1].groups == ("older",)

@@ -4,7 +4,7 @@ import json
 from functools import partial
 
 from effects import simulated_country
-from support import EXAMPLES, PLACES, TRIAL, daily, few_particles
+from support import EXAMPLES, PLACES, TRIAL, WINTER, daily, few_particles
 
 import epihelm
 
@@ -30,7 +30,23 @@ def _weekly_plan(out):
     return epihelm.plan(_STEADY, **options, previous=out)
 
 
+def _weekly_brief(out):
+    options = {"region": "North", "scenario": _QUICK, "forecaster": "filter", "out": out}
+    rule = epihelm.TriggerRule(indicator="admissions", tighten_at={"surge": 15})
+    epihelm.brief(WINTER, until="2030-12-14", rule=rule, **options)
+    return epihelm.brief(WINTER, previous=out, **options)
+
+
 JOBS = {
+    "brief": _weekly_brief,
+    "plan_for_several_diseases": partial(
+        epihelm.plan,
+        WINTER,
+        region="North",
+        disease="covid,rsv",
+        scenario=_QUICK,
+        forecaster="filter",
+    ),
     "plan": partial(epihelm.plan, **_COUNTS, scenario=_QUICK, in_force="partial", rule=_OWN),
     "plan_by_least_squares": partial(
         epihelm.plan, **_COUNTS, scenario=_QUICK, method="least-squares"

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
-from support import daily, few_particles
+from support import WINTER, daily, few_particles
 
 import epihelm
-from epihelm.report.format import level_phrase, money
+from epihelm.report.format import about, level_phrase, money
+from epihelm.scenario.diseases import SEASONAL
 
 HOSTILE = '</script><b id="injected">x</b>'
 
@@ -117,7 +118,7 @@ def demo_folder(tmp_path_factory):
     return tmp_path_factory.mktemp("demo")
 
 
-DEMO = {"scenario": few_particles(500, sensitivity={"members": 10}), "replicates": 60}
+DEMO = {"scenario": few_particles(500, sensitivity={"members": 10}), "replicates": 200}
 
 
 @pytest.fixture(scope="module")
@@ -137,9 +138,133 @@ def test_a_filters_plan_shows_one_future_in_one_chart(browser, demo, demo_folder
 def test_the_first_screen_holds_the_answer(browser, demo, demo_folder):
     page = open_report(browser, demo_folder, charts=9, viewport={"width": 1280, "height": 800})
     assert level_phrase(demo.level) in page.inner_text("h1")
-    for text in ("What to watch", "◄ latest", "How sure", "This plan", "does not make one"):
-        box = page.get_by_text(text).first.bounding_box()
-        assert box["y"] + box["height"] <= 800, text
+    for part in (page.locator(".gauge"), page.locator(".card", has_text="How sure")):
+        assert bottom(part) <= 800
+
+
+def bottom(part):
+    box = part.first.bounding_box()
+    return box["y"] + box["height"]
+
+
+PHONE = {"viewport": {"width": 390, "height": 720}}
+WEEKLY = {"scenario": few_particles(500, policy={"replicates": 40}), "forecaster": "filter"}
+WIDE_FONT = "body { font-family: 'DejaVu Sans', sans-serif; }"
+
+
+@pytest.fixture(scope="module")
+def weekly_plan(tmp_path_factory):
+    out = tmp_path_factory.mktemp("weekly")
+    options = {"disease": "influenza", "region": "North", "out": out, **WEEKLY}
+    epihelm.plan(WINTER, until="2030-12-14", **options)
+    return epihelm.plan(WINTER, until="2030-12-25", previous=out, **options), out
+
+
+def test_a_phone_shows_todays_rule_and_figure_first_and_breaks_no_word(browser, weekly_plan):
+    plan, folder = weekly_plan
+    page = open_report(browser, folder, charts=6, **PHONE)
+    page.add_style_tag(content=WIDE_FONT)
+    figure = plan.diagnostics.indicator_values["admissions"].per_100k
+    assert about(figure, 3) in (shown := page.text_content(".gauge")) and "from 3.3" in shown
+    assert bottom(page.locator(".gauge")) <= 720
+    assert "data up to 21 December 2030" in page.inner_text(".context")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    lines_of_each_word = """() => {
+        const texts = document.createTreeWalker(document.querySelector("main"), 4), lines = [];
+        while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(/precautions/g)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, word.index);
+            range.setEnd(texts.currentNode, word.index + word[0].length);
+            lines.push(range.getClientRects().length);
+        }
+        return lines;
+    }"""
+    assert max(page.evaluate(lines_of_each_word)) == 1
+
+
+def test_nothing_is_cut_or_left_closed_in_print(browser, weekly_plan):
+    # A4 is the narrower sheet, and this is what its margins leave.
+    page = open_report(browser, weekly_plan[1], charts=6, viewport={"width": 703, "height": 900})
+    page.add_style_tag(content=WIDE_FONT)
+    page.emulate_media(media="print")
+    widest = "Math.max(...[...document.querySelectorAll('td, th')].map(one => one.getBoundingClientRect().right))"
+    assert page.evaluate(widest) <= 703
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.get_by_text("Effective sample size", exact=True).is_visible()
+
+
+def test_a_saved_chart_stands_alone_and_has_no_drawing_aid(browser, weekly_plan):
+    figure = open_report(browser, weekly_plan[1], charts=6).locator("figure").first
+    saved = {}
+    for kind in ("svg", "csv"):
+        with figure.page.expect_download() as download:
+            figure.locator(f"[data-save={kind}]").click()
+        saved[kind] = download.value
+    name = "admissions-a-week-north-seasonal-influenza-21-december-2030.svg"
+    assert saved["svg"].suggested_filename == name
+    subject = "North: seasonal influenza, from data up to 21 December 2030"
+    assert subject in saved["svg"].path().read_text("utf-8")
+    assert subject in weekly_plan[0].plot().spec["title"]["subtitle"]
+    table = pd.read_csv(saved["csv"].path())
+    assert table.dropna(subset="Under this plan")["Date"].min() == "2030-12-28"
+
+
+def sheets_of(page):
+    page.add_style_tag(content=WIDE_FONT)
+    return [len(re.findall(rb"/Type /Page\b", page.pdf(format=one))) for one in ("A4", "Letter")]
+
+
+def test_a_full_brief_prints_on_one_sheet(browser, tmp_path):
+    counts = pd.read_csv(WINTER).query("region == 'North'")
+    counts = counts.assign(icu_beds=600, occupied_icu_beds=500, icu_patients=9)
+    counts["rsv_admissions"] = [*counts["rsv_admissions"][:-2], "<5", 90]
+    each = {"tighten_at": {"precautions": 2, "surge": 8}, "relax_at": 1.5}
+    rule = epihelm.AnyRule(
+        indicator="admissions", weeks_below=2, any_of=dict.fromkeys(SEASONAL, each)
+    )
+    for given in (None, rule):
+        epihelm.brief(counts[:-1], rule=given, out=tmp_path, **WEEKLY)
+        epihelm.brief(counts, previous=tmp_path, out=tmp_path, **WEEKLY)
+        page = open_report(browser, tmp_path, charts=4)
+        assert "Caution" in page.inner_text(".sheet") and sheets_of(page) == [1, 1]
+    phone = open_report(browser, tmp_path, charts=4, **PHONE)
+    assert bottom(phone.locator(".gauge")) <= 720
+    assert phone.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_desk_sorts_has_maps_and_leads_to_each_regions_sheet(browser, write, tmp_path):
+    counts = pd.read_csv(WINTER).replace({"South": HOSTILE})
+    shapes = [
+        {
+            "id": name,
+            "geometry": {
+                "type": "Polygon",
+                "coordinates": [[[at, 0], [at + 1, 0], [at, 1], [at, 0]]],
+            },
+        }
+        for at, name in enumerate(["North", "Coast"])
+    ]
+    outlines = write(json.dumps({"features": shapes}), "map.json")
+    epihelm.brief(counts, map=outlines, out=tmp_path / "out", **WEEKLY)
+    page = open_report(browser, tmp_path / "out", charts=2)
+    assert (
+        "The map lacks 1 region" in page.inner_text("main")
+        and not page.locator("#injected").count()
+    )
+    page.get_by_role("button", name="Latest week").click()
+    assert page.locator("tbody th a").all_inner_texts() == ["Coast", "North", HOSTILE]
+    page.get_by_role("link", name="Coast").click()
+    page.wait_for_function("document.querySelectorAll('.chart svg.marks').length == 6")
+    name = page.locator(".context:visible")
+    assert name.inner_text().startswith("Coast") and 0 < name.bounding_box()["y"] < 100
+    assert sheets_of(page) == [1, 1]
+
+
+def test_a_plan_for_several_diseases_draws_each(browser, tmp_path):
+    epihelm.plan(WINTER, disease="influenza,rsv", region="North", out=tmp_path, **WEEKLY)
+    page = open_report(browser, tmp_path, charts=6, **PHONE)
+    assert "seasonal influenza and RSV" in page.inner_text(".context")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
 @pytest.mark.parametrize("slider", ["life", "lockdown"])

@@ -95,12 +95,12 @@ def read_region(
     if not each:
         raise InputError(next(iter(left_out.values())))
     latest, today = (
-        max(one.series.last_date for one in each.values()),
+        max(one.series.last_count_date for one in each.values()),
         max(one.until for one in each.values()),
     )
     for name, data in list(each.items()):
-        if (latest - data.series.last_date).days > _MAX_DAYS_BEHIND:
-            left_out[name] = f"Its counts end on {each.pop(name).series.last_date}."
+        if (latest - data.series.last_count_date).days > _MAX_DAYS_BEHIND:
+            left_out[name] = f"Its counts end on {each.pop(name).series.last_count_date}."
         else:
             each[name] = replace(data, until=today)
     return Region(each, left_out)

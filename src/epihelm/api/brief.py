@@ -300,7 +300,7 @@ def _region_brief(
     return RegionBrief(
         region=together.data.series.region,
         title=title,
-        until=max(part.data.series.last_date for part in seasonal.values()),
+        until=max(part.data.series.last_count_date for part in seasonal.values()),
         reference_date=whole.reference_date,
         rule=rule,
         decision=_decision(outlook, shared, rule, last),

@@ -58,6 +58,13 @@ class Series:
         return self.dates[-1].date()
 
     @property
+    def last_count_date(self) -> dt.date:
+        """Any later rows are blank."""
+        dates = [table.index for table in self.incidence.values()]
+        dates += [values.index for values in (self.prevalence | self.indexes).values()]
+        return max((one[-1].date() for one in dates if len(one)), default=self.last_date)
+
+    @property
     def guesses(self) -> tuple[str, ...]:
         """What any result from these counts must warn of."""
         return guesses_among(self.notes)

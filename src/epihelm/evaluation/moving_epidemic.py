@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from epihelm.forecasting.intensity import INTENSITY_LEVELS, MAX_SEASONS
 from epihelm.runtime.arrays import Floats
 
-MAX_SEASONS = 10
 _HIGHEST_WEEKS = 30  # of each part, over all the seasons
 _MIN_GAIN = 0.028  # The epidemic ends where a further week adds less of the season's total.
-_ONSET_LEVEL, INTENSITY_LEVELS = 0.95, (0.4, 0.9, 0.975)
+_ONSET_LEVEL = 0.95
 
 
 class EpidemicThresholds(NamedTuple):

@@ -22,6 +22,7 @@ from epihelm.signals import WEEK
 NOTABLE_CHANCE_OVER_CAPACITY = 0.05
 """Below this, a report gives no date for it."""
 _OUTBREAK_WEEKS = 52
+_MAX_BLANK_WEEKS = 3
 _MIN_SEASON_TOTAL = 50
 
 
@@ -99,10 +100,14 @@ def weekly_draws(projection: Projection, signal: str, week_ends: Sequence[dt.dat
     """Weeks x members of a run of weeks: as reported, with any nowcast, and then on each path."""
     data = projection.data
     last_week = last_full_week(data.series, data.until, data.scenario.fit.incomplete_days)
+    # A week that is still blank is forecast.
+    blank = max((last_week - data.series.last_count_date).days // WEEK, 0)
+    blank *= blank <= _MAX_BLANK_WEEKS
+    last_week -= dt.timedelta(weeks=blank)
     past = observed_values(data.series, signal, [end for end in week_ends if end <= last_week])
     draws = np.outer(past, np.ones(projection.future.size))
     if nowcast := projection.posterior.observations.nowcasts.get(signal):
-        shares, log_sds = (values[-len(past) :, None] for values in nowcast)
+        shares, log_sds = (values[: len(values) - blank][-len(past) :, None] for values in nowcast)
         errors = make_rng(projection.seed, StreamId.NOWCAST).standard_normal(draws.shape[1])
         draws[-len(shares) :] *= np.exp(log_sds * errors) / shares
     return np.vstack([draws, projection.weeks(signal, week_ends[len(past) :])])

@@ -1,7 +1,7 @@
 """How bad a week is, against the peaks of earlier seasons.
 
 The cut-points are quantiles of the next season's peak, with one peak a season, logs and a t
-distribution (Bracher and Littek 2024, J R Stat Soc A, doi:10.1093/jrsssa/qnae116).
+distribution (Bracher and Littek's correction of the Moving Epidemic Method).
 """
 
 import datetime as dt
@@ -12,7 +12,6 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from epihelm.data.series import Series
-from epihelm.evaluation.moving_epidemic import INTENSITY_LEVELS, MAX_SEASONS
 from epihelm.forecasting.pooled.panels import is_locked_down
 from epihelm.forecasting.targets import observed_values, weeks_ending
 from epihelm.inference.seasons import WINTER_WEEKS, season_starts
@@ -24,6 +23,8 @@ from epihelm.signals import WEEK
 CutPoints = dict[str, float]
 
 BANDS = ("low", "moderate", "high", "very high")
+INTENSITY_LEVELS = (0.4, 0.9, 0.975)  # the quantiles at which the last three begin
+MAX_SEASONS = 10
 _YEAR_WEEKS = 365.25 / WEEK
 _MIN_KNOWN_WEEKS = 20  # of a winter
 # A season with under this share of the mildest that is expected was not fully reported.

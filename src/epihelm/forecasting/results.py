@@ -108,7 +108,7 @@ def forecast_region(
     forecast = RegionForecast(
         region=data.series.region,
         until=data.until,
-        last_date=data.series.last_date,
+        last_date=data.series.last_count_date,
         reference_date=reference_date,
         reproduction_number=summary.reproduction_number,
         warnings=tuple(warnings),

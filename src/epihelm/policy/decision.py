@@ -8,7 +8,7 @@ import numpy as np
 from epihelm.markov.future import Future
 from epihelm.policy.paths import RulePolicy, simulate_policy
 from epihelm.policy.rollout import todays_values
-from epihelm.policy.rules import BY_THRESHOLDS, Memory, compile_rule, review
+from epihelm.policy.rules import BY_THRESHOLDS, Memory, compile_rule, review, reviewed_levels
 from epihelm.runtime.arrays import Integers
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.resolved import level_number
@@ -83,22 +83,14 @@ def decide(
         figures = [] if compiled.is_fixed else values.tolist()
         # A plan's rule names the level for its own first day, which has passed.
         agreed = compiled if compiled.is_fixed else compiled._replace(first_level=BY_THRESHOLDS)
-        every = np.arange(len(names))
-        from_each, after = review(
-            agreed, values[:, None] * np.ones(len(names)), every, memory, days
-        )
-        level = int(from_each[scenario.level_in_force])
-        kept = [
-            one
-            for one in every[level + 1 :]
-            if review(agreed, values[:, None], every[[one]], Memory(days_below=np.inf), days)[0]
-            == one
-        ]
-        would_keep = names[kept[0]] if kept and not is_level_known else None
-        memory = Memory(
-            *(np.broadcast_to(one, len(names))[scenario.level_in_force] for one in after)
-        )
-        policy = RulePolicy(agreed._replace(first_level=level), memory)
+        in_force, every = np.array([scenario.level_in_force]), np.arange(len(names))
+        (level,), after = review(agreed, values[:, None], in_force, memory, days)
+        memory = Memory(*(np.ravel(one)[0] for one in after))
+        pairs = zip(agreed.each, np.outer(values, np.ones(len(names))), strict=True)
+        from_each = np.max([reviewed_levels(*pair, every) for pair in pairs], axis=0)
+        if not is_level_known and (kept := every[(from_each == every) & (every > level)]).size:
+            would_keep = names[kept[-1]]
+        policy = RulePolicy(agreed._replace(first_level=int(level)), memory)
         chosen = simulate_policy(future, policy, Executor(workers=1)).chosen
     return Decision(
         level=names[chosen[0, 0]],

@@ -81,7 +81,7 @@ class Fit(Result):
     @property
     def last_date(self) -> dt.date:
         """The last day of data."""
-        return self._source.data.series.last_date
+        return self._source.data.series.last_count_date
 
     def _summary(self) -> Summary:
         lines = [

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from itertools import pairwise
 from math import inf
-from typing import Annotated, Any, Literal, Self, cast, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -317,7 +317,7 @@ def rule_from_record(values: Mapping[str, Any], source: str) -> Rule | CalendarR
     every = *get_args(Rule), CalendarRule, ClusterRule
     kinds: dict[str, Any] = {one.model_fields["kind"].default: one for one in every}
     kind: type[Rule | CalendarRule | ClusterRule] = kinds.get(values.get("kind", ""), FixedRule)
-    return cast("Rule | CalendarRule | ClusterRule", validated(kind, values, source))
+    return validated(kind, values, source)
 
 
 def _read_rule_values(path: PathLike, expected: str) -> dict[str, Any]:
