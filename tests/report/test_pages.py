@@ -171,10 +171,10 @@ def test_a_phone_shows_todays_rule_and_figure_first_and_breaks_no_word(browser, 
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     lines_of_each_word = """() => {
         const texts = document.createTreeWalker(document.querySelector("main"), 4), lines = [];
-        while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(/precautions/g)) {
+        for (let text; text = texts.nextNode();) for (let word of text.data.matchAll(/prec\\w+/g)) {
             const range = new Range();
-            range.setStart(texts.currentNode, word.index);
-            range.setEnd(texts.currentNode, word.index + word[0].length);
+            range.setStart(text, word.index);
+            range.setEnd(text, word.index + word[0].length);
             lines.push(range.getClientRects().length);
         }
         return lines;
@@ -187,8 +187,8 @@ def test_nothing_is_cut_or_left_closed_in_print(browser, weekly_plan):
     page = open_report(browser, weekly_plan[1], charts=6, viewport={"width": 703, "height": 900})
     page.add_style_tag(content=WIDE_FONT)
     page.emulate_media(media="print")
-    widest = "Math.max(...[...document.querySelectorAll('td, th')].map(one => one.getBoundingClientRect().right))"
-    assert page.evaluate(widest) <= 703
+    edges = "cells => cells.map(one => one.getBoundingClientRect().right)"
+    assert max(page.locator("td, th").evaluate_all(edges)) <= 703
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.get_by_text("Effective sample size", exact=True).is_visible()
 
@@ -315,9 +315,12 @@ def test_each_chart_can_be_save_chart(browser, demo, demo_folder):
 def test_a_regions_fan_charts_are_drawn_when_it_is_open_report(browser, tmp_path):
     epihelm.forecast(two_regions(), scenario=few_particles(500), out=tmp_path)
     page = open_report(browser, tmp_path, charts=0)
-    page.locator("summary", has_text=HOSTILE).press("Enter")
+    page.get_by_role("link", name=HOSTILE).press("Enter")
     page.wait_for_function("document.querySelectorAll('.chart svg.marks').length == 4")
-    assert page.locator("figure", has_text="Deaths a week").locator(".mark-area path").count() == 2
+    assert (
+        page.locator("figure:visible", has_text="Deaths a week").locator(".mark-area path").count()
+        == 2
+    )
     assert page.locator("#injected").count() == 0
 
 

@@ -28,7 +28,7 @@ from epihelm.signals import SIGNALS, WEEK
 
 # Of two diseases' errors over the next four weeks, on the normal scale. It is that of influenza and
 # COVID-19 in the United States from 2022 to 2024: see benchmarks/hospitals.py.
-_CORRELATION = 0.3
+_CORRELATION = 0.16
 
 
 @dataclass(frozen=True)
