@@ -37,7 +37,7 @@ def planned(options: argparse.Namespace, region: str, until: str, seed: int) -> 
         seed=seed,
         workers=1,
     )
-    plan_json(plan)  # It refuses a NaN.
+    plan_json(plan, {})  # It refuses a NaN.
     fixed = min(plan.fixed_levels.values(), key=lambda one: one.expected_cost)
     return {
         "is_exception": plan.level != level_in_table(plan),

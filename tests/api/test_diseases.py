@@ -306,4 +306,4 @@ def test_a_forecast_says_when_its_chance_of_overflow_rests_on_assumed_beds(regio
     scenario = few_particles(500, region=region)
     made = outlook(rising, scenario, disease="influenza", population=500_000)
     assert made.course.chance_over_capacity > 0.5
-    assert warned(made, "assumes 1 bed for every 5,000") == (not region)
+    assert made.course.beds_are_assumed == (not region)

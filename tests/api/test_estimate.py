@@ -39,7 +39,9 @@ def test_the_files(tmp_path):
     )
     assert regions["Down"]["provisional_from"] == "2025-03-09"
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "Up <b>" not in page and page.index("sortable") < page.index("<details")
+    assert "Up <b>" not in page and page.index('class="sortable"') < page.index(
+        'class="region-page"'
+    )
     assert not result.warnings and "generation time of 4.0 days" in str(result)
 
 

@@ -212,7 +212,7 @@ def test_two_commands_give_this_weeks_influenza_in_one_state(server, tmp_path, c
     assert main(["download", "nhsn", "--mirror", server.address, "--refresh"]) == 0
     command = "forecast data/nhsn.csv --disease influenza --region Michigan"
     assert main([*command.split(), "--regions", "data/locations.csv"]) == 0
-    assert "Michigan (MI), from data up to 4 January 2025" in capsys.readouterr().out
+    assert "Michigan, from data up to 4 January 2025" in capsys.readouterr().out
     assert "Michigan" in (tmp_path / "forecast" / "report.html").read_text(encoding="utf-8")
     assert pd.read_csv("data/nhsn.csv")["totalconfflunewadm"].tolist() == 3 * WAVE.tolist()
 

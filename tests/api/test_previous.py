@@ -218,4 +218,4 @@ def test_a_missing_week_does_not_make_two_weeks_growth_look_like_one(tmp_path):
     assert plan.since_previous.trigger.per_100k == pytest.approx(71.7 * 717 / 424)
     assert plan.since_previous.trigger_fired is False
     assert plan.diagnostics.indicator_values["cases"].count_week_before is None
-    assert "717 cases in the last 7 days" in str(plan) and "424 a week before" not in str(plan)
+    assert "8 May 2021: 717 cases" in str(plan) and "424 a week before" not in str(plan)

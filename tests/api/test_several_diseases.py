@@ -263,7 +263,7 @@ def test_triggers_score_the_total_and_write_a_rule_for_it(tmp_path):
     rsv = NORTH["rsv_admissions"][-len(weeks["own"]) :] >= 60
     assert weeks["own"].tolist() == rsv.cummax().tolist()
     last = brief_on(rule=tmp_path / "rule.toml")
-    assert last.rule.diseases == ("influenza", "covid", "rsv")
+    assert last.rule.diseases == ALL.split(",")
     assert (last.level != "none") == weeks["forecast"].iloc[-1]
 
 

@@ -273,7 +273,7 @@ def test_every_command_prints_a_guess_once(rising, command, options, tmp_path):
 
 def test_the_plan_reads_the_last_week_as_it_was_reported(rising):
     plan = epihelm.plan(rising, region="North", scenario=QUICK)
-    assert "1,600 hospital admissions in the last 7 days, against 1,050 a week before" in str(plan)
+    assert "1,600 admissions, against 1,050 a week before" in str(plan)
     assert plan.warnings[0].startswith(DOUBT)
 
 

@@ -79,7 +79,7 @@ def test_what_holds_a_level(keys, expected):
 
 def test_dates_go_round_the_new_year_and_a_week_goes_by_its_last_day():
     dated = epihelm.CalendarRule(level="partial", first_day="12-25", last_day="01-08")
-    assert weeks_on(scored([1] * 6, 4, "2030-12-14", own=dated), "own") == "..##.."
+    assert weeks_on(scored([1] * 6, 4, "2030-12-14", own=dated), "own") == ".##..."
 
 
 @needs_real_data

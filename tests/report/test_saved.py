@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -299,6 +300,11 @@ def test_charts_come_from_their_own_file_and_need_no_page(results, alone, tmp_pa
 @pytest.mark.parametrize(("name", "region"), [("plan", None), ("regions", True)])
 def test_an_earlier_releases_charts_come_from_its_page(results, alone, tmp_path, name, region):
     as_0_2_wrote(alone[name], tmp_path)
+    page = tmp_path / "report.html"  # It had a section to open for each region.
+    heading = r'<section class="region-page"(?s:.*?)<h1>\w+ for (.*?)</h1>'
+    page.write_text(
+        re.sub(heading, r'<details class="region"><b>\1</b>', page.read_text("utf-8")), "utf-8"
+    )
     region = region and list(results[name].regions)[-1]
     chart = epihelm.load(tmp_path).plot(region=region)
     assert chart.spec["data"] == results[name].plot(region=region).spec["data"]

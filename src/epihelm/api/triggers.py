@@ -144,7 +144,7 @@ def triggers(
     result = Triggers(
         **vars(score_decisions(places, counts, signal, rates, own, assumed)),
         rule=cost_loss_rule(signal, rates, reads_forecast=True).model_copy(
-            update={"diseases": assumed.diseases}
+            update={"diseases": list(assumed.diseases)}
         ),
         rates=rates,
         own_rules=own,

@@ -102,7 +102,7 @@ def compile_rule(rule: Rule, scenario: Scenario) -> CompiledRule:
         rule.look_ahead_weeks,
         rule.scope == "local",
         rule.reads == "forecast",
-        rule.diseases,
+        tuple(rule.diseases),
     )
     compiled = compile_trigger(indicator, tuple(rule.thresholds(names)), first_level)
     steps = tuple(sorted((names.index(name), value) for name, value in rule.step_down_at.items()))

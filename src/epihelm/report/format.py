@@ -76,7 +76,7 @@ def short_date(date: dt.date) -> str:
 
 def subject(region: str | None, scenario: Scenario | None, last_date: dt.date | None) -> str:
     """As in "Ohio: RSV, from data up to 4 January 2025". Any part may be unknown."""
-    disease = scenario.disease_title if scenario and scenario.describes_disease else None
+    disease = scenario.disease_title if scenario and scenario.diseases else None
     text = ": ".join(filter(None, (region, disease)))
     when = f"from data up to {long_date(last_date)}" if last_date else ""
     return ", ".join(filter(None, (text, when)))

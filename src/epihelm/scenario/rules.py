@@ -124,7 +124,7 @@ class TriggerRule(Section):
     shortest_stay_weeks: Whole = Field(default=0, ge=0, le=52)
     weeks_below: Whole = Field(default=1, ge=1, le=52)
     once_a_season: bool = False
-    diseases: tuple[DiseaseName, ...] = ()
+    diseases: list[DiseaseName] = Field(default=[])
 
     @model_validator(mode="before")
     @classmethod
@@ -201,7 +201,7 @@ class AnyRule(Section):
 def triggers_in(rule: object) -> list[TriggerRule]:
     """Each set of thresholds in a rule of any kind, with the diseases that it reads."""
     if isinstance(rule, AnyRule):
-        return [one.model_copy(update={"diseases": (name,)}) for name, one in rule.any_of.items()]
+        return [one.model_copy(update={"diseases": [name]}) for name, one in rule.any_of.items()]
     return [rule] if isinstance(rule, TriggerRule) else []
 
 

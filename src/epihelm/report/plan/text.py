@@ -8,7 +8,6 @@ from epihelm.policy.cost_loss import priced_signal
 from epihelm.policy.cost_summary import IncrementalCost
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.thresholds import IndicatorValue
-from epihelm.report import format
 from epihelm.report.comparison import cost_difference
 from epihelm.report.disease import describe_course, describe_disease, over_capacity
 from epihelm.report.format import (
@@ -192,9 +191,8 @@ def context(plan: PlanContent) -> str:
 
 def subject(plan: PlanContent) -> str:
     """The same, with the disease."""
-    if plan.last_date:
-        return format.subject(plan.title or plan.region, plan.scenario, plan.last_date)
-    return f"{context(plan)}: {plan.scenario.disease_title}"
+    where, _, when = context(plan).rpartition(", ")
+    return f"{where}: {plan.scenario.disease_title}, {when}"
 
 
 def growth(plan: PlanContent) -> str:
