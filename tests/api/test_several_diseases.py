@@ -53,7 +53,7 @@ def together():
     inputs = diseases["influenza"].inputs
     predict, _ = predictors(diseases, [read_region(diseases, inputs, inputs.select(None))])
     parts = {name: one(0) for name, one in predict.items()}
-    return outlook_of(parts, arguments.scenario(), "").together
+    return outlook_of(parts, "").together
 
 
 def rows(table, disease, target="wk inc hosp"):
@@ -183,6 +183,15 @@ def test_a_rule_reads_the_diseases_that_it_names(brief):
     assert found.level == "none"
     with pytest.raises(epihelm.InputError, match="reads COVID-19"):
         epihelm.plan(NORTH, disease="rsv", rule=rule)
+
+
+def test_the_rule_of_a_plan_for_one_disease_is_not_held_against_the_total(tmp_path):
+    alone = epihelm.plan(NORTH, disease="covid", out=tmp_path, **QUICK)
+    figure = alone.diagnostics.indicator_values["admissions"].per_100k
+    stopped = NORTH.assign(influenza_admissions=NORTH["influenza_admissions"][:-8])
+    for data in (NORTH, stopped):
+        found = brief_on(data, rule=tmp_path / "plan.json")
+        assert found.decision.figures == [pytest.approx(figure)]
 
 
 def test_a_rule_fires_on_any_disease_and_remembers_from_brief_to_brief(tmp_path):

@@ -103,7 +103,7 @@ class SeveralDiseases(ObservedConditions):
         predict, on_training = predictors(self.diseases, [self.each])
         made = arguments.executor.map(lambda one: one(0), [*predict.values()], "Fitting")
         parts = {name: cast(Projection, one) for name, one in zip(predict, made, strict=True)}
-        together, forecasts, signal = outlook_of(parts, self.data.scenario, self.title)
+        together, forecasts, signal = outlook_of(parts, self.title, self.data.scenario)
         scenario, order = shared_scenario(together), next(iter(parts.values())).evenly_ordered()
         warnings = warnings_of(
             {

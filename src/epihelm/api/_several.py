@@ -21,7 +21,7 @@ from epihelm.forecasting.together import Together, paired, total_data
 from epihelm.inference.beds import with_capacity
 from epihelm.inference.region_data import RegionData
 from epihelm.policy.cost_loss import priced_signal
-from epihelm.scenario.diseases import DISEASES, DiseaseName
+from epihelm.scenario.diseases import DISEASES, SEASONAL, DiseaseName
 from epihelm.scenario.resolved import ResolvedScenario, altered, resolve, with_values
 from epihelm.scenario.schema import ASSUMED, Scenario
 from epihelm.signals import PER_100K, SIGNALS
@@ -94,15 +94,16 @@ def read_region(
             left_out[name] = own.reason(reason)
     if not each:
         raise InputError(next(iter(left_out.values())))
-    latest, today = (
-        max(one.series.last_count_date for one in each.values()),
-        max(one.until for one in each.values()),
-    )
-    for name, data in list(each.items()):
-        if (latest - data.series.last_count_date).days > _MAX_DAYS_BEHIND:
-            left_out[name] = f"Its counts end on {each.pop(name).series.last_count_date}."
+    seasonal = {name: data for name, data in each.items() if name in SEASONAL}
+    for name, data in seasonal.items():
+        last = data.series.last_count_date
+        if any(
+            (one.series.last_count_date - last).days > _MAX_DAYS_BEHIND for one in seasonal.values()
+        ):
+            left_out[name] = f"Its counts end on {last}."
+            del each[name]
         else:
-            each[name] = replace(data, until=today)
+            each[name] = replace(data, until=max(one.until for one in seasonal.values()))
     return Region(each, left_out)
 
 
@@ -134,11 +135,13 @@ def predictors(
     return {name: predict for name, (predict, _) in prepared.items()}, warnings
 
 
-def outlook_of(parts: Mapping[DiseaseName, Projection], scenario: Scenario, title: str) -> Outlook:
-    """`scenario` has the levels and the prices."""
+def outlook_of(
+    parts: Mapping[DiseaseName, Projection], title: str, scenario: Scenario | None = None
+) -> Outlook:
+    """The levels and the prices are the scenario's, or else the first disease's."""
     each = [part.data for part in parts.values()]
-    shared = {"illness.alongside": [name for name in parts if name != scenario.illness.disease]}
-    together = paired(parts, with_capacity(total_data(each, with_values(scenario, shared)), each))
+    scenario = with_values(scenario or each[0].scenario, {"illness.alongside": list(parts)[1:]})
+    together = paired(parts, with_capacity(total_data(each, scenario), each))
     series = together.data.series
     common = [name for name in SIGNALS if series.has(name) and together.forecasts(name)]
     if not common:

@@ -1,5 +1,6 @@
 """The rules that choose a level at each review, as users write and read them."""
 
+import contextlib
 import datetime as dt
 import json
 from collections.abc import Mapping
@@ -266,8 +267,11 @@ Rule = FixedRule | ThresholdRule | TriggerRule | AnyRule
 AgentRule = FixedRule | ClusterRule
 
 
-def read_rule(path: PathLike) -> Rule | CalendarRule:
-    """Read a compartment-model rule from a TOML file, or the one that a `plan.json` recommends."""
+def read_rule(path: PathLike, for_its_diseases: bool = False) -> Rule | CalendarRule:
+    """Read a compartment-model rule from a TOML file, or the one that a `plan.json` recommends.
+
+    With `for_its_diseases`, a plan's triggers name those that it was made for.
+    """
     values = _read_rule_values(
         path, "a plan.json, or a TOML file with indicator, relax_at and tighten_at"
     )
@@ -283,7 +287,16 @@ def read_rule(path: PathLike) -> Rule | CalendarRule:
         return validated(FixedRule, values, str(path))
     if "mild_weight" in values:
         return validated(ThresholdRule, values, str(path))
+    if for_its_diseases and not values.get("diseases"):
+        values["diseases"] = _diseases_of_result(path)
     return validated(TriggerRule, values, str(path))
+
+
+def _diseases_of_result(path: PathLike) -> list[str]:
+    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
+        illness = json.loads(read_text(path))["scenario"]["illness"]
+        return list(filter(None, (illness["disease"], *illness.get("alongside", ()))))
+    return []
 
 
 def read_agent_rule(path: PathLike) -> AgentRule:
