@@ -244,6 +244,17 @@ def test_a_disease_that_stopped_is_left_out_of_the_total_and_a_late_one_is_forec
     assert late.whole.rate == pytest.approx(brief.whole.rate, rel=0.25)
 
 
+def test_a_season_that_was_hardly_reported_does_not_lower_the_outlook():
+    counts = NORTH[["week_ending", "population", "rsv_admissions"]][104:-14]
+    is_past, heights = counts["week_ending"] < "2030-08", []
+    for before in (np.nan, 1):
+        data = counts.assign(rsv_admissions=counts["rsv_admissions"].mask(is_past, before))
+        standing = brief_on(data, forecaster=None).whole
+        heights.append(standing.peak.rate["median"])
+        assert not standing.earlier_peaks
+    assert heights[1] > heights[0] / 2
+
+
 def test_a_small_outbreak_has_a_line_and_is_no_part_of_the_total(brief):
     cases = np.append(np.zeros(len(NORTH) - 5), [2, 5, 9, 14, 20])
     found = brief_on(NORTH.assign(new_measles_cases=cases))

@@ -123,9 +123,13 @@ class Briefing:
                 f"{SIGNALS[outlook.signal].label}. Give cut-points per 100,000, or data in percent."
             )
         in_data = {str(name): known.in_data for name, known in DISEASES.items()}
-        return {
+        given = {
             name: table.of(in_data.get(name, TOTAL), subject.names) for name in outlook.forecasts
         }
+        first, *others = each = [given[name] for name in outlook.together.parts]
+        if others and not given[TOTAL] and all(one.keys() == first.keys() for one in others):
+            given[TOTAL] = {band: round(sum(one[band] for one in each), 9) for band in first}
+        return given
 
     def _warnings(
         self, outlooks: Sequence[Outlook], subject: Subject, left_out: Mapping[DiseaseName, str]

@@ -6,6 +6,7 @@ from typing import cast
 
 from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import attempt, attempt_each, regions_to_forecast, require_any
+from epihelm.api._inputs import read_inputs
 from epihelm.api._options import documents_options
 from epihelm.api._previous import read_previous_brief
 from epihelm.api._region_brief import Briefing, Subject
@@ -154,6 +155,8 @@ def _diseases_to_brief(arguments: Arguments) -> tuple[list[DiseaseName], list[st
         presets = {known.in_data: name for name, known in reversed(DISEASES.items())}
         names = [presets[one] for one in in_data if one in presets] or names
         unknown = sorted(in_data - presets.keys())
+    if not names:
+        read_inputs(arguments)  # Data that cannot be read at all get the reader's message.
     if not set(names) & set(SEASONAL):
         cause = (
             "These data are of no seasonal disease"

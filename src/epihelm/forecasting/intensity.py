@@ -27,8 +27,6 @@ INTENSITY_LEVELS = (0.4, 0.9, 0.975)  # the quantiles at which the last three be
 MAX_SEASONS = 10
 _YEAR_WEEKS = 365.25 / WEEK
 _MIN_KNOWN_WEEKS = 20  # of a winter
-# A season with under this share of the mildest that is expected was not fully reported.
-_MIN_SHARE_OF_MILDEST = 0.1
 # The SD of a log peak from one season to the next, and the seasons that this counts as.
 _USUAL_SD, _USUAL_WEIGHT = 0.5, 3
 # What the other regions count as, for the mean and for the variance. They had the same seasons.
@@ -54,7 +52,7 @@ def earlier_seasons(
     rates = np.full(dates.shape, np.nan)
     if is_read.any():
         rates[is_read] = observed_values(series, signal, dates[is_read].tolist()) / scale
-    least = _MIN_SHARE_OF_MILDEST * seasons.admissions_per_100k[0] * (signal == "admissions")
+    least = seasons.fewest_reported * (signal == "admissions")
     winters = rates[:, WINTER_WEEKS]
     is_known = (np.isfinite(winters).sum(axis=1) >= _MIN_KNOWN_WEEKS) & (
         np.nansum(winters, axis=1) > least

@@ -41,7 +41,7 @@ def unit_of(standing: Standing) -> str:
 
 
 def rate_text(rate: float) -> str:
-    return f"{rate:.1f}" if 1 <= rate < 100 else about(rate, 3 if rate >= 100 else 2)
+    return f"{rate:.1f}" if 1 <= rate < 100 else about(rate, 1 + (rate >= 0.1) + (rate >= 100))
 
 
 def describe_peak(standing: Standing) -> str:

@@ -90,6 +90,11 @@ class Seasons(Section):
     largest_jump: Annotated[Number, Field(ge=2, le=100_000)] = 3.0
     """The last week's admissions are doubted if they rise or fall by more than this factor."""
 
+    @property
+    def fewest_reported(self) -> float:
+        """A season with fewer admissions per 100,000 than this was not fully reported."""
+        return self.admissions_per_100k[0] / 10
+
 
 class Community(Section):
     """An outbreak in a community far smaller than the region. It needs data.

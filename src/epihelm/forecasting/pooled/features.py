@@ -133,7 +133,7 @@ def own_features(panel: Panel, calendar: SeasonCalendar | None, seasons: Seasons
     numbers, peaks, heights = ends.year.to_numpy(), values * np.nan, {}
     if calendar:
         numbers = calendar.season_of(ends)[0]
-        peaks = usual_peaks(panel, values, past_peaks(values, calendar), seasons)
+        peaks = usual_peaks(panel, values, past_peaks(panel, values, calendar, seasons), seasons)
         heights = height_features(panel, values / peaks, calendar)
     changes = np.stack(ahead, axis=-1)
     return PanelFeatures(panel, features, changes, values, offsets, levels, numbers, peaks, heights)

@@ -31,7 +31,9 @@ def share_of_peak(roots: Floats) -> Floats:
     return np.asarray(roots.clip(0) ** 4 - _FLOOR).clip(0)
 
 
-def past_peaks(values: pd.DataFrame, calendar: SeasonCalendar) -> pd.DataFrame:
+def past_peaks(
+    panel: Panel, values: pd.DataFrame, calendar: SeasonCalendar, seasons: Seasons
+) -> pd.DataFrame:
     """Weeks x regions: a weighted geometric mean of the earlier seasons' peaks, or NaN."""
     ends = pd.DatetimeIndex(values.index)
     numbers, days = calendar.season_of(ends)
@@ -39,6 +41,9 @@ def past_peaks(values: pd.DataFrame, calendar: SeasonCalendar) -> pd.DataFrame:
     is_near = np.abs(days) <= WEEK * _NEAR_PEAK_WEEKS
     is_seen = (known.notna() & is_near[:, None]).groupby(numbers).sum() > _NEAR_PEAK_WEEKS
     peaks = known.groupby(numbers).max()
+    if panel.signal == "admissions" and panel.populations is not None:
+        fewest = seasons.fewest_reported * panel.populations.reindex(values.columns) / PER_100K
+        is_seen &= ~(known.groupby(numbers).sum() < fewest)
     logs = pd.DataFrame(np.log(peaks.where(is_seen & (peaks > 0))))
     means = logs.shift().ewm(halflife=_HALF_LIFE_SEASONS).mean()
     return pd.DataFrame(np.exp(means.loc[numbers].set_axis(ends)))

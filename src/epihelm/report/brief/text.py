@@ -1,5 +1,6 @@
 """One region's brief in words, for the page, the JSON and the terminal alike."""
 
+import datetime as dt
 import math
 from collections.abc import Iterator
 
@@ -126,7 +127,9 @@ def season_headline(whole: Standing) -> str:
     record = ", above any earlier one here" * is_worst
     if peak.chance_passed >= PASSED:
         return f"This week is {now}, after a {peak.intensity} peak{record}."
-    return f"This week is {now}. The season's peak is expected to be {peak.intensity}{record}."
+    coming = "coming " * (peak.week["lower"] > whole.week_end + dt.timedelta(weeks=13))
+    expected = f"is expected to be {peak.intensity}{record}"
+    return f"This week is {now}. The {coming}season's peak {expected}."
 
 
 def against_earlier(brief: RegionBrief) -> str:
@@ -205,9 +208,10 @@ def children_line(brief: RegionBrief) -> str:
     ]
     if len(each) < len(seasonal_names(brief)):
         each[-1] += ", as the others have no ages"
+    admitted = pluralise(sum(own.admissions.values()), "admission")
     before = "" if own.week_before is None else f", against {own.week_before:,.0f} a week before"
     return (
-        f"Children had {sum(own.admissions.values()):,.0f} admissions{before}: {listed(each)}. "
+        f"Children had {admitted}{before}: {listed(each)}. "
         f"That is {own.share:.0%} of those of all ages."
     )
 
