@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 import shlex
 import subprocess
 from collections.abc import Mapping
@@ -51,6 +52,7 @@ _HOW_TO_READ = ("columns", "where", "date_format", "decimal_mark", "sheet")
 _FIXED_BY_A_FIT = ("region", "until", "levels", "connectivity", "disease", *_HOW_TO_READ)
 _LEARNED_FROM = ("history", "forecaster", "regions")
 _OF_ONE_DISEASE = ("illness", "seasons", "community", "disease", "immunity", "testing")
+_RANGES = ("at_risk", "coverage")
 _DAY_DISTRIBUTIONS = ("generation_time", "report_delay")
 
 
@@ -173,6 +175,13 @@ class Arguments:
         scenario = with_generation_time(with_preset(self.scenario_without_preset()))
         if self["pays_at"]:
             scenario = with_paying_rates(scenario, self["pays_at"])
+        if (
+            scenario.community.at_risk or scenario.community.size
+        ) and not scenario.community.is_small:
+            raise InputError(
+                "The people at risk are given, but they are only for a small outbreak. Give a "
+                "--disease such as measles, or leave them out."
+            )
         return scenario if self["effects"] is None else with_effects(scenario, self["effects"])
 
     def scenario_without_preset(self) -> Scenario:
@@ -222,6 +231,8 @@ class Arguments:
                 values[key], flags[key] = self[name], flag_of(name)
                 if name in _DAY_DISTRIBUTIONS:
                     values[key] = as_day_distribution(self[name])
+                elif name in _RANGES and isinstance(self[name], str):
+                    values[key] = _as_range(self[name], flags[key])
         if isinstance(named := values.get("illness.disease"), str | list | tuple):
             names = [one.strip() for text in as_texts(named) for one in text.split(",")]
             first, *others = dict.fromkeys([*(one for one in SEASONAL if one in names), *names, ""])
@@ -254,6 +265,8 @@ class Arguments:
                 words += [word for one in value for word in (flag_of(name), _as_word(name, one))]
             elif name == "region":
                 words += [word for one in as_texts(value) for word in (flag_of(name), one)]
+            elif name in _RANGES and isinstance(value, list | tuple):
+                words += [flag_of(name), "-".join(map(str, value))]
             elif name in _DAY_DISTRIBUTIONS and isinstance(value, list | tuple):
                 words += [flag_of(name), ",".join(map(str, value))]
             elif name in ("controllers", "disease"):
@@ -298,6 +311,18 @@ def _with_those_of_fit(values: Mapping[str, Any], fit: "Fit") -> dict[str, Any]:
     given = {name: value for name, value in values.items() if value is not None}
     seed = fit.seed if values["seed"] is DEFAULT_SEED else values["seed"]
     return {**values, **own, **given, "data": own["data"], "seed": seed}
+
+
+def _as_range(text: str, flag: str) -> list[float]:
+    """From one number or two, with a dash or "to" between them, and perhaps in percent."""
+    ends = [one.strip(" %") for one in re.split("[-\u2013]|to", text)]
+    if len(ends) > 2 or not all(re.fullmatch(r"(\d{1,3}(,\d{3})+|\d*\.?\d+)", one) for one in ends):
+        raise InputError(
+            f"{flag} is {text!r}. Give a number, or a range such as 300-900 or 0.8-0.9."
+        )
+    return [
+        float(one.replace(",", "")) / (100 if "%" in text else 1) for one in (ends[0], ends[-1])
+    ]
 
 
 def as_date(value: dt.date | str, subject: str) -> dt.date:

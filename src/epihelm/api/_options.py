@@ -44,6 +44,7 @@ _AGENTS = ("run_agents", "optimize_agents")
 _PLANNING = ("plan", "simulate", "demo")
 _FITTING = ("fit", "plan", "simulate", *_FORECASTING, "replay", "triggers")
 _READS_COUNTS = (*_FITTING, "brief", "estimate", "effects", "study", "inspect")
+_OF_OUTBREAKS = ("plan", "simulate", "forecast")
 _COSTING = (*_PLANNING, "trial", *_AGENTS)
 _MODELLING = (*_COSTING, *_FORECASTING, "fit", "estimate", "replay", "triggers", "brief")
 TAKE_SEVERAL_DISEASES = ("brief", "plan", "triggers")
@@ -227,6 +228,29 @@ OPTIONS: Mapping[str, Option] = {
         | _in_agents(
             "People to simulate. Otherwise those in the table of clusters or regions, or 5 million."
         ),
+    ),
+    "at_risk": Option(
+        str,
+        _OF_OUTBREAKS,
+        "In a small outbreak: the people who were not immune when it began. Give a number, or a "
+        "range as 300-900.",
+        _ASSUMPTIONS,
+        key="community.at_risk",
+    ),
+    "community_size": Option(
+        int,
+        _OF_OUTBREAKS,
+        "In place of --at-risk, with --coverage: the people in the outbreak's own community.",
+        _ASSUMPTIONS,
+        key="community.size",
+        is_large=True,
+    ),
+    "coverage": Option(
+        str,
+        _OF_OUTBREAKS,
+        "The share of that community who are vaccinated: as 0.85 or 85%, or a range as 0.8-0.9.",
+        _ASSUMPTIONS,
+        key="community.coverage",
     ),
     "incomplete_days": Option(
         int,

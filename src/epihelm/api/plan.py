@@ -27,12 +27,14 @@ from epihelm.evaluation.since_previous import (
     recent_counts,
 )
 from epihelm.forecasting.course import over_worst_season
+from epihelm.forecasting.final_size import level_gains, outbreak_weeks
 from epihelm.forecasting.projection import Projection
 from epihelm.forecasting.results import forecast_region, quantile_table
 from epihelm.forecasting.targets import HORIZONS
 from epihelm.inference.least_squares.training_data import active_cases
 from epihelm.policy.cost_loss import priced_signal
 from epihelm.policy.optimize import optimize_policy, require_a_review
+from epihelm.policy.outbreak_rules import follows_standard_practice, lowest_level_today
 from epihelm.policy.paper_planner import optimize_paper_rule
 from epihelm.policy.paths import HOLD_LEVEL, Schedule, make_policy
 from epihelm.report.fit import Fit
@@ -76,6 +78,9 @@ def plan(
     scenario: ScenarioLike | None = None,
     effects: PathLike | None = None,
     population: int | None = None,
+    at_risk: float | str | Sequence[float] | None = None,
+    community_size: int | None = None,
+    coverage: float | str | Sequence[float] | None = None,
     incomplete_days: int | None = None,
     country: str | None = None,
     training_days: int | None = None,
@@ -241,6 +246,11 @@ def _with_forecast(result: Plan, projection: Projection) -> Plan:
         quantile_table(replace(projection, policy=policy), outlook.reference_date, weeks)
         for policy in (make_policy(result.rule, scenario), HOLD_LEVEL)
     )
+    if follows_standard_practice(projection.future):
+        lowest = lowest_level_today(projection.future)
+        gains = {} if lowest is None else level_gains(projection, scenario.required_level or 0)
+        curve = outbreak_weeks(projection, outlook.reference_date)
+        result = replace(result, level_gains=gains, outbreak_weeks=curve)
     return replace(
         result,
         outlook=outlook,

@@ -18,9 +18,11 @@ from epihelm.forecasting.together import Together
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import observations_to_fit
 from epihelm.policy.indicators import SignalIndicator
+from epihelm.policy.outbreak_rules import level_in_outbreak, lowest_level
 from epihelm.policy.rules import compile_rule, reviewed_levels
 from epihelm.policy.stand_in import expected_count
 from epihelm.scenario.diseases import is_among
+from epihelm.scenario.fields import MAX_DAYS
 from epihelm.scenario.resolved import level_number
 from epihelm.scenario.rules import Rule, TriggerRule
 from epihelm.scenario.schema import Scenario
@@ -189,7 +191,15 @@ def _read_triggers(
     is_new = date > plan.count_dates.get(signal, dt.date.min)
     level = int(reviewed_levels(compiled, np.array([value]), np.array([in_force]))[0])
     threshold = None
-    if level > in_force or level == 0 < in_force:
+    if scenario.required_level and signal in data.series.incidence:
+        counts = data.series.incidence[signal]["count"]
+        quiet_days = (
+            (date - counts.index[counts > 0].max().date()).days if (counts > 0).any() else MAX_DAYS
+        )
+        level = level_in_outbreak(
+            compiled, value, lowest_level(scenario, in_force, quiet_days), population
+        )
+    elif level > in_force or level == 0 < in_force:
         threshold = compiled.thresholds[level]
     elif level < in_force:  # The count is under that of the next stricter level, if it has one.
         left_at = dict(enumerate(compiled.thresholds)) | dict(compiled.lifting.step_down_at)

@@ -1,4 +1,4 @@
-"""The rest of a season or of a small outbreak, if today's level holds."""
+"""The rest of a season, if today's level holds."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -12,7 +12,6 @@ from epihelm.forecasting.targets import last_full_week, observed_values, weeks_e
 from epihelm.inference.futures import DRIFT_WEEKS
 from epihelm.inference.seasons import season_calendar
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL
-from epihelm.markov import compartments
 from epihelm.policy.paths import HOLD_LEVEL
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats, Integers, Mask
@@ -21,7 +20,6 @@ from epihelm.signals import WEEK
 
 NOTABLE_CHANCE_OVER_CAPACITY = 0.05
 """Below this, a report gives no date for it."""
-_OUTBREAK_WEEKS = 52
 _MAX_BLANK_WEEKS = 3
 _MIN_SEASON_TOTAL = 50
 
@@ -67,23 +65,6 @@ class SeasonPeak:
     total: dict[str, float] = field(default_factory=dict)
     passing: tuple[Passing, ...] = ()
     beds_are_assumed: bool = False
-
-
-@dataclass(frozen=True)
-class FinalSize:
-    """A small outbreak's whole count, a year from now.
-
-    Attributes:
-        signal: The count.
-        so_far: Its total up to today.
-        total: Its `mean` and `median`, and the `lower` and `upper` ends of a 90% interval.
-        chance_over: The probability that nobody is infected now.
-    """
-
-    signal: str
-    so_far: float
-    total: dict[str, float]
-    chance_over: float
 
 
 class SeasonWeeks(NamedTuple):
@@ -164,21 +145,6 @@ def season_peak(season: SeasonWeeks, today: dt.date, passing: Sequence[float] = 
         total=_interval(season.weekly.sum(axis=0)),
         passing=tuple(map(passed, passing)),
         beds_are_assumed=not season.knows_capacity,
-    )
-
-
-def final_size(projection: Projection) -> FinalSize | None:
-    """None unless the outbreak is small, and has counts and a population."""
-    posterior, future = projection.posterior, projection.future
-    signal = next(iter(_counted(projection)), None)
-    if not (signal and posterior.population and future.scenario.community.is_small):
-        return None
-    reports = projection.paths(WEEK * _OUTBREAK_WEEKS).reports(signal)
-    so_far = posterior.events_so_far if signal == posterior.observations.primary_signal else 0.0
-    final = so_far + reports.expected[future.last_day - reports.day :].sum(axis=0)
-    is_over = compartments.spreading(future.ensemble.state) == 0
-    return FinalSize(
-        signal, so_far, {"mean": float(final.mean())} | _interval(final), float(is_over.mean())
     )
 
 

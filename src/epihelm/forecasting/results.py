@@ -9,14 +9,13 @@ import pandas as pd
 
 from epihelm.errors import InputAdvice
 from epihelm.forecasting.course import (
-    FinalSize,
     SeasonPeak,
     SeasonWeeks,
-    final_size,
     season_peak,
     season_weeks,
     weekly_draws,
 )
+from epihelm.forecasting.final_size import FinalSize, final_size
 from epihelm.forecasting.forecaster import Prediction
 from epihelm.forecasting.projection import Projection, project
 from epihelm.forecasting.targets import (

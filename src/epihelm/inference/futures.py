@@ -15,6 +15,7 @@ from epihelm.markov import surveillance
 from epihelm.markov.ensemble import Ensemble, initial_ensemble
 from epihelm.markov.future import SEVERITY, EnsembleSampler, Future
 from epihelm.markov.natural_history import events_per_infection
+from epihelm.markov.outbreak import with_latest_luck
 from epihelm.markov.reports import sample_ascertainment_step
 from epihelm.markov.risk_groups import RiskGroups, risk_groups
 from epihelm.markov.stratify import SpatialDistribution, stratify
@@ -24,7 +25,7 @@ from epihelm.runtime.arrays import Floats, Mask
 from epihelm.scenario.fields import MAX_DAYS
 from epihelm.scenario.resolved import ResolvedScenario, altered, resolve
 from epihelm.scenario.schema import Scenario
-from epihelm.signals import SIGNALS
+from epihelm.signals import SIGNALS, WEEK
 
 _MIN_MEMBERS = 2000
 """A future has this many members, or the two halves of a plan if those are more."""
@@ -80,7 +81,14 @@ def filtered_future(
     reports = {name: _reports(name, posterior, current, holidays) for name in current.models}
     severity = _severity(posterior, current, reports.get(SEVERITY))
     future = Future.drawn(draw, scenario, posterior.seed)
-    return replace(future, reports=reports, factors={SEVERITY: severity}, last_day=last_day)
+    future = replace(future, reports=reports, factors={SEVERITY: severity}, last_day=last_day)
+    if posterior.observations.outbreak_total is None or not scenario.community.is_small:
+        return future
+    observations, weeks = posterior.observations, round(2 * scenario.illness.generation_days / WEEK)
+    recent = np.nansum(observations.weekly_counts(observations.primary_signal)[-max(weeks, 1) :])
+    future = with_latest_luck(future, recent, make_rng(posterior.seed, StreamId.FORECAST, 3))
+    last = observations.last_event
+    return replace(future, quiet_days=(posterior.until - last).days if last else MAX_DAYS)
 
 
 def _stratified(

@@ -54,6 +54,7 @@ class Future:
     # Weeks x all that were drawn. The first week follows `last_day`, and the last one's hold.
     factors: Mapping[str, Floats] = field(default_factory=dict)
     last_day: int = 0  # of the data
+    quiet_days: int | None = None  # in a small outbreak, since its last case
     stand_ins: Mapping[str, StandIn] = field(default_factory=dict)  # if a rule reads a forecast
     # Other diseases, under the same levels and in the same beds. Their members go with its own.
     others: tuple[Self, ...] = ()

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from epihelm.errors import InputError
-from epihelm.markov.compartments import SEVERE_TO_DEAD, SEVERE_TO_RECOVERED
+from epihelm.markov.compartments import SEVERE_TO_DEAD, SEVERE_TO_RECOVERED, count
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.priors import median_shares, prior_median
 from epihelm.scenario.resolved import ResolvedScenario, altered
@@ -71,6 +71,7 @@ def paying_rates(
 
 def with_levels_priced(scenario: ResolvedScenario, ensemble: Ensemble) -> ResolvedScenario:
     """With the cost of each level that has a rate: the worth of what it averts at that rate."""
+    scenario = _priced_by_community(scenario, ensemble)
     if not scenario.has_paying_rates:
         return scenario
     signal, prices = priced_signal(ensemble.signals, scenario), scenario.costs
@@ -92,6 +93,15 @@ def with_levels_priced(scenario: ResolvedScenario, ensemble: Ensemble) -> Resolv
     change_days = prices.change_days if is_given else CHANGE_WEEKS * WEEK
     priced = altered(scenario, "costs", lockdown=round(day_costs[-1], 2), change_days=change_days)
     return priced.model_copy(update={"levels": (scenario.levels[0], *levels)})
+
+
+def _priced_by_community(scenario: ResolvedScenario, ensemble: Ensemble) -> ResolvedScenario:
+    """A small outbreak's levels are for its people at risk, and not for the whole region."""
+    if not scenario.is_priced_by_community:
+        return scenario
+    people = max(float(count(ensemble.state, "susceptible").mean()), 1)
+    day = float(f"{(scenario.community.cost_per_person or 0) * people:.2g}")
+    return altered(scenario, "costs", lockdown=day)
 
 
 def _admissions_each(signal: str, scenario: Scenario, ensemble: Ensemble | None) -> float:

@@ -2,7 +2,8 @@
 
 The rules are searched on one half of the future. The choice is then costed on the other half, so
 that its cost is not flattered by having been chosen. All policies share common random numbers.
-Levels that are priced by the rates at which they pay need no search: see `cost_loss`.
+Levels that are priced by the rates at which they pay need no search: see `cost_loss`. A small
+outbreak has few rules to choose from, and heavy tails, so all its members choose among them.
 """
 
 import datetime as dt
@@ -29,6 +30,12 @@ from epihelm.policy.frontier import Frontier, efficient_rules
 from epihelm.policy.holdout import Holdout
 from epihelm.policy.indicators import SignalIndicator, offered_indicator
 from epihelm.policy.local import LocalPlan, place_table
+from epihelm.policy.outbreak_rules import (
+    follows_standard_practice,
+    lowest_level_today,
+    search_outbreak,
+    starting_in_outbreak,
+)
 from epihelm.policy.paths import Paths, RulePolicy, Schedule, simulate_policy
 from epihelm.policy.results import NewThresholds, OptimalPolicy, PlanDiagnostics
 from epihelm.policy.rollout import todays_values
@@ -82,8 +89,9 @@ def optimize_policy(
     signals = searched_signals(future.ensemble, scenario)
     searched, signal = None, priced_signal(signals, scenario)
     rates = paying_rates(scenario, signal, future.ensemble)
-    if scenario.policy.overflow_limit is not None:
-        rates = {}  # Only a search can keep to it.
+    is_outbreak = follows_standard_practice(future)
+    if scenario.policy.overflow_limit is not None or is_outbreak:
+        rates = {}  # Only a search can keep to those.
 
     def rule_at(rates: Mapping[str, float]) -> CompiledRule:
         rule = compile_rule(cost_loss_rule(signal, rates, reads_forecast=False), scenario)
@@ -92,6 +100,9 @@ def optimize_policy(
     if rates:
         new = rule_at(rates)
         assumptions = rate_sensitivities(rates, lambda one: rule_at(one).first_level, scenario)
+    elif is_outbreak:
+        searched = search_outbreak(future, signals[0], executor)
+        new, assumptions = searched.best(scenario), sensitivities(searched, members, executor)
     else:
         searched = search(members, candidate_rules(members, signals), executor)
         new, assumptions = searched.best(scenario), sensitivities(searched, members, executor)
@@ -106,7 +117,7 @@ def optimize_policy(
     )
     if chances:
         close_calls = _near_their_rates(chances, rule.first_level, scenario)
-    if searched:
+    if searched and not is_outbreak:
         frontier = efficient_rules(searched, holdout.future, executor)
     else:
         life, lockdown, totals = scenario.costs.life, scenario.costs.lockdown, recommended.totals
@@ -139,6 +150,8 @@ def optimize_policy(
 
 
 def _starting_today(rule: CompiledRule, future: Future) -> CompiledRule:
+    if follows_standard_practice(future):
+        return starting_in_outbreak(rule, future)
     figure, level = todays_values(future, (rule.indicator,)), future.scenario.level_in_force
     return rule._replace(first_level=int(reviewed_levels(rule, figure, np.array([level]))[0]))
 
@@ -152,7 +165,11 @@ def _other_starts(
     """
     scenario, starts, close_calls = holdout.scenario, {}, []
     shares, days = cost_shares(scenario), min(scenario.policy.review_days, scenario.horizon)
-    for level, name in enumerate(scenario.level_names):
+    allowed = list(enumerate(scenario.level_names))
+    if follows_standard_practice(holdout.future):
+        lowest = lowest_level_today(holdout.future)
+        allowed = [] if lowest is None else allowed[lowest:]
+    for level, name in allowed:
         among = searched if searched and level in searched.rules.first_levels else None
         if level == rule.first_level or (
             among and not among.cheapest_indices(scenario, level).size

@@ -72,6 +72,8 @@ class RulePolicy:
         )
         if is_first and self.memory:
             rollout.memory = self.memory
+        elif is_first and (quiet_days := rollout.future.quiet_days):
+            rollout.memory = rollout.memory._replace(days_below=quiet_days // WEEK * WEEK)
         levels = np.where(rollout.may_change(), levels, rollout.chosen)
         rollout.choose(levels, rollout.scenario.policy.delay_days)
 

@@ -17,6 +17,7 @@ import numpy as np
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.future import SEVERITY, TRANSMISSION, Future
+from epihelm.markov.outbreak import begin_week
 from epihelm.markov.priors import level_effects
 from epihelm.markov.surveillance import Reports
 from epihelm.policy import costs
@@ -51,6 +52,7 @@ class Rollout:
     pending_in_force: dict[int, Integers]  # levels, by the day at whose end they come into force
     pending_acting: dict[int, Integers]  # levels, by the day at whose end they begin to act
     memory: Memory | None = None  # of the one rule that drives it, after its first review
+    luck: Floats | None = None  # in a small outbreak, this week's factor on transmission
     others: tuple[Self, ...] = ()  # of the future's other diseases, which follow its levels
 
     @classmethod
@@ -132,6 +134,7 @@ class Rollout:
             held_until=self.held_until.take(members, axis=-1),
             pending_in_force=taken(self.pending_in_force),
             pending_acting=taken(self.pending_acting),
+            luck=None if self.luck is None else self.luck[members],
             others=tuple(other.take(members) for other in self.others),
         )
 
@@ -226,9 +229,10 @@ class Rollout:
         reported = [reports.reporting.quantity for reports in self.reports.values()]
         recorded = [*quantities, *reported * (not by_place)], reported * by_place
         counts, levels_by_day = np.empty((len(quantities), 0, len(self.keys))), list[Integers]()
-        is_discounted = self.scenario.costs.discount_rate
-        discount_steps = range(self.start_day, stop_day, WEEK) if is_discounted else ()
-        change_days = (*self.pending_in_force, *self.pending_acting, *discount_steps)
+        community = self.scenario.community
+        is_weekly = self.scenario.costs.discount_rate or community.is_small
+        weeks = range(self.start_day, stop_day, WEEK) if is_weekly else ()
+        change_days = (*self.pending_in_force, *self.pending_acting, *weeks)
         boundaries = {day for day in change_days if self.day < day < stop_day}
         for start, end in pairwise(sorted({self.day, *boundaries, stop_day})):
             discount_factor = costs.discount(start - self.start_day, self.scenario)
@@ -239,6 +243,8 @@ class Rollout:
                 self.in_force = levels
             if (levels := self.pending_acting.pop(start, None)) is not None:
                 self.ensemble = replace(self.ensemble, levels=levels)
+            if community.is_small and start in weeks:
+                self.ensemble, self.luck = begin_week(self.ensemble, self.keys, community)
             segment = self._simulate_segment(end - start, discount_factor, *recorded, beds_taken)
             counts = joined(counts, segment)
             levels_by_day += [self.in_force] * (end - start)
@@ -267,12 +273,17 @@ class Rollout:
     ) -> Floats:
         before = self.ensemble
         factors = partial(self.future.daily_factors, members=self.members, day=self.day, days=days)
+        transmission = factors(TRANSMISSION)
+        if self.luck is not None:
+            transmission = self.luck * (
+                np.ones((days, 1)) if transmission is None else transmission
+            )
         self.ensemble, trajectories = before.advanced(
             self.keys,
             days,
             quantities,
             by_place=by_place,
-            transmission_factors=factors(TRANSMISSION),
+            transmission_factors=transmission,
             severity_factors=self._without_averted(factors(SEVERITY), days),
             beds_taken=beds_taken,
         )

@@ -66,7 +66,7 @@ class SearchResult:
         if (earliest := rules.compiled_rules[int(tied[0])]).is_fixed:
             return earliest
         indicators = rules.indicator_indices[tied] / max(len(rules.indicators) - 1, 1)
-        coordinates = np.vstack([indicators, np.log(rules.thresholds[:, tied].clip(max=1e9))])
+        coordinates = np.vstack([indicators, np.log(rules.thresholds[:, tied].clip(1e-9, 1e9))])
         distances = np.abs(coordinates - np.median(coordinates, axis=1, keepdims=True)).sum(axis=0)
         return rules.compiled_rules[int(tied[distances.round(9).argmin()])]
 

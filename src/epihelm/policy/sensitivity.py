@@ -81,13 +81,13 @@ def sensitivities(
 ) -> dict[str, Sensitivity]:
     """The sensitivity to each assumption, or only to the prices.
 
-    That is so if sensitivity.members is 0, and for several diseases, which each have their own.
+    That is so if sensitivity.members is 0, for several diseases, and under a required level.
     """
     scenario = future.scenario
     base_costs = search_result.cost_by_first_level(scenario)
     recommended = search_result.best(scenario).first_level
     assumptions = _price_assumptions(search_result, scenario)
-    if scenario.sensitivity.members and not future.others:
+    if scenario.sensitivity.members and not (future.others or scenario.required_level):
         assumptions |= _simulated_assumptions(search_result, future, executor.seed)
     results = executor.map(
         lambda assumption: _vary(assumption, base_costs, recommended, scenario.level_names),

@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from epihelm.forecasting.course import NOTABLE_CHANCE_OVER_CAPACITY, FinalSize, Passing, SeasonPeak
+from epihelm.errors import pluralise
+from epihelm.forecasting.course import NOTABLE_CHANCE_OVER_CAPACITY, Passing, SeasonPeak
+from epihelm.forecasting.final_size import FinalSize
 from epihelm.report.charts import BLACK, GREY, Line
 from epihelm.report.format import about, chance, long_date, percent, plain_number
 from epihelm.scenario.resolved import ResolvedScenario
@@ -35,15 +37,8 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
     """The peak or the final size, with 90% intervals. Empty if there is neither."""
     if course is None:
         return ""
-    label = SIGNALS[course.signal].label
     if isinstance(course, FinalSize):
-        total = course.total
-        return (
-            f"The outbreak has {course.so_far:,.0f} {label} so far. If nothing changes, it ends "
-            f"with about {about(total['median'])} {_range(total)}. That assumes that tracing slows "
-            "it, and that few people are at risk. The chance that it is over is "
-            f"{chance(course.chance_over)}."
-        )
+        return " ".join(answer for _, answer in outbreak_questions(course))
     sentences = [_peak(course), *(_passing(one) for one in course.passing)]
     if course.beds_are_assumed:
         return " ".join(sentences)
@@ -51,6 +46,49 @@ def describe_course(course: SeasonPeak | FinalSize | None) -> str:
     if course.date_over_capacity and course.chance_over_capacity >= NOTABLE_CHANCE_OVER_CAPACITY:
         beds += f", most likely around {long_date(course.date_over_capacity)}"
     return " ".join([*sentences, f"{beds}."])
+
+
+def outbreak_questions(size: FinalSize) -> list[tuple[str, str]]:
+    """Each with its answer, which is a whole sentence."""
+    total, over, noun = size.total, size.declared_over, SIGNALS[size.signal].label.removesuffix("s")
+    if not size.so_far or not (size.last_case and over["earliest"]):
+        return [("How large?", f"There has been no {noun}.")]
+    so_far = (
+        f"The outbreak has {pluralise(size.so_far, noun)}, the last on {long_date(size.last_case)}."
+    )
+    if size.is_over:
+        return [
+            ("How large?", so_far),
+            ("When is it over?", f"It could be declared over on {long_date(over['earliest'])}."),
+        ]
+    ends = [
+        f"{total[end]:,.0f}" if total[end] < 1.5 * size.so_far else about(total[end])
+        for end in ("median", "lower", "upper")
+    ]
+    above = [
+        f"over {one} is {chance(share)}"
+        for one, share in size.chance_above.items()
+        if size.so_far <= int(one)
+    ]
+    chances = f" The chance of {', and of '.join(above)}." if above else ""
+    likely, latest = (
+        long_date(date) if (date := over[end]) else "over 18 months from now"
+        for end in ("median", "upper")
+    )
+    return [
+        (
+            "How large?",
+            f"{so_far} If the level in force holds, it ends with about {ends[0]} (90% interval "
+            f"{ends[1]} to {ends[2]}).{chances}",
+        ),
+        (
+            "When is it over?",
+            f"With no further {noun}, it can be declared over on {long_date(over['earliest'])}, "
+            "and the chance of that is "
+            f"{chance(size.chance_over)}. It is as likely as not to be over by {likely}, and "
+            f"95% likely by {latest}.",
+        ),
+    ]
 
 
 def _peak(course: SeasonPeak) -> str:

@@ -46,7 +46,7 @@ def filter_warnings(
             "or cases to replace it.",
         )
     observed, keys = set(first_of_each_quantity(posterior.observations.signals)), []
-    if not observed & {"admissions", "severe"}:
+    if not (observed & {"admissions", "severe"} or scenario.community.is_small):
         warnings.append("There are no counts from hospitals, so the need for beds is assumed.")
         keys.append("illness.severe_share")
     if "deaths" not in observed:
@@ -149,7 +149,19 @@ def _assumed_level(scenario: ResolvedScenario) -> Iterator[str]:
 
 
 def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
-    if not scenario.knows_capacity:
+    if scenario.is_priced_by_community and scenario.source("community.cost_per_person") == ASSUMED:
+        yield InputAdvice(
+            f"A day at the strictest level is assumed to cost "
+            f"{scenario.community.cost_per_person:g} US dollars for each person at risk. Give "
+            "--lockdown-cost, or community.cost_per_person."
+        )
+    if scenario.community.is_small:
+        if not (scenario.community.at_risk or scenario.community.size):
+            yield InputAdvice(
+                "The number of people at risk is assumed, and the outbreak's size rests on it. "
+                "Give --at-risk, or --community-size with --coverage."
+            )
+    elif not scenario.knows_capacity:
         beds, people = scenario.region.capacity, scenario.region.population
         source = (
             "data with beds and occupied beds"
@@ -169,7 +181,7 @@ def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
             )
         elif scenario.source("costs.lockdown") == GIVEN and scenario.levels[-1].pays_at:
             yield InputAdvice("The levels' rates price them, in place of the cost of a day.")
-    elif scenario.source("costs.lockdown") == ASSUMED:
+    elif scenario.source("costs.lockdown") == ASSUMED and not scenario.is_priced_by_community:
         per_person = scenario.costs.lockdown / scenario.region.population
         by_gdp = "" if scenario.costs.strictest_per_person else ", or --regions with a table of GDP"
         yield InputAdvice(

@@ -17,6 +17,7 @@ class NoiseStream(IntEnum):
     Changing a number here changes results.
     """
 
+    OUTBREAK = 249
     IMPORTS = 250
     RT_JUMP = 251
     LOCAL_OBSERVATION = 252

@@ -4,11 +4,11 @@ import tomllib
 from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from epihelm.scenario.fields import Holiday, Number, Probability, Range, Section
+from epihelm.scenario.fields import Holiday, Number, Probability, Range, Section, Whole
 
 DiseaseName = Literal[
     "covid-2020", "covid", "influenza", "rsv", "pandemic-influenza", "measles", "mpox", "ebola"
@@ -106,7 +106,41 @@ class Community(Section):
     """Whether the outbreak is of this kind. The other keys here matter only if it is."""
     still_at_risk: Range[_Positive] = (0.1, 30.0)
     """People who are still susceptible and within reach, for each one infected so far."""
+    at_risk: Range[Annotated[Number, Field(ge=1, le=1e9)]] | None = Field(
+        default=None, examples=[[300, 900]]
+    )
+    """In place of that: the people who were not immune when the outbreak began."""
+    size: Annotated[Number, Field(ge=1, le=1e9)] | None = Field(default=None, examples=[5000])
+    """Or the people in the community, which is not the whole region. It needs a coverage."""
+    coverage: Range[Annotated[Number, Field(ge=0, le=1)]] | None = Field(
+        default=None, examples=[[0.8, 0.9]]
+    )
+    """The share of them who are vaccinated. A county's own says nothing of an outbreak's size."""
     controlled_reproduction: Range[Annotated[Number, Field(gt=0, le=30)]] = (0.5, 1.2)
     """The value that Rt moves toward at today's level, as contacts are traced."""
     reversion: Probability = 0.2
     """The share of its distance from that value that log Rt loses in a week."""
+    dispersion: Annotated[Number, Field(ge=0.01, le=1)] = 1.0
+    """Of the number whom a case infects, as a negative binomial's k. A lower one varies more."""
+    spread_chance: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The chance that an infection carries the outbreak to another community."""
+    next_at_risk: Range[_Positive] = (10.0, 1000.0)
+    """The people there who are not immune."""
+    required_level: str | None = Field(default=None, examples=["partial"])
+    """Standard practice from the first case. A plan relaxes nothing until the outbreak is over."""
+    quiet_days: Whole = Field(default=42, ge=7, le=365)
+    """Days without a case after which it is over: twice the longest incubation period."""
+    cost_per_person: Annotated[Number, Field(gt=0, le=1e9)] | None = Field(
+        default=None, examples=[5]
+    )
+    """A day at the strictest level for each person at risk, unless [costs] prices that day."""
+
+    @model_validator(mode="after")
+    def _at_risk_is_given_one_way(self) -> Self:
+        if (self.size is None) != (self.coverage is None):
+            raise ValueError("a community's size and its coverage go together. Give both")
+        if self.at_risk and self.size:
+            raise ValueError(
+                "the people at risk are given twice. Give them, or a size and a coverage"
+            )
+        return self

@@ -430,6 +430,19 @@ class Scenario(Section):
         return shares[1:]
 
     @property
+    def required_level(self) -> int | None:
+        """The number of the one that a small outbreak requires, if it has that level."""
+        name, names = self.community.required_level, self.level_names
+        return names.index(name) if self.community.is_small and name in names[1:] else None
+
+    @property
+    def is_priced_by_community(self) -> bool:
+        is_given = (
+            self.source("costs.lockdown") == GIVEN or self.costs.strictest_per_person is not None
+        )
+        return bool(self.community.is_small and self.community.cost_per_person and not is_given)
+
+    @property
     def has_paying_rates(self) -> bool:
         return any(level.pays_at for level in self.levels)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 from pathlib import PurePath
 
 import numpy as np
@@ -46,6 +46,13 @@ _REPORT_DATES = ("report", "notif", "confirm", "diagnos")
 # A date of onset is used if at least this share of the rows have one.
 _MIN_ONSET_SHARE = 0.8
 _MIN_FOR_A_PATTERN = 5
+_IMPORTED_HEADER = re.compile(
+    r"(is|was|case)?(import(ed|ation)?|travel(related|associated))(case|status)?"
+)
+# A case that is "import-linked" or "import-related" was infected here.
+_IMPORTED = re.compile(
+    r"y|yes|t|true|1|1 0|x|(international(ly)? |domestic )?import(ed|ation)?( case)?"
+)
 _IDENTIFIERS = [
     who + end for who in ("case", "patient", "person", "record") for end in ("id", "no", "ref")
 ]
@@ -142,6 +149,7 @@ def _is_line_list(roles: ColumnRoles, date_indices: list[int]) -> bool:
         ):
             continue
         is_yes_or_no = identifier is not None and set(table.sample(column)) <= {"0", "1"}
+        is_yes_or_no |= meaning.role == "imported" and not roles.holds_numbers(column)
         if not is_yes_or_no and (roles.holds_numbers(column) or identifier is None):
             return False
     if roles.value_column is not None:
@@ -293,7 +301,29 @@ def event_counts(
             meaning, header, *_count_by_part_and_date(dated), Span(covered.min(), covered.max())
         )
         daily.append(count if dated.as_of is None else triangles.accumulated(count))
+        if role == "cases" and (origin := _origin_column(roles)) is not None:
+            is_imported = _is_imported(roles, origin)[people]
+            own = dated._replace(as_of=None).take(np.flatnonzero(is_imported))
+            if not np.isnat(own.dates).all():
+                meaning, header = Meaning("imported", NEW, by_user=True), table.headers[origin]
+                daily.append(Count(meaning, header, *_count_by_part_and_date(own), count.span))
     return daily
+
+
+def _origin_column(roles: ColumnRoles) -> int | None:
+    """The column that says which cases were imported: by its header, or else by its labels."""
+    if "imported" in roles.options.columns:
+        return roles.chosen("imported")
+    undated = [column for column in range(len(roles.keys)) if column not in roles.dated]
+    named = (column for column in undated if _IMPORTED_HEADER.fullmatch(roles.keys[column]))
+    labelled = (
+        one for one in roles.text_columns if "imported" in map(name_key, roles.table.labels(one))
+    )
+    return next(chain(named, labelled), None)
+
+
+def _is_imported(roles: ColumnRoles, column: int) -> Mask:
+    return roles.table.cells(column).where(lambda text: _IMPORTED.fullmatch(name_key(text)))
 
 
 def _onsets(

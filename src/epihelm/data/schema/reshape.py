@@ -159,6 +159,9 @@ def _read_line_list(builder: SheetBuilder, events: dict[str, int]) -> Sheet:
         people, np.zeros(len(builder.table.lines), "datetime64[D]"), groups=[]
     )
     counts = line_list.event_counts(builder.roles, events, onset, people, rows, builder.notes)
+    builder.counted += [
+        builder.table.headers.index(one.header) for one in counts if one.meaning.role == "imported"
+    ]
     builder.notes.append(line_list.reading(builder.roles, events))
     return builder.finish(LINE_LIST, areas, counts)
 

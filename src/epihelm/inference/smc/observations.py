@@ -105,6 +105,7 @@ class Observations:
     # The highest daily growth rate so far, if the data go back to the start of the outbreak.
     fastest_growth: float | None = None
     outbreak_total: float | None = None  # of a primary count, in this season or small outbreak
+    last_event: dt.date | None = None  # of a small outbreak
     highest_levels: dict[str, float] = field(default_factory=dict)  # of each index, in all the data
     events_per_unit: dict[str, float] = field(default_factory=dict)  # once an index is rescaled
     nowcasts: dict[str, WeeklyNowcast] = field(default_factory=dict)  # of the signals with vintages
@@ -250,18 +251,20 @@ def weekly_observations(
 
 
 def within_outbreak(
-    observations: Observations, series: Series, start: dt.date | None
+    observations: Observations, series: Series, start: dt.date | None, quiet_days: int
 ) -> Observations:
     """The observations with `outbreak_total`, and only that outbreak's `earlier_total`.
 
-    Without a season's `start`, the outbreak began after the last long silence.
+    Without a season's `start`, the outbreak began after the last `quiet_days` without an event.
     """
     signal, first = observations.primary_signal, observations.first_date
     if start is None and signal in series.incidence:
         counts = series.incidence[signal]["count"][: pd.Timestamp(observations.last_date)]
         dates = pd.DatetimeIndex(counts.index[counts > 0]).to_series()
-        follows_silence = dates[~(dates.diff().dt.days <= MAX_SILENT_DAYS)]
-        start = follows_silence.iloc[-1].date() if len(follows_silence) else None
+        follows_silence = dates[~(dates.diff().dt.days <= quiet_days)]
+        if len(dates):
+            start = follows_silence.iloc[-1].date()
+            observations = replace(observations, last_event=dates.iloc[-1].date())
     before = _total_before(series, signal, start or first)
     total = _total_before(series, signal, observations.last_date + dt.timedelta(1)) - before
     return replace(

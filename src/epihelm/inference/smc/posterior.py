@@ -297,7 +297,8 @@ def fit_filter(
     if scenario.seasons.recurs:
         calendar = season_calendar(series, primary, data.until, scenario.seasons)
     if calendar or scenario.community.is_small:
-        observations = within_outbreak(observations, series, calendar.start if calendar else None)
+        start, quiet_days = calendar.start if calendar else None, scenario.community.quiet_days
+        observations = within_outbreak(observations, series, start, quiet_days)
     hyperparameters = hyperparameters.for_illness(scenario.tested_illness)
     if observations.days:
         hyperparameters = hyperparameters.for_daily_cv(primary, observations.days.cvs.min())

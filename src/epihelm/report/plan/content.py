@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from epihelm.evaluation.since_previous import RecentCounts, SincePrevious
+from epihelm.forecasting.final_size import LevelGain
 from epihelm.forecasting.results import RegionForecast
 from epihelm.forecasting.standing import Standing
 from epihelm.policy import costs
@@ -42,6 +43,8 @@ class PlanContent(OptimalPolicy):
     since_previous: SincePrevious | None = field(default=None, repr=False)
     recent_counts: RecentCounts = field(default_factory=dict, repr=False)
     diseases: dict[str, Standing] = field(default_factory=dict, repr=False)
+    level_gains: dict[str, LevelGain] = field(default_factory=dict, repr=False)
+    outbreak_weeks: pd.DataFrame | None = field(default=None, repr=False)
     _weeks: PlannedWeeks | None = field(default=None, repr=False)
 
     @property

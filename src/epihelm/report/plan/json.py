@@ -54,6 +54,8 @@ def _filter_record(plan: PlanContent) -> dict[str, Any]:
         return {}
     diagnostics = plan.outlook.filter_diagnostics.to_dict("records")
     record = {"forecasters": plan.outlook.forecasters, "filter_diagnostics": diagnostics}
+    if plan.outbreak_weeks is not None:
+        record["level_gains"] = as_dicts(plan.level_gains)
     if plan.diseases:
         record["diseases"] = {name: standing_record(one) for name, one in plan.diseases.items()}
     return record | course_record(plan.outlook.course)

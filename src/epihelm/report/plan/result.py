@@ -7,11 +7,13 @@ import pandas as pd
 
 from epihelm.report.assumptions import assumptions
 from epihelm.report.charts import Figure
+from epihelm.report.comparison import cost_difference
+from epihelm.report.disease import outbreak_questions
 from epihelm.report.export import csv_files
 from epihelm.report.forecast import forecast_table, latent_figures, signal_figures
 from epihelm.report.format import about, money, percent
 from epihelm.report.page import render_page
-from epihelm.report.plan import places, sensitivity, text
+from epihelm.report.plan import outbreak, places, sensitivity, text
 from epihelm.report.plan.content import PlanContent
 from epihelm.report.plan.figures import future_figures, scenario_figures
 from epihelm.report.plan.json import plan_json
@@ -58,6 +60,8 @@ class Plan(PlanContent, Result):
             disease they are of. The plan is then the one for COVID-19 in 2020.
         since_previous: With `previous`, what has changed since then, such as `trigger_fired`.
         recent_counts: The last weeks as they were reported.
+        level_gains: In a small outbreak, what each level beyond the required one averts.
+        outbreak_weeks: Its epidemic curve: each week's count as `reported`, or its forecast.
         diseases: With several, where each stands, after their `total`. The outlook is the total's.
     """
 
@@ -68,6 +72,8 @@ class Plan(PlanContent, Result):
         return Summary(text.plan_lines(self), self.warnings)
 
     def _figures(self, region: str | None) -> list[Figure]:
+        if (size := outbreak.size_of(self)) and self.outlook:
+            return [outbreak.epidemic_curve(self, size), *latent_figures(self.outlook)[:1]]
         figures = [*scenario_figures(self), *future_figures(self).values()]
         if self.outlook:
             figures += season_figures(self.diseases) or latent_figures(self.outlook)
@@ -113,6 +119,20 @@ def _trade_off(plan: Plan) -> tuple[list[FrontierPoint], list[Figure]]:
 def _page(plan: Plan) -> str:
     assert plan.diagnostics
     scenario, content = plan.scenario, dict[str, Any]()
+    if (size := outbreak.size_of(plan)) and plan.outlook:
+        return render_page(
+            "plan/outbreak_page.html",
+            seed=plan.seed,
+            plan=plan,
+            text=text,
+            outbreak=outbreak,
+            size=size,
+            questions=outbreak_questions(size),
+            cost_difference=cost_difference,
+            figures=plan._figures(None),
+            forecast_rows=forecast_table(plan.outlook),
+            assumptions=assumptions(scenario, has_data=True),
+        )
     if (outlook := plan.outlook) and plan.diseases:
         content["future_figure"], *content["past_figures"] = season_figures(plan.diseases)
         content["forecast_rows"] = forecast_table(outlook)

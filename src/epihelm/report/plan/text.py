@@ -9,7 +9,12 @@ from epihelm.policy.cost_summary import IncrementalCost
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.thresholds import IndicatorValue
 from epihelm.report.comparison import cost_difference
-from epihelm.report.disease import describe_course, describe_disease, over_capacity
+from epihelm.report.disease import (
+    describe_course,
+    describe_disease,
+    outbreak_questions,
+    over_capacity,
+)
 from epihelm.report.format import (
     about,
     chance,
@@ -21,6 +26,7 @@ from epihelm.report.format import (
     percent,
     upper_first,
 )
+from epihelm.report.plan import outbreak
 from epihelm.report.plan.content import PlanContent
 from epihelm.report.plan.places import local_rule_comparison
 from epihelm.report.plan.sensitivity import switching_line, switching_overview
@@ -65,6 +71,12 @@ def plan_lines(plan: PlanContent) -> list[str]:
     assert diagnostics
     if plan.withheld:
         return lines
+    if size := outbreak.size_of(plan):
+        lines[2] += f" {outbreak.why(plan, size)}"
+        lines += _section("The outbreak", [answer for _, answer in outbreak_questions(size)])
+        if further := list(outbreak.gain_lines(plan, size)):
+            lines += _section("What going further does", [*further, outbreak.how_sure(plan)])
+        return lines + _section("The rule", list(outbreak.rule_lines(plan, size)))
     lines += _section(
         "How sure it is",
         [

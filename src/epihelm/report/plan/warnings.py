@@ -61,7 +61,7 @@ def _relaxing_into_growth(plan: PlanContent) -> Iterator[str]:
     relaxes = scenario.level_names.index(plan.level) < scenario.level_in_force
     is_free_to_reverse = not (scenario.prices_changes or scenario.policy.delay_days)
     is_growing = plan.reproduction_number["median"] > 1
-    if relaxes and is_free_to_reverse and is_growing:
+    if relaxes and is_free_to_reverse and is_growing and not scenario.required_level:
         yield (
             "This relaxes while Rt is estimated to be above 1. It counts on being able to "
             "tighten again at any review, at once and at no cost."
@@ -74,8 +74,8 @@ def _relaxing_into_growth(plan: PlanContent) -> Iterator[str]:
 def _end_of_an_outbreak(plan: PlanContent) -> Iterator[str]:
     if plan.scenario.community.is_small:
         yield (
-            "The triggers say when a level stops paying for itself. They do not say when the "
-            "outbreak is over, and do not replace your rules for isolation and quarantine."
+            "This does not replace your rules for isolation and quarantine. Cases that nobody "
+            "reports can keep an outbreak going through a quiet spell."
         )
 
 
@@ -101,6 +101,8 @@ def _unmet_overflow_limit(plan: PlanContent) -> Iterator[str]:
 
 def _heavy_tails(plan: PlanContent) -> Iterator[str]:
     """A warning on the first of the plan and its closest alternatives whose mean is fragile."""
+    if plan.scenario.required_level:  # An outbreak's always are, and its page says so.
+        return
     starts = plan.diagnostics.other_starts if plan.diagnostics else {}
     outcomes = {"this plan": plan.recommended}
     outcomes |= {f"starting with {level_phrase(name)}": start for name, start in starts.items()}

@@ -1,0 +1,96 @@
+"""What chance does to a small outbreak each week, beyond the daily step.
+
+A few cases cause most infections, so a week's transmission has a gamma factor, which is the wider
+the fewer are infectious. And any case may carry the disease to a community that it has not reached.
+Both depend only on a member's own state and key, so policies still share their random numbers.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaincinv, ndtr
+
+from epihelm.markov.compartments import (
+    LATENT,
+    LATENT_TO_MILD,
+    MILD_REPORTED,
+    MILD_UNREPORTED,
+    RECOVERED_UNREPORTED,
+    SUSCEPTIBLE,
+    spreading,
+)
+from epihelm.markov.ensemble import Ensemble
+from epihelm.markov.future import Future
+from epihelm.markov.priors import from_z
+from epihelm.markov.transmission import MEAN_IMPORTS
+from epihelm.rng.normal import NoiseStream, member_normals
+from epihelm.runtime.arrays import Floats, Keys
+from epihelm.scenario.diseases import Community
+from epihelm.signals import WEEK
+
+_FIRST_CASE_REPRODUCTION = 3.0
+"""The people whom the first case in a new community infects."""
+
+
+def with_latest_luck(future: Future, recent_cases: float, rng: np.random.Generator) -> Future:
+    """With such a factor on those whom the latest cases infected, whom no count shows yet."""
+    ensemble, shares = future.ensemble, rng.random(future.size)
+    factors = _luck(np.full(future.size, recent_cases), shares, future.scenario.community)
+    state, hidden = ensemble.state.copy(), [LATENT, MILD_UNREPORTED, MILD_REPORTED]
+    state[hidden] = np.floor(state[hidden] * factors + rng.random(future.size))
+    gained = spreading(state) - spreading(ensemble.state)
+    state[RECOVERED_UNREPORTED] = np.maximum(state[RECOVERED_UNREPORTED] - gained, 0)
+    reports = {
+        name: one
+        if one.reporting.stated_delay is None
+        else replace(one, queues=one.queues * factors)
+        for name, one in future.reports.items()
+    }
+    return replace(future, ensemble=replace(ensemble, state=state), reports=reports)
+
+
+def begin_week(ensemble: Ensemble, keys: Keys, community: Community) -> tuple[Ensemble, Floats]:
+    """The members once any new community is reached, and each one's factor on transmission."""
+    luck, reach, size = member_normals(keys, ensemble.day, NoiseStream.OUTBREAK, 3)
+    latent, stays_latent = (
+        ensemble.state[LATENT, 0],
+        (1 - ensemble.parameters[LATENT_TO_MILD]) ** WEEK,
+    )
+    infectious = spreading(ensemble.state) - latent * stays_latent  # at some time in the week
+    factors, is_active = np.ones(ensemble.size), infectious > 0
+    factors[is_active] = _luck(infectious[is_active], ndtr(luck[is_active]), community)
+    new_cases = latent * (1 - stays_latent)
+    is_reached = ndtr(reach) < -np.expm1(-community.spread_chance * new_cases)
+    if is_reached.any():
+        joining = np.where(is_reached, np.ceil(from_z(community.next_at_risk, size)), 0)
+        ensemble = _with_community(ensemble, joining, infectious)
+    return ensemble, factors
+
+
+def _luck(cases: Floats, shares: Floats, community: Community) -> Floats:
+    """These quantiles of how many so many cases infect, over the mean."""
+    # The stages' random lengths already give a dispersion of 1.
+    if not (variance := 1 / community.dispersion - 1):
+        return np.ones(len(cases))
+    shape = np.maximum(cases, 1) / variance
+    return np.asarray(gammaincinv(shape, shares) / shape)
+
+
+def _with_community(ensemble: Ensemble, people: Floats, infectious: Floats) -> Ensemble:
+    """Rt becomes the mean over those who are infectious now and the one who reached them."""
+    assert ensemble.transmission is not None
+    state, transmission = ensemble.state.copy(), ensemble.transmission.copy()
+    people = np.minimum(people, state[RECOVERED_UNREPORTED, 0])
+    state[RECOVERED_UNREPORTED, 0] -= people
+    state[SUSCEPTIBLE, 0] += people
+    before, after = (
+        np.maximum(ensemble.state[SUSCEPTIBLE, 0], 1),
+        np.maximum(state[SUSCEPTIBLE, 0], 1),
+    )
+    transmission[MEAN_IMPORTS] *= before / after
+    joined = replace(ensemble, state=state, transmission=transmission)
+    rt = (infectious * ensemble.effective_reproduction() + _FIRST_CASE_REPRODUCTION) / (
+        infectious + 1
+    )
+    scale = np.where(people > 0, rt / np.maximum(joined.effective_reproduction(), 1e-12), 1)
+    return replace(joined, reproduction=ensemble.reproduction * scale)
