@@ -8,6 +8,7 @@ active and has had three cases or more. The five largest are also forecast in ev
 """
 
 import argparse
+import contextlib
 import datetime as dt
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -82,16 +83,15 @@ def opened(folder: Path) -> tuple[Inputs, Any]:
 def to_come(folder: Path, settings: list[dict], county: str, date: dt.date) -> list[np.ndarray]:
     inputs, scenario = opened(folder)
     data = inputs.region_data(inputs.select(county), date, scenario)
-    try:
-        posterior, draws = fit_filter(data, 1), []
-    except InputError:
-        return []
-    for one in settings:
-        changed = with_values(data.scenario, {f"community.{key}": one[key] for key in one})
-        projection = project(replace(data, scenario=changed), posterior, 1)
-        if len(settings) > 1:  # Fewer paths are enough to rank them.
-            projection = replace(projection, future=projection.future.take(slice(500)))
-        draws.append(remainder(projection, "cases").cases)
+    draws = []
+    with contextlib.suppress(InputError):
+        posterior = fit_filter(data, 1)
+        for one in settings:
+            changed = with_values(data.scenario, {f"community.{key}": one[key] for key in one})
+            projection = project(replace(data, scenario=changed), posterior, 1)
+            if len(settings) > 1:  # Fewer paths are enough to rank them.
+                projection = replace(projection, future=projection.future.take(slice(500)))
+            draws.append(remainder(projection, "cases").cases)
     return draws
 
 
