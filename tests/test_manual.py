@@ -40,7 +40,7 @@ def clone(tmp_path, monkeypatch):
 def test_the_readmes_commands_run(clone):
     """Those on downloaded data are run against a local server, in test_live_sources.py."""
     on_examples = [one for one in commands("README.md") if one[1].startswith("examples/")]
-    assert [main(command) for command in on_examples] == [0]
+    assert [main(command) for command in on_examples] == [0, 0]
     assert (clone / "results" / "report.html").is_file()
 
 
@@ -59,7 +59,11 @@ def test_the_readmes_figures_are_those_of_the_validation_page():
         *(figure(hubs, season, over)[0] for season in (*seasons, "COVID-19, 2024-25")),
         *figure("In a new season", "Influenza", over),
         *(figure("Against the Forecast Hub of 2020", row, over)[0] for row in ("Deaths", "Cases")),
-        *(figure("Seasons", season, "Expected over real")[0] for season in seasons),
+        *(
+            figure("Triggers in real seasons", f"{years}, at 3", rule)[0]
+            for rule in ("`forecast`", "`plain`")
+            for years in ("2023-24", "2024-25")
+        ),
         *figure("Rt", "All", "Mean error over the history"),
         *(figure("Trials", row, "Cost")[0] for row in ("`filter`", "`best-trigger`")),
     ]

@@ -74,6 +74,7 @@ def test_a_brief_has_each_diseases_own_forecast_and_reads_their_sum(brief):
         assert standing.count == pytest.approx(NORTH[f"{name}_admissions"].iloc[-1])
         expected += expected_count(own.query("horizon == 2")["value"].to_numpy())
     assert brief.decision.figures == [pytest.approx(expected / 30)]
+    assert brief.whole.ahead[1]["expected"] == pytest.approx(expected / 30, abs=1e-3)
     assert brief.decision.week_end == dt.date(2031, 1, 4)
 
 

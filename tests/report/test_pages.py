@@ -165,7 +165,7 @@ def test_a_phone_shows_todays_rule_and_figure_first_and_breaks_no_word(browser, 
     page = open_report(browser, folder, charts=6, **PHONE)
     page.add_style_tag(content=WIDE_FONT)
     figure = plan.diagnostics.indicator_values["admissions"].per_100k
-    assert about(figure, 3) in (shown := page.text_content(".gauge")) and "from 3.3" in shown
+    assert about(figure, 3) in (shown := page.text_content(".gauge")) and "on at 3.3" in shown
     assert bottom(page.locator(".gauge")) <= 720
     assert "data up to 21 December 2030" in page.inner_text(".context")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -32,7 +32,7 @@ from epihelm.runtime.text import PathLike
 from epihelm.scenario.diseases import DISEASES, SEASONAL, DiseaseName
 from epihelm.scenario.resolved import level_number, with_values
 from epihelm.scenario.rules import CalendarRule, Rule, ThresholdRule, read_rule, triggers_in
-from epihelm.scenario.schema import Scenario
+from epihelm.scenario.schema import ASSUMED, Scenario
 
 _MIN_REGIONS_FOR_PROCESSES = 12
 
@@ -133,11 +133,12 @@ def brief(
         warnings.append(
             InputAdvice(f"There is no preset for {quoted_list(unknown)}, which is left out.")
         )
+    is_assumed = assumed.source("levels") == ASSUMED
     result = Brief(
         regions=briefs,
         failures=failures,
         warnings=tuple(warnings),
-        rule=agreed,
+        rule=agreed or (None if is_assumed else next(iter(briefs.values())).rule),
         scenario=assumed,
         seed=seed,
         outlines={one.name: rings for one, rings in zip(selections, shapes, strict=False) if rings},

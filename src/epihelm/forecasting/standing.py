@@ -27,9 +27,10 @@ from epihelm.inference.region_data import RegionData
 from epihelm.inference.seasons import is_southern, season_label
 from epihelm.inference.smc.posterior import CREDIBLE_INTERVAL, fit_filter
 from epihelm.policy.cost_loss import priced_signal
+from epihelm.policy.stand_in import expected_count
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.diseases import DEFAULT_DISEASE, DiseaseName, Seasons
-from epihelm.signals import PER_100K, SIGNALS, WEEK
+from epihelm.signals import PER_100K, QUANTILE_LEVELS, SIGNALS, WEEK
 
 TOTAL = "total"
 _RECENT_WEEKS = 12
@@ -66,8 +67,8 @@ class Standing:
         rate_before: That of the week before, or None if it was not reported.
         intensity: Its band, or None without earlier seasons or cut-points.
         trend: In words, as `RegionEstimate` has it.
-        ahead: The rate in each of the next four weeks: its `median`, and the `lower` and `upper`
-            ends of a 90% interval.
+        ahead: The rate in each of the next four weeks: its `median`, the `lower` and `upper` ends
+            of a 90% interval, and the figure that a rule reads, as `expected`.
         peak: None unless the disease has seasons.
         cut_points: The rate at which each band begins.
         earlier_peaks: Each earlier season's highest rate, by its years.
@@ -157,6 +158,9 @@ def standings(
         draws[TOTAL] = np.sum([draws[name][:, order] for name, order in together.orders.items()], 0)
         series[TOTAL] = together.data.series
 
+    def expected(name: str, week: dt.date) -> float:
+        return expected_count(np.quantile(draws[name][dates.index(week)], QUANTILE_LEVELS).clip(0))
+
     def of(name: str) -> Standing:
         forecast, peaks, rates = forecasts[name], peaks_of(own[name]), draws[name]
         of_peers, each = peaks_of(theirs[name]), shares if name == TOTAL else [1.0]
@@ -187,6 +191,11 @@ def standings(
             trend=forecast.category,
             ahead=[
                 {end: float(table[end][week]) for end in CREDIBLE_INTERVAL}
+                | {
+                    "expected": sum(
+                        expected(one, week) for one in (parts if name == TOTAL else [name])
+                    )
+                }
                 for week in weeks_ending(last, HORIZONS)
             ],
             peak=_peak(forecast, pd.DataFrame(rates, dates), cuts),

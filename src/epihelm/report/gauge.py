@@ -22,6 +22,7 @@ class Step(NamedTuple):
 
 class Gauge(NamedTuple):
     steps: list[Step]
+    reads: str
     figure: str
     position: float
 
@@ -47,4 +48,11 @@ def gauge(rule: TriggerRule, figure: float, scenario: Scenario) -> Gauge:
         steps.append(Step(name, index * width, width, shade, plain_number(start), end))
     edges = [0, *starts, max(2 * starts[-1], 1.15 * figure, 1e-9)]
     position = float(np.interp(figure, edges, width * np.arange(len(edges))))
-    return Gauge(steps, figure_text(figure, rule), round(min(max(position, 1), 99), 1))
+    reads = (
+        "forecast"
+        if rule.reads == "forecast"
+        else "projected"
+        if rule.look_ahead_weeks
+        else "latest"
+    )
+    return Gauge(steps, reads, figure_text(figure, rule), round(min(max(position, 1), 99), 1))

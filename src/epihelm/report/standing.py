@@ -80,9 +80,9 @@ def season_figures(standings: Mapping[str, Standing]) -> list[Figure]:
     return [
         Figure(
             title_of(name),
-            f"{unit_of(one)}. The black line is this season, to {long_date(one.week_end)}, and the "
-            "grey ones are earlier seasons. The blue band holds 90% of the forecast, and a "
-            "diamond marks the expected peak.",
+            f"{unit_of(one)}. Black is this season, to {long_date(one.week_end)}, and grey is any "
+            "earlier one. Blue is the forecast, with 90% of what may happen. The diamond is the "
+            "expected peak: it is above the dashed line, as its week is unsure.",
             _season_chart(one, is_main=not index),
         )
         for index, (name, one) in enumerate(standings.items())
@@ -155,8 +155,8 @@ def _season_chart(standing: Standing, is_main: bool) -> Spec:
         line("reported", color=BLACK, strokeWidth=2.5),
         marks(
             [one for one in bands if one["end"] - one["start"] > top / 12],
-            small | {"align": "right", "baseline": "top", "dx": -3, "dy": 2},
-            x={"value": "width"},
+            small | {"align": "left", "baseline": "top", "dx": 3, "dy": 2},
+            x={"value": 0},
             y=y | {"field": "end"},
             text={"field": "band"},
         ),

@@ -1,6 +1,5 @@
 """The rules that choose a level at each review, as users write and read them."""
 
-import contextlib
 import datetime as dt
 import json
 from collections.abc import Mapping
@@ -273,7 +272,9 @@ def read_rule(path: PathLike, for_its_diseases: bool = False) -> Rule | Calendar
     With `for_its_diseases`, a plan's triggers name those that it was made for.
     """
     values = _read_rule_values(
-        path, "a plan.json, or a TOML file with indicator, relax_at and tighten_at"
+        path,
+        "a plan.json, or a TOML file with indicator, relax_at and tighten_at",
+        for_its_diseases,
     )
     if "restrict_at" in values:
         raise InputError(
@@ -287,16 +288,7 @@ def read_rule(path: PathLike, for_its_diseases: bool = False) -> Rule | Calendar
         return validated(FixedRule, values, str(path))
     if "mild_weight" in values:
         return validated(ThresholdRule, values, str(path))
-    if for_its_diseases and not values.get("diseases"):
-        values["diseases"] = _diseases_of_result(path)
     return validated(TriggerRule, values, str(path))
-
-
-def _diseases_of_result(path: PathLike) -> list[str]:
-    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
-        illness = json.loads(read_text(path))["scenario"]["illness"]
-        return list(filter(None, (illness["disease"], *illness.get("alongside", ()))))
-    return []
 
 
 def read_agent_rule(path: PathLike) -> AgentRule:
@@ -333,13 +325,20 @@ def rule_from_record(values: Mapping[str, Any], source: str) -> Rule | CalendarR
     return validated(kind, values, source)
 
 
-def _read_rule_values(path: PathLike, expected: str) -> dict[str, Any]:
+def _read_rule_values(
+    path: PathLike, expected: str, for_its_diseases: bool = False
+) -> dict[str, Any]:
     """A rule's keys and values. `expected` describes a suitable file, for the error message."""
     text = read_text(path)
     if not text.lstrip().startswith("{"):
         return read_toml(path)
     try:
         record = json.loads(text)
-        return dict(record.get("recommendation", record)["rule"])
-    except (ValueError, KeyError, TypeError, RecursionError):
+        values = dict(record.get("recommendation", record)["rule"])
+        illness = record.get("scenario", {}).get("illness", {})
+        if for_its_diseases and "indicator" in values and not values.get("diseases"):
+            names = illness.get("disease"), *illness.get("alongside", ())
+            values["diseases"] = list(filter(None, names))
+        return values
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: there is no rule here. Give {expected}.") from None

@@ -1,7 +1,6 @@
 """One region's brief in words, for the page, the JSON and the terminal alike."""
 
 import datetime as dt
-import math
 from collections.abc import Iterator
 
 from epihelm.errors import listed, pluralise
@@ -16,7 +15,7 @@ from epihelm.report.format import (
     upper_first,
 )
 from epihelm.report.gauge import figure_text
-from epihelm.report.rules import describe_lifting
+from epihelm.report.rules import describe_lifting, level_meaning
 from epihelm.report.standing import PASSED, describe_peak, rate_text, title_of, unit_of
 from epihelm.scenario.diseases import DISEASES, SEASONAL
 from epihelm.scenario.rules import CalendarRule, TriggerRule, triggers_in
@@ -89,32 +88,29 @@ def next_change(brief: RegionBrief, scenario: Scenario) -> str:
             f"The next change is {way} to {level_phrase(change.level)}, for the week to {median}."
         )
     spread = "" if first == last else f" (90% range {first} to {last})"
-    soon = [
-        f"of {word} is {chance(probability)}"
-        for word, probability, is_possible in (
-            (
-                "tightening",
-                change.chance_stricter,
-                any(
-                    names.index(one) > names.index(level)
-                    for rule in triggers_in(brief.rule)
-                    for one in rule.tighten_at
-                ),
-            ),
-            ("relaxing", change.chance_looser, level != names[0]),
-        )
-        if is_possible
+    stricter = [
+        one
+        for one in names[names.index(level) + 1 :]
+        if any(one in rule.tighten_at for rule in triggers_in(brief.rule))
     ]
-    opening = (
-        "The next change is most likely"
+    soon = [
+        f"of going up to {level_phrase(one)} is {chance(change.chance_stricter)}"
+        for one in stricter[:1]
+    ]
+    soon += [f"of relaxing is {chance(change.chance_looser)}"] * (level != names[0])
+    sentences = [f"Within four weeks, the chance {', and '.join(soon)}."] * bool(soon)
+    likeliest = (
+        "Over the season, the next change is most likely"
         if change.chance >= 0.5
         else "There may be no change, but the likeliest is"
     )
-    text = (
-        f"{opening} {way} to {level_phrase(change.level)} (chance {chance(change.chance)}), for "
+    sentences.append(
+        f"{likeliest} {way} to {level_phrase(change.level)} (chance {chance(change.chance)}), for "
         f"the week to {median}{spread}."
     )
-    return f"{text} Within four weeks, the chance {' and '.join(soon)}." if soon else text
+    if stricter:
+        sentences.append(f"At {level_phrase(stricter[0])}: {level_meaning(scenario, stricter[0])}")
+    return " ".join(sentences)
 
 
 def season_headline(whole: Standing) -> str:
@@ -123,8 +119,10 @@ def season_headline(whole: Standing) -> str:
         return "There is no earlier season to compare this one with."
     if peak is None:
         return f"This week is {now}."
-    is_worst = peak.rate["median"] > max(whole.earlier_peaks.values(), default=math.inf)
-    record = ", above any earlier one here" * is_worst
+    record = ""
+    if peaks := whole.earlier_peaks:
+        worst = max(peaks, key=peaks.__getitem__)
+        record = f", at {peak.rate['median'] / peaks[worst]:.0%} of that of {worst}"
     if peak.chance_passed >= PASSED:
         return f"This week is {now}, after a {peak.intensity} peak{record}."
     coming = "coming " * (peak.week["lower"] > whole.week_end + dt.timedelta(weeks=13))
@@ -138,10 +136,13 @@ def against_earlier(brief: RegionBrief) -> str:
     unit = "%" if SIGNALS[whole.signal].is_percent else " per 100,000" * bool(whole.scale)
     text = f"The week to {short_date(whole.week_end)} had {rate_text(whole.rate)}{unit}{count}."
     if not (peaks := whole.earlier_peaks):
-        return text + " The bands are not from its own past." * bool(whole.cut_points)
+        return text + " The grades are not from its own past." * bool(whole.cut_points)
     worst = max(peaks, key=peaks.__getitem__)
     if len(peaks) == 1:
-        return f"{text} The one earlier season, {worst}, peaked at {rate_text(peaks[worst])}."
+        return (
+            f"{text} The one earlier season, {worst}, peaked at {rate_text(peaks[worst])}. With so "
+            "little to go by, the grades are rough."
+        )
     return (
         f"{text} The {len(peaks)} earlier seasons peaked at {rate_text(min(peaks.values()))} to "
         f"{rate_text(peaks[worst])}, and the worst was {worst}."
@@ -172,23 +173,26 @@ def hospital_lines(brief: RegionBrief) -> Iterator[str]:
         return f"{100 * patients / own.beds:.1f}%" if own and own.beds else about(patients)
 
     people = f"{own.patients:,.0f}" if own.is_reported else f"About {about(own.patients)}"
-    text = f"{people} patients are in hospital" + ", going by the admissions" * (
-        not own.is_reported
+    text = (
+        f"{people} patients are in hospital with these diseases"
+        + ", going by the admissions" * (not own.is_reported)
     )
     text += f": {shown(own.patients)} of the beds." if own.beds else "."
     median, lower, upper = (shown(own.highest_ahead[end]) for end in ("median", "lower", "upper"))
     yield f"{text} The most in the next four weeks is expected to be {median} ({lower} to {upper})."
     if own.record and own.chance_over_record is not None:
-        record = f"The highest in earlier winters was {shown(own.record)}, in {own.record_season}."
+        record = (
+            f"The highest in any earlier winter was {shown(own.record)}, in {own.record_season}."
+        )
         passing = (
             f" The chance of passing that within four weeks is {chance(own.chance_over_record)}."
         )
         yield record + passing * (own.patients <= own.record)
     full = [f"{own.share_occupied:.0%} of all beds"] if own.share_occupied else []
     full += [f"{own.share_of_icu_occupied:.0%} of ICU beds"] if own.share_of_icu_occupied else []
-    sentences = [f"{' and '.join(full)} are in use."] if full else []
+    sentences = [f"With all other illnesses, {' and '.join(full)} are in use."] if full else []
     if own.share_of_icu_beds is not None:
-        sentences.append(f"These patients hold {own.share_of_icu_beds:.1%} of ICU beds.")
+        sentences.append(f"These diseases hold {own.share_of_icu_beds:.1%} of ICU beds.")
     if own.chance_over_capacity is not None:
         sentences.append(
             "The chance that free beds run out within four weeks is "
@@ -206,13 +210,17 @@ def children_line(brief: RegionBrief) -> str:
         for name in SEASONAL
         if (count := own.admissions.get(name)) is not None
     ]
-    if len(each) < len(seasonal_names(brief)):
-        each[-1] += ", as the others have no ages"
+    others = [
+        DISEASES[name].in_data
+        for name in SEASONAL
+        if name in brief.diseases.keys() - own.admissions.keys()
+    ]
+    lacking = f" The data give no ages for {listed(others, 'or')}." if others else ""
     admitted = pluralise(sum(own.admissions.values()), "admission")
     before = "" if own.week_before is None else f", against {own.week_before:,.0f} a week before"
     return (
         f"Children had {admitted}{before}: {listed(each)}. "
-        f"That is {own.share:.0%} of those of all ages."
+        f"That is {own.share:.0%} of all admissions with {'those' if each[1:] else 'it'}.{lacking}"
     )
 
 
@@ -268,7 +276,7 @@ def changes_heading(brief: RegionBrief) -> str:
 
 def disease_line(name: str, one: Standing) -> str:
     facts = ", ".join(filter(None, (rate_text(one.rate), one.intensity, one.trend)))
-    facts += f". In two weeks: {rate_text(one.ahead[1]['median'])}"
+    facts += f". In two weeks: {rate_text(one.ahead[1]['expected'])}"
     return f"{title_of(name)}: {facts}." + (f" Peak: {describe_peak(one)}." if one.peak else "")
 
 
