@@ -291,7 +291,10 @@ def test_a_level_that_isolates_is_varied_by_the_effect_that_is_stated(monkeypatc
 
     monkeypatch.setattr(sensitivity, "screened_search", search)
     quick = few_particles(
-        500, policy={"replicates": 20, "horizon": 28}, sensitivity={"members": 20}
+        500,
+        policy={"replicates": 20, "horizon": 28},
+        sensitivity={"members": 20},
+        community={"required_level": "none"},
     )
     plan = epihelm.plan(
         daily(new_cases=[4] * 42), disease="ebola", population=10**5, scenario=quick

@@ -38,6 +38,13 @@ def _weekly_brief(out):
 
 
 JOBS = {
+    "plan_for_an_outbreak": partial(
+        epihelm.plan,
+        daily(new_cases=[0, 1, 2] * 14),
+        disease="measles",
+        population=10**5,
+        scenario=_QUICK,
+    ),
     "brief": _weekly_brief,
     "plan_for_several_diseases": partial(
         epihelm.plan,

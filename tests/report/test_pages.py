@@ -260,6 +260,14 @@ def test_the_desk_sorts_has_maps_and_leads_to_each_regions_sheet(browser, write,
     assert sheets_of(page) == [1, 1]
 
 
+def test_an_outbreaks_first_screen_has_the_action_the_size_and_the_end(browser, tmp_path):
+    counts = daily(new_cases=np.random.default_rng(1).poisson(0.3 * 1.04 ** np.arange(56)))
+    epihelm.plan(counts, disease="measles", population=10**5, out=tmp_path, **WEEKLY)
+    page = open_report(browser, tmp_path, charts=2, **PHONE)
+    assert bottom(page.locator("p", has_text="When is it over?")) <= 720
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
 def test_a_plan_for_several_diseases_draws_each(browser, tmp_path):
     epihelm.plan(WINTER, disease="influenza,rsv", region="North", out=tmp_path, **WEEKLY)
     page = open_report(browser, tmp_path, charts=6, **PHONE)

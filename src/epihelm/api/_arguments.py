@@ -175,9 +175,7 @@ class Arguments:
         scenario = with_generation_time(with_preset(self.scenario_without_preset()))
         if self["pays_at"]:
             scenario = with_paying_rates(scenario, self["pays_at"])
-        if (
-            scenario.community.at_risk or scenario.community.size
-        ) and not scenario.community.is_small:
+        if scenario.community.is_known and not scenario.community.is_small:
             raise InputError(
                 "The people at risk are given, but they are only for a small outbreak. Give a "
                 "--disease such as measles, or leave them out."

@@ -86,7 +86,8 @@ def filtered_future(
         return future
     observations, weeks = posterior.observations, round(2 * scenario.illness.generation_days / WEEK)
     recent = np.nansum(observations.weekly_counts(observations.primary_signal)[-max(weeks, 1) :])
-    future = with_latest_luck(future, recent, make_rng(posterior.seed, StreamId.FORECAST, 3))
+    rng = make_rng(posterior.seed, StreamId.FORECAST, 3)
+    future = with_latest_luck(future, recent, posterior.events_so_far, rng)
     last = observations.last_event
     return replace(future, quiet_days=(posterior.until - last).days if last else MAX_DAYS)
 

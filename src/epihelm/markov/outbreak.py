@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaincinv, ndtr
 
+from epihelm.errors import InputError
 from epihelm.markov.compartments import (
     LATENT,
     LATENT_TO_MILD,
@@ -22,6 +23,7 @@ from epihelm.markov.compartments import (
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.future import Future
 from epihelm.markov.priors import from_z
+from epihelm.markov.surveillance import DRIFT_VAR, Reports
 from epihelm.markov.transmission import MEAN_IMPORTS
 from epihelm.rng.normal import NoiseStream, member_normals
 from epihelm.runtime.arrays import Floats, Keys
@@ -32,20 +34,29 @@ _FIRST_CASE_REPRODUCTION = 3.0
 """The people whom the first case in a new community infects."""
 
 
-def with_latest_luck(future: Future, recent_cases: float, rng: np.random.Generator) -> Future:
+def with_latest_luck(
+    future: Future, recent_cases: float, all_cases: float, rng: np.random.Generator
+) -> Future:
     """With such a factor on those whom the latest cases infected, whom no count shows yet."""
     ensemble, shares = future.ensemble, rng.random(future.size)
     factors = _luck(np.full(future.size, recent_cases), shares, future.scenario.community)
     state, hidden = ensemble.state.copy(), [LATENT, MILD_UNREPORTED, MILD_REPORTED]
+    # They are among a known community's people at risk. An assumed one has those besides.
+    known = future.scenario.community.at_risk_at_first(future.scenario.immunity.efficacy)
+    source, most = (SUSCEPTIBLE, known[1]) if known else (RECOVERED_UNREPORTED, np.inf)
+    if most <= all_cases:
+        raise InputError(
+            f"The outbreak has had {all_cases:,.0f} cases, but at most {most:,.0f} people are said "
+            "to have been at risk. Count everyone who was not immune at its start, in every "
+            "community that it has reached, or leave the number out."
+        )
+    room = np.minimum(spreading(state) + state[source, 0], most - all_cases)
+    factors = np.minimum(factors, room / np.maximum(spreading(state), 1))
     state[hidden] = np.floor(state[hidden] * factors + rng.random(future.size))
     gained = spreading(state) - spreading(ensemble.state)
-    state[RECOVERED_UNREPORTED] = np.maximum(state[RECOVERED_UNREPORTED] - gained, 0)
-    reports = {
-        name: one
-        if one.reporting.stated_delay is None
-        else replace(one, queues=one.queues * factors)
-        for name, one in future.reports.items()
-    }
+    state[source] -= np.clip(gained, 0, state[source])
+    state[RECOVERED_UNREPORTED] -= np.minimum(gained, 0)
+    reports = {name: _with_luck(one, factors) for name, one in future.reports.items()}
     return replace(future, ensemble=replace(ensemble, state=state), reports=reports)
 
 
@@ -65,6 +76,15 @@ def begin_week(ensemble: Ensemble, keys: Keys, community: Community) -> tuple[En
         joining = np.where(is_reached, np.ceil(from_z(community.next_at_risk, size)), 0)
         ensemble = _with_community(ensemble, joining, infectious)
     return ensemble, factors
+
+
+def _with_luck(reports: Reports, factors: Floats) -> Reports:
+    """Cases are sought out, so the share that is reported does not drift."""
+    traits, is_of_infections = reports.traits.copy(), reports.reporting.stated_delay is not None
+    traits[DRIFT_VAR:] = 0
+    return replace(
+        reports, traits=traits, queues=reports.queues * (factors if is_of_infections else 1)
+    )
 
 
 def _luck(cases: Floats, shares: Floats, community: Community) -> Floats:

@@ -38,19 +38,13 @@ def lowest_level_today(future: Future) -> int | None:
     return lowest_level(future.scenario, future.scenario.level_in_force, quiet_days)
 
 
-def level_in_outbreak(rule: CompiledRule, figure: float, lowest: int | None, people: float) -> int:
-    """A week without a case does not undo what the first one called for."""
-    if lowest is None:
-        return 0
-    read = np.array([max(figure, PER_100K / people)])
-    return max(int(reviewed_levels(rule, read, np.array([lowest]))[0]), lowest)
+def level_in_outbreak(called: int, lowest: int | None) -> int:
+    return 0 if lowest is None else max(called, lowest)
 
 
 def starting_in_outbreak(rule: CompiledRule, future: Future) -> CompiledRule:
-    (figure,), people = todays_values(future, (rule.indicator,)), future.scenario.region.population
-    return rule._replace(
-        first_level=level_in_outbreak(rule, figure, lowest_level_today(future), people)
-    )
+    called = reviewed_levels(rule, todays_values(future, (rule.indicator,)), np.zeros(1, np.int64))
+    return rule._replace(first_level=level_in_outbreak(int(called[0]), lowest_level_today(future)))
 
 
 def search_outbreak(future: Future, signal: str, executor: Executor) -> SearchResult:

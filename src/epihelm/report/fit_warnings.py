@@ -156,7 +156,7 @@ def _assumed_per_head(scenario: ResolvedScenario) -> Iterator[str]:
             "--lockdown-cost, or community.cost_per_person."
         )
     if scenario.community.is_small:
-        if not (scenario.community.at_risk or scenario.community.size):
+        if not scenario.community.is_known:
             yield InputAdvice(
                 "The number of people at risk is assumed, and the outbreak's size rests on it. "
                 "Give --at-risk, or --community-size with --coverage."

@@ -124,16 +124,29 @@ class Community(Section):
     """Of the number whom a case infects, as a negative binomial's k. A lower one varies more."""
     spread_chance: Annotated[Number, Field(ge=0, le=1)] = 0.0
     """The chance that an infection carries the outbreak to another community."""
-    next_at_risk: Range[_Positive] = (10.0, 1000.0)
+    next_at_risk: Range[_Positive] = (10.0, 500.0)
     """The people there who are not immune."""
     required_level: str | None = Field(default=None, examples=["partial"])
-    """Standard practice from the first case. A plan relaxes nothing until the outbreak is over."""
+    """Standard practice from the first case. A plan then relaxes nothing until the outbreak is
+    over. To require none, name the loosest level."""
     quiet_days: Whole = Field(default=42, ge=7, le=365)
     """Days without a case after which it is over: twice the longest incubation period."""
     cost_per_person: Annotated[Number, Field(gt=0, le=1e9)] | None = Field(
         default=None, examples=[5]
     )
     """A day at the strictest level for each person at risk, unless [costs] prices that day."""
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the user has given its people at risk."""
+        return bool(self.at_risk or self.size)
+
+    def at_risk_at_first(self, efficacy: float) -> tuple[float, float] | None:
+        """Their range, if it is known."""
+        if self.size and self.coverage:
+            most, least = (max(self.size * (1 - efficacy * one), 1) for one in self.coverage)
+            return least, most
+        return self.at_risk
 
     @model_validator(mode="after")
     def _at_risk_is_given_one_way(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from epihelm.errors import listed
+from epihelm.errors import listed, suggest
 from epihelm.scenario.agents import AgentCourse, Agents, AgentTesting
 from epihelm.scenario.diseases import (
     DEFAULT_DISEASE,
@@ -599,6 +599,13 @@ class Scenario(Section):
                 )
         if self.seasons.recurs and self.community.is_small:
             raise ValueError("seasons.recurs and community.is_small are both true. Choose one")
+        required = self.community.required_level
+        is_known = required in self.level_names or self._is_preset("community.required_level")
+        if required and not is_known and "levels" in self.model_fields_set:
+            raise ValueError(
+                f"community.required_level is {required!r}, which is no level to tighten to. "
+                f"{suggest(required, self.level_names[1:])}".removesuffix(".")
+            )
         if self.levels[-1].cost_share != 1:
             raise ValueError(
                 f"the strictest level, {self.levels[-1].name!r}, is the one that costs.lockdown "

@@ -114,11 +114,20 @@ def find_header(name: str, rows: Sequence[Sequence[str]], is_known: IsKnown) -> 
     """The index of the first row with the highest `header_score`."""
     rows = rows[:HEADER_SEARCH_ROWS]
     # Where many rows are nothing but dates, they are a list of cases.
-    may_be_wide = sum(header_score(row, lambda _: False)[0] for row in rows) <= 2
-    scores = [header_score(row, is_known, may_be_wide) for row in rows]
+    may_be_wide = sum(header_score(row, _none)[0] for row in rows) <= 2
+    # Where many rows have a date, they are data, even if a cell says "Imported" or "Confirmed".
+    are_dated = [any(map(is_date, map(clean, row[:20]))) for row in rows]
+    scores = [
+        header_score(row, is_known if not is_dated or sum(are_dated) <= 2 else _none, may_be_wide)
+        for row, is_dated in zip(rows, are_dated, strict=True)
+    ]
     if not any(words for _, words in scores):
         raise NoTableError(f"{name}: there is no table here. Give one with a header and rows.")
     return scores.index(max(scores))
+
+
+def _none(_: str) -> bool:
+    return False
 
 
 def title_above(rows: Sequence[Sequence[str]]) -> str:

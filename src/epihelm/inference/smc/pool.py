@@ -85,19 +85,11 @@ def in_community(
     """The members with a small community at risk, and an Rt that tracing brings down."""
     community, z = scenario.community, rng.standard_normal((2, ensemble.size))
     at_risk = np.maximum(so_far.infected, FEW_EVENTS) * from_z(community.still_at_risk, z[0])
-    if (at_first := _at_risk_at_first(scenario, z[0])) is not None:
+    if known := community.at_risk_at_first(scenario.immunity.efficacy):
+        at_first = np.minimum(from_z(known, z[0]), community.size or np.inf)
         at_risk = np.maximum(at_first - so_far.infected, 0)
     controlled = np.log(from_z(community.controlled_reproduction, z[1]))
     return _limited(ensemble, at_risk, controlled, community.reversion)
-
-
-def _at_risk_at_first(scenario: ResolvedScenario, z: Floats) -> Floats | None:
-    """If the user knows them."""
-    community = scenario.community
-    if community.size and community.coverage:
-        least, most = (1 - scenario.immunity.efficacy * one for one in reversed(community.coverage))
-        return np.minimum(from_z((max(least, 1e-6), max(most, 1e-6)), z), 1) * community.size
-    return from_z(community.at_risk, z) if community.at_risk else None
 
 
 def _limited(ensemble: Ensemble, susceptible: Floats, log_rt: Floats, reversion: float) -> Ensemble:

@@ -83,9 +83,12 @@ def rule_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
     if not isinstance(rule, TriggerRule):
         return
     noun = SIGNALS[rule.indicator].label.removesuffix("s")
-    for name, rate in rule.tighten_at.items():
+    floor = scenario.level_names[scenario.required_level or 0]
+    for name, rate in ({floor: 0.0} | rule.tighten_at | {floor: 0.0}).items():
         count = max(ceil(rate * scenario.region.population / PER_100K - 1e-9), 1)
-        when = f"From the first {noun}" if count == 1 else f"At {pluralise(count, noun)} in a week"
+        when = (
+            f"In a week with {pluralise(count, noun)} or more" if rate else f"From the first {noun}"
+        )
         meaning = "" if name == plan.level else f" {level_meaning(scenario, name)}"
         yield f"{when}: {level_phrase(name)}.{meaning}"
     yield f"Relax only when {scenario.community.quiet_days} days have passed without a {noun}."
