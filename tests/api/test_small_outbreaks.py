@@ -93,6 +93,14 @@ def test_the_size_is_the_sum_of_the_weekly_forecasts_paths():
     assert (end_days >= 42 - projection.future.quiet_days).all()
 
 
+@pytest.mark.parametrize("quiet_days", [10, 28])
+def test_a_silence_after_many_cases_is_not_taken_for_missing_reports(quiet_days):
+    cases = [0, 0, 20, 0, 0, 0, 30] * 8 + [0] * quiet_days
+    observations = projection_of(cases).posterior.observations
+    assert observations.last_date == after(0, cases)["date"].max().date()
+    assert observations.weekly_counts("cases")[-1] == 0
+
+
 def test_a_known_community_bounds_the_size_unless_the_outbreak_leaves_it():
     def upper(spread_chance, **known):
         scenario = few_particles(1000, community={"spread_chance": spread_chance})

@@ -77,7 +77,7 @@ def with_believable_last_week(series: Series, scenario: Scenario) -> Series:
 
 
 def usable_reports(
-    series: Series, role: str, dates: slice, fit: FitSettings, notes: list[Note]
+    series: Series, role: str, dates: slice, fit: FitSettings, notes: list[Note], may_stop: bool
 ) -> pd.DataFrame:
     """An incidence's periods on these dates, without the artefacts of reporting.
 
@@ -86,8 +86,8 @@ def usable_reports(
     periods, states = series.incidence[role][dates].dropna(), completeness(series, role, notes)
     periods = periods.drop(states.index[states["share"] == 0], errors="ignore")
     if (periods["count"][periods["days"] == 1] == 0).sum() >= WEEK:
-        periods = batches_as_periods(periods)
-    periods = remove_reporting_artefacts(periods, role, notes)
+        periods = batches_as_periods(periods, may_stop)
+    periods = remove_reporting_artefacts(periods, role, notes, may_stop)
     states = states.reindex(periods.index)
     periods = periods.assign(share=states["share"].fillna(1), sd=states["sd"].fillna(0))
     if role not in SIGNALS or role in series.widths:
@@ -104,7 +104,7 @@ def as_complete(reports: pd.DataFrame) -> pd.DataFrame:
     return period_table(reports.index, reports["days"], counts)
 
 
-def batches_as_periods(periods: pd.DataFrame) -> pd.DataFrame:
+def batches_as_periods(periods: pd.DataFrame, may_stop: bool = False) -> pd.DataFrame:
     """Where a few reports a week hold all the counts, merge the zeros into the report after them.
 
     Zeros after the last report are then unknown, until they have gone on for too long.
@@ -124,7 +124,11 @@ def batches_as_periods(periods: pd.DataFrame) -> pd.DataFrame:
     )
     is_merged &= (span <= _MAX_BATCH_DAYS) & (periods["days"] == 1).groupby(batch).transform("all")
     # Unless the last report was itself a batch, the zeros after it may be the outbreak's end.
-    if len(reports := span[~is_zero]) and reports.iloc[-1] == 1:
+    # So they may be in a small outbreak, once two batches have failed to come.
+    if len(reports := span[~is_zero]) and (
+        reports.iloc[-1] == 1
+        or (may_stop and is_zero.iloc[-1] and span.iloc[-1] >= 2 * reports.tail(4).median())
+    ):
         is_merged &= dates <= reports.index[-1]
     merged: pd.DataFrame = periods.assign(days=span.where(is_merged, periods["days"]))[
         ~(is_merged & is_zero)

@@ -80,11 +80,16 @@ class _Period:
         return self.end - self.days == earlier.end
 
 
-def remove_reporting_artefacts(periods: pd.DataFrame, role: str, notes: list[Note]) -> pd.DataFrame:
-    """The periods with corrections, reporting gaps and backlogs merged or dropped."""
+def remove_reporting_artefacts(
+    periods: pd.DataFrame, role: str, notes: list[Note], may_stop: bool = False
+) -> pd.DataFrame:
+    """The periods with corrections, reporting gaps and backlogs merged or dropped.
+
+    If the events `may_stop` at once, as a small outbreak's do, a silence is never dropped.
+    """
     periods = periods.dropna()
     reported = map(_Period, day_numbers(periods.index).tolist(), periods["days"], periods["count"])
-    kept = _without_reporting_gaps(_without_corrections(list(reported)), role, notes)
+    kept = _without_reporting_gaps(_without_corrections(list(reported)), role, notes, may_stop)
     dates = pd.DatetimeIndex(np.array([period.end for period in kept], "datetime64[D]"))
     periods = period_table(
         dates, [period.days for period in kept], [period.count for period in kept]
@@ -117,7 +122,9 @@ def _offset_each_other(first: _Period, second: _Period, before: list[_Period]) -
     return rise.count + fall.count / 2 > _usual_rate(before) * (rise.days + fall.days / 2)
 
 
-def _without_reporting_gaps(periods: list[_Period], role: str, notes: list[Note]) -> list[_Period]:
+def _without_reporting_gaps(
+    periods: list[_Period], role: str, notes: list[Note], may_stop: bool
+) -> list[_Period]:
     """Merge implausible runs of zeros into the reports that catch up, or else drop them."""
     kept: list[_Period] = []
     remaining = periods[::-1]
@@ -134,6 +141,8 @@ def _without_reporting_gaps(periods: list[_Period], role: str, notes: list[Note]
             kept += zeros
         elif caught_up := _merge_catch_up(_Period(zeros[-1].end, days, 0), remaining, usual):
             kept.append(caught_up)
+        elif may_stop:
+            kept += zeros
         elif days >= _HOLIDAY_DAYS:
             text = (
                 f"No {role} are reported for the {days:.0f} days up to this one, after about "

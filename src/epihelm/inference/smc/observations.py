@@ -172,14 +172,18 @@ class Observations:
 
 
 def weekly_observations(
-    series: Series, until: dt.date, max_weeks: int, fit: FitSettings | None = None
+    series: Series,
+    until: dt.date,
+    max_weeks: int,
+    fit: FitSettings | None = None,
+    is_small: bool = False,
 ) -> Observations:
     """The last weeks of the reports whose periods end by `until`."""
     where, end = f"{series.source}: {series.region}", pd.Timestamp(until)
     notes: list[Note] = []
     start = pd.Timestamp(until - dt.timedelta(WEEK * max_weeks + 2 * MAX_SILENT_DAYS))
     incidence = {
-        role: usable_reports(series, role, slice(start, end), fit or FitSettings(), notes)
+        role: usable_reports(series, role, slice(start, end), fit or FitSettings(), notes, is_small)
         for role in series.incidence
     }
     prevalence = {

@@ -311,10 +311,10 @@ def fit_filter(
 
 
 def observations_to_fit(data: RegionData) -> Observations:
-    last_complete_day = data.until - dt.timedelta(data.scenario.fit.incomplete_days)
-    return weekly_observations(
-        data.series, last_complete_day, data.scenario.training_days // WEEK, data.scenario.fit
-    )
+    scenario = data.scenario
+    last_complete_day = data.until - dt.timedelta(scenario.fit.incomplete_days)
+    weeks, is_small = scenario.training_days // WEEK, scenario.community.is_small
+    return weekly_observations(data.series, last_complete_day, weeks, scenario.fit, is_small)
 
 
 def run_filter(
