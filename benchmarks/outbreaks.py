@@ -2,6 +2,7 @@
 
     python benchmarks/outbreaks.py DATA_FOLDER             # the preset
     python benchmarks/outbreaks.py DATA_FOLDER --tune      # other settings, each state left out
+    python benchmarks/outbreaks.py DATA_FOLDER --plans     # the floor, and the seeds
 
 Each outbreak that has ended is forecast three and six weeks after its first case, if it is still
 active and has had three cases or more. The five largest are also forecast in every week.
@@ -10,6 +11,7 @@ active and has had three cases or more. The five largest are also forecast in ev
 import argparse
 import contextlib
 import datetime as dt
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
@@ -21,6 +23,7 @@ import numpy as np
 import pandas as pd
 from hospitals import CHANCES
 
+import epihelm
 from epihelm.api._arguments import Arguments
 from epihelm.api._inputs import Inputs, read_inputs
 from epihelm.errors import InputError
@@ -31,7 +34,7 @@ from epihelm.inference.smc.posterior import fit_filter
 from epihelm.scenario.resolved import with_values
 from epihelm.signals import QUANTILE_LEVELS
 
-QUIET = pd.Timedelta(days=42)
+QUIET, WEEK = pd.Timedelta(days=42), pd.Timedelta(days=7)
 FEWEST, LEVELS = 3, np.array(QUANTILE_LEVELS)
 # The log score is of the band that the final size over the cases so far falls in.
 RATIOS = [0, 1, 1.25, 1.5, 2, 3, 5, 10, 30, np.inf]
@@ -122,11 +125,45 @@ def summary(scores: pd.DataFrame) -> str:
     )
 
 
+def planned(folder: Path, county: str, date: dt.date, in_force: str, seed: int = 1) -> str:
+    options = {"disease": "measles", "population": 200_000, "seed": seed, "workers": 1}
+    return epihelm.plan(
+        source(folder), region=county, until=date, in_force=in_force, **options
+    ).level
+
+
+def weekly_levels(folder: Path, outbreak: tuple[str, pd.Series]) -> str:
+    """Each week's plan is given the last one's level, until two weeks after the outbreak."""
+    (county, cases), level, marks = outbreak, "none", ""
+    for date in pd.date_range(cases.index[0], cases.index[-1] + QUIET + 2 * WEEK, freq=WEEK):
+        try:
+            level = planned(folder, county, date.date(), level)
+        except InputError:
+            marks += "?"
+            continue
+        is_right = (level != "none") == (date - cases[:date].index[-1] < QUIET)
+        marks += level[0] if is_right else "!"
+    return f"{county}: {marks}"
+
+
+def plans(folder: Path) -> None:
+    largest = sorted(outbreaks(folder), key=lambda one: -one[1].sum())[:5]
+    with ProcessPoolExecutor() as pool:
+        print("Each week's level by its initial, with ! for a wrong one and ? for a refusal")
+        print(*pool.map(partial(weekly_levels, folder), largest), sep="\n")
+        for date in pd.date_range("2025-10-18", periods=5, freq="28D").date:
+            one_plan = partial(planned, folder, largest[0][0], date, "exclusion")
+            print(date, dict(Counter(pool.map(one_plan, range(1, 11)))))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--plans", action="store_true")
     options = parser.parse_args()
+    if options.plans:
+        return plans(options.data)
     table, settings = occasions(options.data), SETTINGS if options.tune else [{}]
     with ProcessPoolExecutor() as pool:
         draws = list(

@@ -61,10 +61,7 @@ def outbreak_questions(size: FinalSize) -> list[tuple[str, str]]:
             ("How large?", so_far),
             ("When is it over?", f"It could be declared over on {long_date(over['earliest'])}."),
         ]
-    ends = [
-        f"{total[end]:,.0f}" if total[end] < 1.5 * size.so_far else about(total[end])
-        for end in ("median", "lower", "upper")
-    ]
+    ends = [about_size(total[end], size) for end in ("median", "lower", "upper")]
     above = [
         f"over {one} is {chance(share)}"
         for one, share in size.chance_above.items()
@@ -75,20 +72,25 @@ def outbreak_questions(size: FinalSize) -> list[tuple[str, str]]:
         long_date(date) if (date := over[end]) else "over 18 months from now"
         for end in ("median", "upper")
     )
+    even = f"as likely as not to be over by {likely}, and " * (over["median"] != over["earliest"])
     return [
         (
             "How large?",
-            f"{so_far} If the level in force holds, it ends with about {ends[0]} (90% interval "
+            f"{so_far} At the level now in force, it ends with about {ends[0]} (90% interval "
             f"{ends[1]} to {ends[2]}).{chances}",
         ),
         (
             "When is it over?",
             f"With no further {noun}, it can be declared over on {long_date(over['earliest'])}, "
-            "and the chance of that is "
-            f"{chance(size.chance_over)}. It is as likely as not to be over by {likely}, and "
-            f"95% likely by {latest}.",
+            f"and the chance of that is {chance(size.chance_over)}. At that level it is {even}"
+            f"95% likely to be over by {latest}.",
         ),
     ]
+
+
+def about_size(total: float, size: FinalSize) -> str:
+    """Rounded, unless that could put it below the cases so far."""
+    return f"{total:,.0f}" if total < 1.5 * size.so_far else about(total)
 
 
 def _peak(course: SeasonPeak) -> str:

@@ -81,7 +81,8 @@ def _assumed_effects(scenario: ResolvedScenario) -> Iterator[str]:
             if level.weekly_vaccination
         )
         yield (
-            f"Each level's effect is assumed, not measured: transmission falls by about {cuts}."
+            f"Each level's effect is assumed, not measured: transmission falls by about {cuts}, "
+            f'against "{scenario.levels[0].name}".'
             f"{campaigns}"
         )
 

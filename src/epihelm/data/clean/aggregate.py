@@ -75,7 +75,7 @@ def sum_events(
         beside = counts.ffill().fillna(counts.bfill())
         is_zero &= (run_days <= _MAX_REPORTING_GAP.days) | ~(beside > _MAX_COUNT_BEFORE_ZEROS)
         if is_zero.any():
-            text = "The table never gives a 0, so a date without a row is read as 0."
+            text = "The data never give a 0, so a date without a row is read as 0."
             notes.append(Note(None, Guess(f"{text} If they are unknown, give them blank rows.")))
     if end > file_end and is_zero.iloc[-1]:
         text = (

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from math import ceil
 
 from epihelm.errors import pluralise
-from epihelm.forecasting.final_size import FinalSize, LevelGain
+from epihelm.forecasting.final_size import FinalSize
 from epihelm.report.charts import BLUE, ORANGE, Figure, Spec, chart
 from epihelm.report.comparison import cost_difference
+from epihelm.report.disease import about_size
 from epihelm.report.format import about, level_phrase, upper_first
 from epihelm.report.plan.content import PlanContent
 from epihelm.report.rules import level_meaning
@@ -62,14 +63,19 @@ def gain_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
         doses = f", for about {about(gain.doses)} doses to people who are not immune" * (
             gain.doses >= 1
         )
-        yield (
+        line = (
             f"Against {below}, {level_phrase(name)} averts {_cases(gain.averted, noun)} on average"
-            f"{doses}. {_waiting(gain, noun)}"
+            f"{doses}."
         )
-
-
-def _waiting(gain: LevelGain, noun: str) -> str:
-    return f"Starting a week later would cost {_cases(gain.lost_by_waiting, noun)}."
+        if names.index(name) > plan.scenario.level_in_force:
+            median, lower, upper = (
+                about_size(gain.total[end], size) for end in ("median", "lower", "upper")
+            )
+            line += (
+                f" The size is then about {median} ({lower} to {upper}). Starting a week later "
+                f"would cost {_cases(gain.lost_by_waiting, noun)}."
+            )
+        yield line
 
 
 def _cases(mean: float, noun: str) -> str:
@@ -91,6 +97,11 @@ def rule_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
         )
         meaning = "" if name == plan.level else f" {level_meaning(scenario, name)}"
         yield f"{when}: {level_phrase(name)}.{meaning}"
+    if (
+        scenario.level_in_force > (scenario.required_level or 0)
+        and plan.level == scenario.region.in_force
+    ):
+        yield f"{upper_first(level_phrase(plan.level))} is already in force, so it stays."
     yield f"Relax only when {scenario.community.quiet_days} days have passed without a {noun}."
 
 

@@ -75,7 +75,7 @@ def plan_lines(plan: PlanContent) -> list[str]:
         lines[2] += f" {outbreak.why(plan, size)}"
         lines += _section("The outbreak", [answer for _, answer in outbreak_questions(size)])
         if further := list(outbreak.gain_lines(plan, size)):
-            lines += _section("What going further does", [*further, outbreak.how_sure(plan)])
+            lines += _section("Beyond standard practice", [*further, outbreak.how_sure(plan)])
         return lines + _section("The rule", list(outbreak.rule_lines(plan, size)))
     lines += _section(
         "How sure it is",
