@@ -156,19 +156,10 @@ def plans(folder: Path) -> None:
             print(date, dict(Counter(pool.map(one_plan, range(1, 11)))))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--tune", action="store_true")
-    parser.add_argument("--plans", action="store_true")
-    options = parser.parse_args()
-    if options.plans:
-        return plans(options.data)
-    table, settings = occasions(options.data), SETTINGS if options.tune else [{}]
+def final_sizes(folder: Path, settings: list[dict]) -> None:
+    table = occasions(folder)
     with ProcessPoolExecutor() as pool:
-        draws = list(
-            pool.map(partial(to_come, options.data, settings), table["county"], table["date"])
-        )
+        draws = list(pool.map(partial(to_come, folder, settings), table["county"], table["date"]))
     print(f"{sum(not len(one) for one in draws)} were refused, for too few days of data.")
     table, draws = table[[len(one) > 0 for one in draws]], [one for one in draws if len(one)]
     each = [scored(table, [*map(np.add, table["so_far"], own)]) for own in zip(*draws, strict=True)]
@@ -190,13 +181,25 @@ def main() -> None:
         ]
         for state in set(table["state"])
     ).sort_index()
-    if options.tune:
+    if len(settings) > 1:
         print("Chosen without each state:", summary(scores[is_early]))
     for county, own in scores[scores["is_large"]].groupby("county"):
         print(f"{county}: {summary(own)}")
     pairs = scores[is_early][["stated", "happened"]]
     bins = pd.cut(pairs["stated"], CHANCES, include_lowest=True)
     print(pairs.groupby(bins, observed=True).agg(["mean", "size"]).round(2).to_string())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--plans", action="store_true")
+    options = parser.parse_args()
+    if options.plans:
+        plans(options.data)
+    else:
+        final_sizes(options.data, SETTINGS if options.tune else [{}])
 
 
 if __name__ == "__main__":

@@ -4,12 +4,13 @@ import json
 from functools import partial
 
 from effects import simulated_country
-from support import EXAMPLES, PLACES, TRIAL, WINTER, daily, few_particles
+from support import EXAMPLES, PLACES, TRIAL, daily, few_particles
 
 import epihelm
 
 _COUNTS = {"data": EXAMPLES / "simulated_counts.csv", "population": 2_000_000}
 _STEADY = daily(new_cases=[300] * 84, new_deaths=[3] * 84, hospitalized=[150] * 84)
+_WINTER = EXAMPLES / "simulated_winter.csv"
 _QUICK = few_particles(
     500,
     fit={"iterations": 1},
@@ -33,8 +34,8 @@ def _weekly_plan(out):
 def _weekly_brief(out):
     options = {"region": "North", "scenario": _QUICK, "forecaster": "filter", "out": out}
     rule = epihelm.TriggerRule(indicator="admissions", tighten_at={"surge": 15})
-    epihelm.brief(WINTER, until="2030-12-14", rule=rule, **options)
-    return epihelm.brief(WINTER, previous=out, **options)
+    epihelm.brief(_WINTER, until="2030-12-14", rule=rule, **options)
+    return epihelm.brief(_WINTER, previous=out, **options)
 
 
 JOBS = {
@@ -48,7 +49,7 @@ JOBS = {
     "brief": _weekly_brief,
     "plan_for_several_diseases": partial(
         epihelm.plan,
-        WINTER,
+        _WINTER,
         region="North",
         disease="covid,rsv",
         scenario=_QUICK,
