@@ -7,7 +7,7 @@ import pytest
 from epihelm import FixedRule, InputError, Scenario, ThresholdRule
 from epihelm.scenario.file import read_scenario, scenario_template
 from epihelm.scenario.resolved import RegionMetadata, resolve, with_values
-from epihelm.scenario.rules import read_rule
+from epihelm.scenario.rules import TriggerRule, read_rule
 from epihelm.signals import SIGNALS
 
 
@@ -64,7 +64,9 @@ def test_any_common_encoding_and_pasted_punctuation_are_read(write, encoding):
 
 def test_the_template_holds_every_key_at_its_default(write):
     assert read_scenario(write(scenario_template())) == Scenario(format=1)
-    uncommented = read_scenario(write(re.sub(r"(?m)^# (?=\w+ = |\[\[)", "", scenario_template())))
+    # A community's at_risk is in place of its size and coverage.
+    text = re.sub(r"(?m)^# (?!at_risk)(?=\w+ = |\[\[)", "", scenario_template())
+    uncommented = read_scenario(write(text))
     values = uncommented.model_dump(exclude_unset=True)
     values["region"] |= dict.fromkeys(("population", "capacity", "in_force"))
     values["costs"]["lockdown"] = values["illness"]["immune_share"] = None
@@ -76,6 +78,7 @@ def test_the_template_holds_every_key_at_its_default(write):
     values["outbreak"]["population"] = values["costs"]["currency"] = None
     values["illness"]["generation_time"] = values["illness"]["report_delay"] = None
     values["policy"]["reads"] = None
+    values["community"] |= dict.fromkeys(("size", "coverage", "required_level", "cost_per_person"))
     values["policy"]["indicators"] = values["policy"]["overflow_limit"] = None
     assert [group["name"] for group in values["groups"]] == ["younger", "older"]
     values["groups"], values["immunity"]["lasts_days"] = (), None
@@ -156,3 +159,8 @@ def test_an_empty_file_is_refused(write, content):
 def test_a_json_result_is_refused_as_a_scenario(write):
     with pytest.raises(InputError, match="this is JSON"):
         read_scenario(write('{"format": 1, "scenario": {}}'))
+
+
+@pytest.mark.parametrize("lowest", [5, "5"])
+def test_a_rule_relaxes_where_it_tightens_however_the_number_was_saved(lowest):
+    assert TriggerRule(indicator="cases", tighten_at={"partial": lowest, "full": 20}).relax_at == 5

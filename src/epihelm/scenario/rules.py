@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import inf
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from epihelm.errors import InputError, suggest
 from epihelm.runtime.text import PathLike, read_text
@@ -131,9 +131,11 @@ class TriggerRule(Section):
     def _relaxes_where_it_tightens(cls, values: Any) -> Any:
         if not isinstance(values, dict) or "relax_at" in values:
             return values
-        given = one.values() if isinstance(one := values.get("tighten_at"), dict) else ()
-        numbers = [value for value in given if isinstance(value, int | float) and value >= 0]
-        return {"relax_at": min(numbers, default=0), **values}
+        try:
+            given = TypeAdapter(dict[str, Threshold]).validate_python(values.get("tighten_at"))
+        except ValidationError:  # The field's own check gives the message.
+            given = {}
+        return {"relax_at": min(given.values(), default=0), **values}
 
     @model_validator(mode="after")
     def _relax_not_above_tighten(self) -> Self:

@@ -127,4 +127,5 @@ def is_known(header: str) -> bool:
         return False
     named = parse_count_header(header) or metadata_role(header) or area_rank(header) is not None
     is_date = is_date_header(header) and not re.search(r"\d", header) and len(words(header)) <= 4
-    return bool(named or is_date or is_area_code(header))
+    is_of_a_case = bool({"id", "onset"} & set(words(header)[1:]))
+    return bool(named or is_date or is_of_a_case or is_area_code(header))
