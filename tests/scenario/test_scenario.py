@@ -78,7 +78,8 @@ def test_the_template_holds_every_key_at_its_default(write):
     values["outbreak"]["population"] = values["costs"]["currency"] = None
     values["illness"]["generation_time"] = values["illness"]["report_delay"] = None
     values["policy"]["reads"] = None
-    values["community"] |= dict.fromkeys(("size", "coverage", "required_level", "cost_per_person"))
+    optional = ("at_risk", "size", "coverage", "required_level", "cost_per_person")
+    values["community"] |= dict.fromkeys(optional)
     values["policy"]["indicators"] = values["policy"]["overflow_limit"] = None
     assert [group["name"] for group in values["groups"]] == ["younger", "older"]
     values["groups"], values["immunity"]["lasts_days"] = (), None
