@@ -10,6 +10,7 @@ from support import TRIAL, daily, scenario_with
 
 import epihelm
 from epihelm import InputError, Scenario, TriggerRule
+from epihelm.evaluation.closed_loop.baselines import admissions_triggers, cheapest_triggers
 from epihelm.evaluation.closed_loop.controllers import RuleFollower, make_controllers
 from epihelm.evaluation.closed_loop.episode import Episode
 from epihelm.evaluation.closed_loop.run import ControllerInput, run_controllers
@@ -24,6 +25,7 @@ def test_every_controller_meets_the_same_worlds_and_none_beats_hindsight(trial, 
         "once",
         "best-fixed",
         "best-trigger",
+        "fair-trigger",
         "none",
         "partial",
         "full",
@@ -150,3 +152,48 @@ def test_the_baselines_are_the_best_of_their_kind_and_controllers_picks_them(tri
     assert own["cost"].tolist() == paid["best-trigger"].tolist()
     with pytest.raises(InputError, match="Did you mean 'filter'"):
         epihelm.trial(**TRIAL, controllers=["filtre"])
+
+
+def test_the_fair_trigger_never_sees_the_world_that_it_is_scored_on(trial):
+    scenario, world = trial.scenario, trial.outcomes[0]
+    names, like = list(admissions_triggers(scenario)), world.episodes["full"]
+
+    def priced(*factors):
+        every = zip(names, [*factors, *[100] * len(names)], strict=False)
+        episodes = {name: like._replace(totals=like.totals * factor) for name, factor in every}
+        return world._replace(episodes=episodes)
+
+    worlds = [priced(1, 9), priced(3, 2), priced(3, 2)]
+    assert cheapest_triggers(worlds, scenario) == (names[0], [names[1], names[0], names[0]])
+
+
+def test_the_worst_tenth_is_where_a_controller_lost_most(trial):
+    paid = trial.runs.pivot(index="world", columns="controller", values="cost")
+    row = trial.controllers.set_index("controller").loc["full"]
+    ratios, excess = paid["full"] / paid["hindsight"], paid["full"] - paid["hindsight"]
+    assert row["over_hindsight_median"] == pytest.approx(ratios.median())
+    assert row["over_hindsight_worst_tenth"] == pytest.approx(ratios[excess.idxmax()])
+    assert row["excess_in_worst_twentieth"] == pytest.approx(excess.max() / excess.sum())
+
+
+def test_late_counts_are_of_the_same_epidemic_and_never_change_once_they_are_in():
+    scenario = scenario_with(20_000, policy={"horizon": 28})
+    usual, late = (Episode.begin(scenario, 1, 0, kind) for kind in ("usual", "late-counts"))
+    late.true_parameters = replace(late.true_parameters, hospital_noise=0.8)  # Patients are few.
+    before = late.surveillance().dropna()
+    for episode in (usual, late):
+        episode.advance(0)
+    reports, truth = late.surveillance(), usual.surveillance()
+    assert late.daily_counts().equals(truth) and reports["new_cases"].equals(truth["new_cases"])
+    assert reports["hospitalized"].isna().sum() == late.true_parameters.hospital_delay >= 3
+    assert reports[: len(before)].equals(before)
+    assert (reports["hospitalized"] - truth["hospitalized"]).abs().max() > 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "told"), [("late-counts", None), ("influenza", "pandemic-influenza")]
+)
+def test_the_planner_can_use_the_reports_of_each_kind_of_world(kind, told):
+    tried = epihelm.trial(**TRIAL, kind=kind, controllers="filter,fair-trigger", workers=1)
+    assert tried.kind == kind and tried.scenario.illness.disease == told
+    assert not tried.controllers["refusals"].any()

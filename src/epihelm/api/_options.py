@@ -445,12 +445,18 @@ OPTIONS: Mapping[str, Option] = {
     "worlds": Option(
         int, ("trial",), "How many; 24 unless given. Each takes over a minute of one core."
     ),
+    "kind": Option(
+        str,
+        ("trial",),
+        'Of the worlds: "usual", "late-counts" for late and noisy counts from hospitals, or '
+        '"influenza", which the planner is told of.',
+    ),
     "controllers": Option(
         list[str],
         ("trial",),
         "The controllers to run, separated by commas, or in Python a list. Otherwise all of "
-        "filter, least-squares, once, best-fixed, best-trigger, each level's name, and with "
-        "--rule, own. Hindsight is always run.",
+        "filter, least-squares, once, best-fixed, best-trigger, fair-trigger, each level's name, "
+        "and with --rule, own. Hindsight is always run.",
     ),
     "refresh": Option(bool, ("download",), "Fetch it even if a recent copy is in the cache."),
     "timeout": Option(

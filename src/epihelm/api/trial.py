@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import get_args
 
 from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import long_job
 from epihelm.api._options import documents_options
 from epihelm.api.plan import plan
 from epihelm.errors import InputError, quoted_list, suggest
-from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER
+from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER, FAIR_TRIGGER
 from epihelm.evaluation.closed_loop.controllers import (
     LEAST_SQUARES,
     ONCE,
@@ -17,6 +18,7 @@ from epihelm.evaluation.closed_loop.controllers import (
     make_controllers,
 )
 from epihelm.evaluation.closed_loop.episode import Episode
+from epihelm.evaluation.closed_loop.ground_truth import WorldKind
 from epihelm.evaluation.closed_loop.results import FILTER, collect_results
 from epihelm.evaluation.closed_loop.run import ORACLE, WorldResult, run_controllers
 from epihelm.policy.rules import compile_rule
@@ -58,6 +60,7 @@ def trial(
     replicates: int | None = None,
     rule: Rule | PathLike | None = None,
     worlds: int = 24,
+    kind: WorldKind = "usual",
     controllers: Sequence[str] | str | None = None,
     seed: int = DEFAULT_SEED,
     workers: int | None = None,
@@ -79,7 +82,10 @@ def trial(
         InputError: An input cannot be used. The message gives the cause and the remedy.
     """
     arguments = Arguments("trial", locals())
-    assumed = with_defaults(arguments.scenario(), _DEFAULTS)
+    if kind not in get_args(WorldKind):
+        raise InputError(f"--kind is {kind!r}. {suggest(str(kind), get_args(WorldKind))}")
+    told = {"illness.disease": "pandemic-influenza"} if kind == "influenza" else {}
+    assumed = with_defaults(arguments.scenario(), _DEFAULTS | told)
     resolved = resolve(assumed, RegionMetadata())
     own = rule if rule is None or isinstance(rule, Rule) else read_rule(rule)
     if isinstance(own, CalendarRule | AnyRule) or getattr(own, "reads", None) == "forecast":
@@ -88,17 +94,21 @@ def trial(
         )
     _require_possible(worlds, resolved, own)
     names = _chosen(controllers, controller_names(resolved, own is not None))
+    if worlds == 1 and FAIR_TRIGGER in names:
+        if controllers is not None:
+            raise InputError(f"{FAIR_TRIGGER!r} is chosen on the other worlds. Raise --worlds.")
+        names.remove(FAIR_TRIGGER)
     bytes_each = _BYTES_PER_WORKER + _BYTES_PER_PERSON * resolved.region.population
     affordable = min(arguments.executor.threads, max(available_bytes() // bytes_each, 1))
     executor = replace(arguments.executor, workers=affordable)
     # In this process a refusal is quick, and the user hears if the model has to be compiled.
-    Episode.begin(resolved, seed, 0)
+    Episode.begin(resolved, seed, 0, kind)
 
     def run_world(number: int) -> WorldResult:
         # With one seed for all, the plans' Monte Carlo error would not average out over the worlds.
         plan_seed = int(make_rng(seed, StreamId.TRIAL_PLANS, number).integers(2**63))
         fresh = make_controllers(plan, assumed, plan_seed, own, names)
-        return run_controllers(Episode.begin(resolved, seed, number), fresh)
+        return run_controllers(Episode.begin(resolved, seed, number, kind), fresh)
 
     # A world does not depend on how many there are, so a longer trial can use a shorter one's.
     with long_job(
@@ -140,9 +150,16 @@ def _require_possible(worlds: int, scenario: ResolvedScenario, own: Rule | None)
     ):
         if not least <= value <= most:
             raise InputError(f"{flag} is {value:,}. For a trial, give {least:,} to {most:,}.")
-    clashes = {FILTER, LEAST_SQUARES, ONCE, BEST_FIXED, BEST_TRIGGER, OWN, ORACLE} & set(
-        scenario.level_names
-    )
+    clashes = {
+        FILTER,
+        LEAST_SQUARES,
+        ONCE,
+        BEST_FIXED,
+        BEST_TRIGGER,
+        FAIR_TRIGGER,
+        OWN,
+        ORACLE,
+    } & set(scenario.level_names)
     if len(scenario.levels) != 3 or clashes or any(level.groups for level in scenario.levels):
         raise InputError(
             "A trial's worlds have three levels, which act on everybody. Give three [[levels]], "
@@ -177,7 +194,8 @@ def _warnings(result: Trial) -> Iterator[str]:
             "The plans assumed policy.delay_days, but the worlds do not. In them a level is in "
             "force at once, and each has its own time to act."
         )
+    exact = "deaths" if result.kind == "late-counts" else "deaths and hospital counts"
     yield (
-        "The worlds are simulated, and their deaths and hospital counts are exact. Real data are "
+        f"The worlds are simulated, and their {exact} are exact. Real data are "
         "messier, and people's own response is only one of many that could be drawn."
     )

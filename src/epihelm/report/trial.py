@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epihelm.errors import pluralise
-from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER
+from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER, FAIR_TRIGGER
 from epihelm.evaluation.closed_loop.ground_truth import TrueParameters, draws_life_cost
 from epihelm.evaluation.closed_loop.results import FILTER, ClosedLoopResults
 from epihelm.evaluation.closed_loop.run import ORACLE
@@ -29,6 +29,7 @@ _CONTROLLER_TITLES = {
     "once": "One plan, never refitted",
     BEST_FIXED: "The best fixed level for each world",
     BEST_TRIGGER: "The best plain admissions trigger",
+    FAIR_TRIGGER: "A trigger chosen on the other worlds",
     "own": "Your rule",
     ORACLE: "Hindsight",
 }
@@ -89,10 +90,11 @@ class Trial(ClosedLoopResults, Result):
                 f"That is {ratios[0]:.2f} where people take their own precautions, and "
                 f"{ratios[1]:.2f} where they do not.",
             )
-        lines.append(
-            "Each world draws its own disease, like COVID-19 in 2020. The planner assumes "
-            f"{self.scenario.disease_title}."
+        median, worst = reference[["over_hindsight_median", "over_hindsight_worst_tenth"]]
+        lines.insert(
+            1, f"It is {median:.2f} in the median world, and {worst:.2f} in the worst tenth."
         )
+        lines.append(_describe_worlds(self))
         return Summary(lines, self.warnings)
 
     def _figures(self, region: str | None) -> list[Figure]:
@@ -137,6 +139,15 @@ def _headline(trial: Trial) -> str:
     return f"{subject} cost {_cost_ratio(row)} times as much as hindsight"
 
 
+def _describe_worlds(trial: Trial) -> str:
+    like = "a new influenza" if trial.kind == "influenza" else "COVID-19 in 2020"
+    late = ", and its hospitals report late and with errors" * (trial.kind == "late-counts")
+    return (
+        f"Each world draws its own disease, like {like}{late}. The planner assumes "
+        f"{trial.scenario.disease_title}."
+    )
+
+
 def _describe_world(truth: TrueParameters) -> str:
     text = (
         f"R is {truth.reproduction_number:.1f}. The levels leave {truth.left_at_partial:.0%} and "
@@ -161,6 +172,7 @@ def _page(trial: Trial) -> str:
         seed=trial.seed,
         trial=trial,
         headline=_headline(trial),
+        about_worlds=_describe_worlds(trial),
         reference=_reference_title(trial),
         cost_figure=_cost_figure(trial),
         worst_worlds=_worst_world_sections(trial),
@@ -211,6 +223,7 @@ def _json(trial: Trial) -> str:
         trial.scenario,
         trial.seed,
         worlds=len(trial.outcomes),
+        kind=trial.kind,
         warnings=trial.warnings,
         rule=trial.own_rule and trial.own_rule.model_dump(),
         best_trigger=trial.best_trigger and trial.best_trigger.model_dump(),

@@ -1,10 +1,13 @@
-"""Two baselines that use no model, and are chosen after the fact so as to be hard to beat.
+"""Baselines that use no model, and are chosen so as to be hard to beat.
 
-One holds, in each world, the level that turned out cheapest there. The other is the one trigger on
-admissions that turned out cheapest over all the worlds.
+One holds, in each world, the level that turned out cheapest there. Another is the one trigger on
+admissions that turned out cheapest over all the worlds. The fair trigger has no such hindsight: in
+each world it is the one that was cheapest over the others.
 """
 
 import itertools
+
+import pandas as pd
 
 from epihelm.evaluation.closed_loop.run import EpisodeResult, WorldResult
 from epihelm.policy.costs import total_cost
@@ -12,7 +15,7 @@ from epihelm.scenario.resolved import ResolvedScenario, altered
 from epihelm.scenario.rules import TriggerRule
 from epihelm.scenario.schema import Scenario
 
-BEST_FIXED, BEST_TRIGGER = "best-fixed", "best-trigger"
+BEST_FIXED, BEST_TRIGGER, FAIR_TRIGGER = "best-fixed", "best-trigger", "fair-trigger"
 # Admissions in the last 7 days, per 100,000.
 _THRESHOLDS = (0.5, 1, 2, 3, 5, 8, 12, 20, 35, 60, 100)
 _RELAX_FACTORS = (1, 0.5, 0.25)
@@ -49,11 +52,13 @@ def best_fixed_level(world: WorldResult, scenario: ResolvedScenario) -> str:
     )
 
 
-def best_trigger(worlds: list[WorldResult], scenario: ResolvedScenario) -> str:
-    """The name, in `admissions_triggers`, of the rule with the lowest total cost."""
-    return min(
-        admissions_triggers(scenario),
-        key=lambda name: sum(
-            episode_cost(world, world.episodes[name], scenario) for world in worlds
-        ),
+def cheapest_triggers(
+    worlds: list[WorldResult], scenario: ResolvedScenario
+) -> tuple[str, list[str]]:
+    """Names in `admissions_triggers`: over all the worlds, and over all but each one."""
+    names = list(admissions_triggers(scenario))
+    paid = pd.DataFrame(
+        {name: episode_cost(world, world.episodes[name], scenario) for name in names}
+        for world in worlds
     )
+    return str(paid.sum().idxmin()), [*map(str, (paid.sum() - paid).idxmin(axis=1))]

@@ -7,7 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER, admissions_triggers
+from epihelm.evaluation.closed_loop.baselines import (
+    BEST_FIXED,
+    BEST_TRIGGER,
+    FAIR_TRIGGER,
+    admissions_triggers,
+)
 from epihelm.evaluation.closed_loop.results import FILTER
 from epihelm.evaluation.closed_loop.run import Controller, ControllerInput, Decision
 from epihelm.policy.indicators import ActiveCasesIndicator
@@ -85,7 +90,15 @@ class RuleFollower:
 
 def controller_names(scenario: Scenario, has_own_rule: bool) -> list[str]:
     """The controllers that can be asked for, in the order of the results."""
-    names = [FILTER, LEAST_SQUARES, ONCE, BEST_FIXED, BEST_TRIGGER, *scenario.level_names]
+    names = [
+        FILTER,
+        LEAST_SQUARES,
+        ONCE,
+        BEST_FIXED,
+        BEST_TRIGGER,
+        FAIR_TRIGGER,
+        *scenario.level_names,
+    ]
     return [*names, OWN] if has_own_rule else names
 
 
@@ -105,7 +118,7 @@ def make_controllers(
         ONCE: RuleFollower(scenario, Planner(plan_function, on_counts, seed)),
         **({OWN: RuleFollower(scenario, own_rule)} if own_rule else {}),
     }
-    triggers = admissions_triggers(scenario) if BEST_TRIGGER in names else {}
+    triggers = admissions_triggers(scenario) if {BEST_TRIGGER, FAIR_TRIGGER} & set(names) else {}
     return {
         **{name: controller for name, controller in optional.items() if name in names},
         **{name: _fixed_level(level) for level, name in enumerate(scenario.level_names)},
@@ -118,13 +131,13 @@ def _fixed_level(level: int) -> Controller:
 
 
 def _indicator_value(rule: CompiledRule, table: pd.DataFrame) -> float:
-    """The rule's indicator per 100,000, from the last rows of the surveillance table."""
+    """The rule's indicator per 100,000, from the latest reports in the surveillance table."""
     indicator, population = rule.indicator, table["population"].iloc[-1]
     if isinstance(indicator, ActiveCasesIndicator):
-        active, severe = table[["active", "hospitalized"]].iloc[-1]
+        active, severe = table[["active", "hospitalized"]].dropna().iloc[-1]
         return float(indicator.value(max(active - severe, 0), severe, population))
     if SIGNALS[indicator.signal].is_prevalence:
-        by_day = table[indicator.signal]
+        by_day = table[indicator.signal].dropna()
     else:
-        by_day = table[f"new_{indicator.signal}"].rolling(WEEK).sum()
+        by_day = table[f"new_{indicator.signal}"].dropna().rolling(WEEK).sum()
     return float(indicator.value(lambda days_ago: by_day.iloc[-1 - days_ago], population))

@@ -15,6 +15,7 @@ from epihelm.errors import InputError
 from epihelm.evaluation.closed_loop.ground_truth import (
     MEMORY_DAYS,
     TrueParameters,
+    WorldKind,
     sample_true_parameters,
     world_population,
 )
@@ -42,15 +43,18 @@ class Episode:
     consecutive_days: Floats  # the current run of days under restriction, which raises their cost
     levels: tuple[int, ...] = ()  # the level chosen at each review so far
     days_restricted: int = 0  # all days under restriction so far, over which adherence wanes
+    reports_seed: int = 0
 
     @classmethod
-    def begin(cls, scenario: ResolvedScenario, seed: int, world_index: int) -> Self:
+    def begin(
+        cls, scenario: ResolvedScenario, seed: int, world_index: int, kind: WorldKind = "usual"
+    ) -> Self:
         """Draw a world, and simulate it without restrictions until its outbreak is detected.
 
         If it is never detected, the epidemic is simulated again with the same parameters.
         """
         rng = make_rng(seed, StreamId.GROUND_TRUTH, world_index)
-        parameters = sample_true_parameters(scenario, rng)
+        parameters = sample_true_parameters(scenario, rng, kind)
         population, all_contacts = world_population(parameters, scenario), np.ones((1, 2))
         for _ in range(_MAX_OUTBREAK_ATTEMPTS):
             world = Epidemic(population, rng.integers(2**64, dtype=np.uint64))
@@ -59,7 +63,14 @@ class Episode:
                 world.advance(1, all_contacts, kept * parameters.relative_transmissibility(-1))
                 if _is_detected(world):
                     totals = costs.empty_totals(1, scenario)
-                    return cls(parameters, world, world.day, totals, np.zeros(1))
+                    return cls(
+                        parameters,
+                        world,
+                        world.day,
+                        totals,
+                        np.zeros(1),
+                        reports_seed=int(rng.integers(2**63)),
+                    )
         raise InputError(
             f"No outbreak in world {world_index + 1} reaches {_MIN_REPORTED_CASES} reported cases "
             "in time. Give a larger --population, or a shorter --horizon."
@@ -145,9 +156,24 @@ class Episode:
         """The cost if the episode ended today, which is a lower bound on its final cost."""
         return float(costs.total_cost(self.final_totals(), self.scenario))
 
-    def surveillance(self) -> pd.DataFrame:
-        """The world's daily reports so far, including those from before control."""
+    def daily_counts(self) -> pd.DataFrame:
+        """The world's days so far, including those from before control."""
         return surveillance_table(daily_quantities(self.epidemic), self.epidemic.population)
+
+    def surveillance(self) -> pd.DataFrame:
+        """Those counts as they are reported. A day's error is the same under every controller."""
+        table, parameters = self.daily_counts(), self.true_parameters
+        if not (parameters.hospital_delay or parameters.hospital_noise):
+            return table
+        days, hospitals = np.arange(len(table)), ["new_admissions", "hospitalized"]
+        by_week, by_day = make_rng(
+            self.reports_seed, StreamId.SIMULATED_OBSERVATIONS
+        ).standard_normal((2, MAX_DAYS))
+        errors = parameters.hospital_noise * (by_week[days // WEEK] + by_day[days])
+        factors = np.exp(errors - parameters.hospital_noise**2)
+        factors[len(table) - parameters.hospital_delay :] = np.nan
+        table[hospitals] = table[hospitals].mul(factors, axis=0).round()
+        return table
 
 
 def _care(world: Epidemic, parameters: TrueParameters) -> float:

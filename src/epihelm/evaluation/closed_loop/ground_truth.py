@@ -1,7 +1,8 @@
 """A world's true parameters: its disease, its reporting and how its people respond."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
 
 import numpy as np
 
@@ -23,6 +24,16 @@ _RESPONSE_PROBABILITY = 2 / 3
 # People respond to the deaths of this many last days.
 MEMORY_DAYS = 21
 
+WorldKind = Literal["usual", "late-counts", "influenza"]
+# About three and a half days pass between generations, against eleven in the usual worlds.
+_INFLUENZA_COURSE = AgentCourse(
+    latent_days=(1.5, 0.5),
+    asymptomatic_days=(3, 1),
+    mild_days=(3.5, 1),
+    severe_days=(6, 3),
+    longest_spell_days=6,
+)
+
 
 @dataclass(frozen=True)
 class TrueParameters:
@@ -43,6 +54,9 @@ class TrueParameters:
         max_care: The share of their contacts that people give up voluntarily in a very deadly wave.
             It is 0 if they do not respond.
         alarm_deaths: The deaths a week per 100,000 at which they give up half of that share.
+        kind: Of the world.
+        hospital_delay: The days for which the hospitals' counts are withheld.
+        hospital_noise: The SD of their logs, for each week and again for each day.
     """
 
     reproduction_number: float
@@ -58,6 +72,9 @@ class TrueParameters:
     life_cost: float
     max_care: float
     alarm_deaths: float
+    kind: WorldKind = "usual"
+    hospital_delay: int = 0
+    hospital_noise: float = 0.0
 
     def care(self, weekly_deaths_per_100k: float) -> float:
         """The share of their contacts that people give up voluntarily.
@@ -86,8 +103,10 @@ def draws_life_cost(scenario: ResolvedScenario) -> bool:
     return scenario.source("costs.life") != GIVEN
 
 
-def sample_true_parameters(scenario: ResolvedScenario, rng: np.random.Generator) -> TrueParameters:
-    """Draw the parameters of one world."""
+def sample_true_parameters(
+    scenario: ResolvedScenario, rng: np.random.Generator, kind: WorldKind = "usual"
+) -> TrueParameters:
+    """Draw the parameters of one world. Those that a kind leaves alone are the same in each."""
 
     def uniform(low: float, high: float) -> float:
         return round(float(rng.uniform(low, high)), 4)
@@ -98,7 +117,7 @@ def sample_true_parameters(scenario: ResolvedScenario, rng: np.random.Generator)
     left_at_full, life_cost = uniform(0.25, 0.45), log_uniform(1e6, 1e7)
     variant_factor, fading = uniform(1.3, 1.7), uniform(0, 0.5)
     max_care = uniform(0.2, 0.6)
-    return TrueParameters(
+    usual = TrueParameters(
         reproduction_number=uniform(1.2, 2.4),
         left_at_partial=round(1 - uniform(0.25, 0.75) * (1 - left_at_full), 4),
         left_at_full=left_at_full,
@@ -112,7 +131,18 @@ def sample_true_parameters(scenario: ResolvedScenario, rng: np.random.Generator)
         life_cost=life_cost if draws_life_cost(scenario) else scenario.costs.life,
         max_care=max_care if rng.random() < _RESPONSE_PROBABILITY else 0.0,
         alarm_deaths=log_uniform(0.5, 4),
+        kind=kind,
     )
+    (rng,) = rng.spawn(1)  # So that the epidemic's own random numbers are the same too.
+    if kind == "late-counts":
+        return replace(
+            usual, hospital_delay=int(rng.integers(3, 11)), hospital_noise=uniform(0.05, 0.25)
+        )
+    if kind == "influenza":
+        return replace(
+            usual, reproduction_number=uniform(1.2, 1.9), fatal_share=log_uniform(0.0002, 0.005)
+        )
+    return usual
 
 
 def world_population(parameters: TrueParameters, scenario: ResolvedScenario) -> Population:
@@ -120,7 +150,8 @@ def world_population(parameters: TrueParameters, scenario: ResolvedScenario) -> 
 
     The scenario supplies the region and the prices, but nothing about the disease.
     """
-    size, default = scenario.region.population, AgentCourse()
+    size = scenario.region.population
+    default = _INFLUENZA_COURSE if parameters.kind == "influenza" else AgentCourse()
     symptomatic_share = 1 - default.asymptomatic_share
     hospital_fatality_ratio = np.average(
         [default.severe_fatal_share, default.icu_fatal_share],
@@ -142,9 +173,11 @@ def world_population(parameters: TrueParameters, scenario: ResolvedScenario) -> 
             contacts_left=parameters.contact_fraction(2, 0),
             days_to_act=parameters.days_to_act,
         ),
-        "agent_course": AgentCourse(
-            severe_share=severe_share,
-            mild_fatal_share=float(severity_factor * default.mild_fatal_share),
+        "agent_course": default.model_copy(
+            update={
+                "severe_share": severe_share,
+                "mild_fatal_share": float(severity_factor * default.mild_fatal_share),
+            }
         ),
         "agent_testing": AgentTesting(
             coverage=(parameters.reported_share / symptomatic_share - severe_share)

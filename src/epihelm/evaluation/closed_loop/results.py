@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ import pandas as pd
 from epihelm.evaluation.closed_loop.baselines import (
     BEST_FIXED,
     BEST_TRIGGER,
+    FAIR_TRIGGER,
     admissions_triggers,
     best_fixed_level,
-    best_trigger,
+    cheapest_triggers,
     episode_cost,
 )
+from epihelm.evaluation.closed_loop.ground_truth import WorldKind
 from epihelm.evaluation.closed_loop.run import ORACLE, EpisodeResult, WorldResult
 from epihelm.policy import costs
 from epihelm.policy.cost_summary import standard_error
@@ -41,6 +44,11 @@ class ClosedLoopResults:
     def reference(self) -> str:
         """The controller that the others are compared with: the filter, or else the first."""
         return next(iter(self.outcomes[0].episodes))
+
+    @property
+    def kind(self) -> WorldKind:
+        """Of all the worlds."""
+        return self.outcomes[0].true_parameters.kind
 
     @property
     def worlds(self) -> pd.DataFrame:
@@ -113,6 +121,7 @@ class ClosedLoopResults:
                         )[0]
                         for kind, worlds in (("with", responds), ("without", ~responds))
                     },
+                    **_spread_over_worlds(by_world[name], by_world[ORACLE]),
                 }
             )
         return pd.DataFrame(rows)
@@ -170,15 +179,17 @@ def collect_results(
     seed: int,
     own_rule: Rule | None,
 ) -> ClosedLoopResults:
-    """Choose the two baselines, and keep the episodes of the named controllers and the oracle."""
+    """Choose the baselines, and keep the episodes of the named controllers and the oracle."""
     fixed = [best_fixed_level(world, scenario) for world in worlds]
-    trigger = best_trigger(worlds, scenario) if BEST_TRIGGER in names else None
+    trigger, fair = None, [""] * len(worlds)
+    if {BEST_TRIGGER, FAIR_TRIGGER} & set(names):
+        trigger, fair = cheapest_triggers(worlds, scenario)
     outcomes = []
-    for world, level in zip(worlds, fixed, strict=True):
-        stand_ins = {BEST_FIXED: level, BEST_TRIGGER: trigger}
+    for world, level, of_others in zip(worlds, fixed, fair, strict=True):
+        stand_ins = {BEST_FIXED: level, BEST_TRIGGER: trigger, FAIR_TRIGGER: of_others}
         episodes = {name: world.episodes[stand_ins.get(name) or name] for name in (*names, ORACLE)}
         outcomes.append(world._replace(episodes=episodes))
-    rule = admissions_triggers(scenario)[trigger] if trigger else None
+    rule = admissions_triggers(scenario)[trigger] if trigger and BEST_TRIGGER in names else None
     counts = {name: fixed.count(name) for name in scenario.level_names}
     return ClosedLoopResults(outcomes, scenario, seed, own_rule, rule, counts)
 
@@ -186,6 +197,18 @@ def collect_results(
 def _costs_by_world(runs: pd.DataFrame) -> pd.DataFrame:
     """The costs as worlds x controllers."""
     return runs.pivot(index="world", columns="controller", values="cost")
+
+
+def _spread_over_worlds(cost: "pd.Series[float]", oracle: "pd.Series[float]") -> dict[str, float]:
+    """A mean hides whether a controller is a little worse everywhere, or ruinous in a few."""
+    excess = cost - oracle
+    tenth, twentieth = (excess.nlargest(ceil(len(cost) / parts)) for parts in (10, 20))
+    worst = (one[tenth.index].to_numpy(float) for one in (cost, oracle))
+    return {
+        "over_hindsight_median": (cost / oracle).median(),
+        "over_hindsight_worst_tenth": _ratio_of_means(*worst)[0],
+        "excess_in_worst_twentieth": twentieth.sum() / excess.sum() if excess.any() else np.nan,
+    }
 
 
 def _ratio_of_means(numerators: Floats, denominators: Floats) -> tuple[float, float]:

@@ -93,9 +93,8 @@ def _run_together(
     ]
     while unfinished:
         episode, chosen, names = unfinished.pop()
-        surveillance = episode.surveillance()
         if not episode.days_left:
-            totals, under_control = episode.final_totals(), surveillance[episode.start :]
+            totals, under_control = episode.final_totals(), episode.daily_counts()[episode.start :]
             daily = under_control[["hospitalized", "new_cases"]].to_numpy(np.int64).T
             yield (
                 episode,
@@ -107,7 +106,7 @@ def _run_together(
                 },
             )
             continue
-        life_cost = episode.true_parameters.life_cost
+        surveillance, life_cost = episode.surveillance(), episode.true_parameters.life_cost
         inputs = ControllerInput(surveillance, chosen, episode.days_left, life_cost)
         by_level = defaultdict(list)
         for name in names:
