@@ -96,6 +96,12 @@ class Future:
         """The same members under other assumptions, without fitting or learning again."""
         return replace(self, ensemble=self.draw(scenario).take(self.members), scenario=scenario)
 
+    def changed(self, change: Callable[[Ensemble], Ensemble]) -> Self:
+        """With a change to every member, which they keep under other assumptions."""
+        return replace(
+            self, ensemble=change(self.ensemble), draw=lambda one: change(self.draw(one))
+        )
+
     def over(self, days: int) -> Self:
         """With another horizon. The paths of the days that both have are the same."""
         scenario = altered(self.scenario, "policy", horizon=days)

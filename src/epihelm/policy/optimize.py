@@ -27,6 +27,7 @@ from epihelm.policy.cost_loss import cost_loss_rule, paying_rates, priced_signal
 from epihelm.policy.cost_summary import CostSummary, IncrementalCost, summarise_paths
 from epihelm.policy.costs import cost_shares
 from epihelm.policy.frontier import Frontier, efficient_rules
+from epihelm.policy.hedge import bad_case, has_bad_case, hedged
 from epihelm.policy.holdout import Holdout
 from epihelm.policy.indicators import SignalIndicator, offered_indicator
 from epihelm.policy.local import LocalPlan, place_table
@@ -104,7 +105,8 @@ def optimize_policy(
         searched = search_outbreak(future, signals[0], executor)
         new, assumptions = searched.best(scenario), sensitivities(searched, members, executor)
     else:
-        searched = search(members, candidate_rules(members, signals), executor)
+        choosers = hedged(members)
+        searched = search(choosers, candidate_rules(choosers, signals), executor)
         new, assumptions = searched.best(scenario), sensitivities(searched, members, executor)
     rule = new
     if agreed and agreed.indicator in signals:
@@ -139,13 +141,14 @@ def optimize_policy(
         if rule == new
         else NewThresholds(names[new.first_level], holdout.compare_rule(new, recommended)),
         without_response=_without_response(rule, holdout) if scenario.behaviour.responds else None,
+        bad_case=_in_bad_case(rule, holdout) if has_bad_case(scenario) else None,
         frontier=frontier,
         assumptions=assumptions,
         hospital_medians={
             name: np.median(one.counts["severe"], axis=1) for name, one in paths.items()
         },
     )
-    local = _local_plan(members, rule, recommended, holdout, places) if places else None
+    local = _local_plan(hedged(members), rule, recommended, holdout, places) if places else None
     return replace(optimal, local=local, diagnostics=diagnostics)
 
 
@@ -161,9 +164,14 @@ def _other_starts(
 ) -> tuple[dict[str, IncrementalCost], tuple[str, ...]]:
     """The cost of each other level for today, and those of them that are close calls.
 
-    Each goes on with the best rule that gives it, or with this rule if none was searched for.
+    Each goes on with the best rule that gives it, or with this rule if none was searched for. A
+    close call is one by the criterion of the search, in which the bad case has its weight.
     """
     scenario, starts, close_calls = holdout.scenario, {}, []
+    weighed, weighed_paths = holdout, recommended
+    if (mixed := hedged(holdout.future)) is not holdout.future:
+        weighed = Holdout(mixed, holdout.executor)
+        weighed_paths = weighed.evaluate(RulePolicy(rule))
     shares, days = cost_shares(scenario), min(scenario.policy.review_days, scenario.horizon)
     allowed = list(enumerate(scenario.level_names))
     if follows_standard_practice(holdout.future):
@@ -177,6 +185,8 @@ def _other_starts(
             continue
         other = among.best(scenario, level) if among else rule._replace(first_level=level)
         cost = starts[name] = holdout.compare_rule(other, recommended)
+        if weighed is not holdout:
+            cost = weighed.compare_rule(other, weighed_paths)
         extra = cost.extra_cost
         if among:  # The mean over both halves of the members counts too.
             in_search = among.cost_by_first_level(scenario)
@@ -239,3 +249,8 @@ def _without_response(rule: CompiledRule, holdout: Holdout) -> CostSummary:
     """What the rule costs if today's care wears off, and people take no more."""
     careless = replace(holdout.future, ensemble=holdout.future.ensemble.with_response(0))
     return summarise_paths(simulate_policy(careless, RulePolicy(rule), holdout.executor))
+
+
+def _in_bad_case(rule: CompiledRule, holdout: Holdout) -> CostSummary:
+    future, executor = bad_case(holdout.future), holdout.executor
+    return summarise_paths(simulate_policy(future, RulePolicy(rule), executor))

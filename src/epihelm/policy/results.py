@@ -58,6 +58,7 @@ class PlanDiagnostics:
     chances_to_pay: dict[str, float]
     new_thresholds: NewThresholds | None  # if agreed ones were kept in their place
     without_response: CostSummary | None  # the rule, if nobody took care; None if that is assumed
+    bad_case: CostSummary | None  # the rule in that of `policy.hedge`, if the disease has one
     assumptions: dict[str, Sensitivity]
     frontier: Frontier
     hospital_medians: dict[str, Floats]  # patients on each day, under each other policy

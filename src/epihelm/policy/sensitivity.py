@@ -8,7 +8,6 @@ What a learned forecast did to the future is held fixed, or it would cancel the 
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from epihelm.markov.future import Future
 from epihelm.markov.priors import MAX_SHARE, nominal_effects, prior_median, stated_effects
 from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals, starting_today
 from epihelm.policy.frontier import price_stops
+from epihelm.policy.hedge import hedged
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.search import SearchResult, screened_search
 from epihelm.runtime.arrays import Floats
@@ -159,11 +159,11 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
     indicator = full.best(scenario).indicator
     signals = [indicator.signal] if isinstance(indicator, SignalIndicator) else []
     signals += searched_signals(future.ensemble, scenario)
-    rules, members = candidate_rules(future, signals[:1], COARSE_GRID), future.ensemble
+    rules = candidate_rules(hedged(future), signals[:1], COARSE_GRID)
 
     def costs(varied: Future) -> Floats:
         own = starting_today(rules, varied)
-        return screened_search(varied, own, executor).cost_by_first_level(varied.scenario)
+        return screened_search(hedged(varied), own, executor).cost_by_first_level(varied.scenario)
 
     reduced, exact = costs(future), full.cost_by_first_level(scenario)
     has_ratio = np.isfinite(reduced + exact) & (reduced > 0)
@@ -174,8 +174,10 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
     ) -> _Assumption:
         return _Assumption(value, [*others], lambda other: costs(at(other)) * correction)
 
-    def factor_on(others: Iterable[float], scaled: Callable[[float], Ensemble]) -> _Assumption:
-        return assumed(1, others, lambda factor: replace(future, ensemble=scaled(factor)))
+    def factor_on(
+        others: Iterable[float], scaled: Callable[[Ensemble, float], Ensemble]
+    ) -> _Assumption:
+        return assumed(1, others, lambda factor: future.changed(lambda one: scaled(one, factor)))
 
     def under(section: str, **values: object) -> Future:
         return future.under(altered(scenario, section, **values))
@@ -184,8 +186,8 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
     left, interval = nominal_effects(scenario)[-1], scenario.illness.reported_share
     share = prior_median(interval)
     on_behaviour = {
-        "response": factor_on((0, 0.5, 1.5, 2), members.with_response),
-        "long_run": factor_on(_TRANSMISSION_FACTORS, members.with_long_run),
+        "response": factor_on((0, 0.5, 1.5, 2), Ensemble.with_response),
+        "long_run": factor_on(_TRANSMISSION_FACTORS, Ensemble.with_long_run),
     }
     assumptions = on_behaviour if scenario.behaviour.responds else {}
     if left < 1:
@@ -202,9 +204,9 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
         ),
         "transmission": factor_on(
             _TRANSMISSION_FACTORS,
-            lambda factor: replace(members, reproduction=members.reproduction * factor),
+            lambda one, factor: replace(one, reproduction=one.reproduction * factor),
         ),
-        "severity": factor_on(_FOURFOLD_FACTORS, partial(_with_severity, members)),
+        "severity": factor_on(_FOURFOLD_FACTORS, _with_severity),
         "capacity": assumed(
             beds,
             (round(beds * factor) for factor in _FOURFOLD_FACTORS),

@@ -350,6 +350,9 @@ class PolicySettings(Section):
     """In place of either: weeks for which the count is projected at its last week's growth."""
     overflow_limit: Probability | None = Field(default=None, examples=[0.1])
     """The highest chance of exceeding capacity that the rule may have."""
+    hedge: Probability = 0.2
+    """The weight of the bad case in the choice of a rule: that people take no more care, few are
+    immune, and transmission rises. With 0, the rule is the one with the lowest expected cost."""
     replicates: Whole = Field(default=1000, ge=10, le=10_000)
     """Paths that the search uses. As many fresh ones then cost the chosen rule."""
 

@@ -203,7 +203,7 @@ def _spread_over_worlds(cost: "pd.Series[float]", oracle: "pd.Series[float]") ->
     """A mean hides whether a controller is a little worse everywhere, or ruinous in a few."""
     excess = cost - oracle
     tenth, twentieth = (excess.nlargest(ceil(len(cost) / parts)) for parts in (10, 20))
-    worst = (one[tenth.index].to_numpy(float) for one in (cost, oracle))
+    worst = (np.asarray(one[tenth.index], np.float64) for one in (cost, oracle))
     return {
         "over_hindsight_median": (cost / oracle).median(),
         "over_hindsight_worst_tenth": _ratio_of_means(*worst)[0],

@@ -70,6 +70,7 @@ def _diagnostics_record(plan: PlanContent) -> dict[str, Any]:
         "chances_to_pay": diagnostics.chances_to_pay,
         "new_thresholds": diagnostics.new_thresholds and asdict(diagnostics.new_thresholds),
         "other_starts": as_dicts(diagnostics.other_starts),
+        "bad_case": diagnostics.bad_case and asdict(diagnostics.bad_case),
         "without_response": diagnostics.without_response and asdict(diagnostics.without_response),
         "sensitivity": as_dicts(diagnostics.assumptions),
     }

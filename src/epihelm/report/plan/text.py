@@ -6,6 +6,7 @@ import re
 from epihelm.errors import pluralise
 from epihelm.policy.cost_loss import priced_signal
 from epihelm.policy.cost_summary import IncrementalCost
+from epihelm.policy.hedge import VARIANT_FACTOR
 from epihelm.policy.results import PlanDiagnostics
 from epihelm.policy.thresholds import IndicatorValue
 from epihelm.report.comparison import cost_difference
@@ -82,6 +83,7 @@ def plan_lines(plan: PlanContent) -> list[str]:
         [
             f"{confidence(plan, diagnostics)} {against_next_best(plan, diagnostics)}".strip(),
             why_not_cheaper(plan, diagnostics, after_verdict=True),
+            bad_case(plan, diagnostics),
             switching_overview(plan, diagnostics) or switching_line(plan, diagnostics),
         ],
     )
@@ -90,7 +92,10 @@ def plan_lines(plan: PlanContent) -> list[str]:
         local_rule = f"Local rule: {describe_rule(plan.local.rule, scenario)}"
         lines += _section("Place by place", [local_rule_comparison(plan), local_rule])
     course = describe_course(plan.outlook.course if plan.outlook else None)
-    expected = [expected_outcome(plan), against_others(plan), own_care(plan, diagnostics)]
+    expected = [
+        expected_outcome(plan),
+        against_others(plan),
+    ]
     trend = f"{growth(plan)} {describe_disease(scenario)}"
     return lines + _section("What to expect", [trend, course, *expected, learned_from(plan)])
 
@@ -321,6 +326,8 @@ def why_not_cheaper(
         reason = "too few people seem to be infected to justify it"
     elif diagnostics.rates:
         reason = "the rule follows from the rates at which the levels pay"
+    elif diagnostics.bad_case and plan.scenario.policy.hedge:
+        reason = "this plan does better once the bad case is weighed in"
     else:
         reason = "this plan did better in the search, which used other simulated epidemics"
     saving = percent(-cost.extra_cost / plan.recommended.expected_cost)
@@ -403,15 +410,14 @@ def against_next_best(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     )
 
 
-def own_care(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
-    """What the plan owes to people's own response. Empty if they are assumed to have none."""
-    if (careless := diagnostics.without_response) is None:
+def bad_case(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
+    if (bad := diagnostics.bad_case) is None:
         return ""
     return (
-        "This counts on people taking precautions of their own as hospitals fill. If they took "
-        f"none, it would see about {about(careless.deaths)} deaths and cost "
-        f"{money(careless.expected_cost, plan.scenario.currency)}"
-        f"{over_capacity(careless.chance_over_capacity, plan.scenario)}."
+        "In the bad case, people take no more care, few are immune and transmission rises by "
+        f"{percent(VARIANT_FACTOR - 1)}. This plan then sees about {about(bad.deaths)} deaths, "
+        f"against {about(plan.recommended.deaths)} expected"
+        f"{over_capacity(bad.chance_over_capacity, plan.scenario)}."
     )
 
 
