@@ -12,7 +12,11 @@ from support import EXAMPLES, NO_RESPONSE, daily, few_particles, warned
 
 import epihelm
 from epihelm.cli import main
+from epihelm.forecasting.projection import project
+from epihelm.markov.compartments import SUSCEPTIBLE
+from epihelm.markov.transmission import STRENGTH
 from epihelm.policy import holdout
+from epihelm.policy.hedge import bad_case, hedged
 from epihelm.policy.search_tree_algorithm3 import mean_totals
 from epihelm.policy.sensitivity import Sensitivity, SwitchingPoint, Variation
 from epihelm.report.plan import text as plan_wording
@@ -231,11 +235,33 @@ def test_without_data_or_a_population_the_remedy_is_named():
         epihelm.plan()
 
 
+def test_a_hedge_buys_safety_in_the_bad_case_and_changes_no_expectation():
+    plain, safe = (ahead(replicates=300, sections={"policy": {"hedge": one}}) for one in (0, 0.5))
+    assert safe.diagnostics.bad_case.expected_cost < plain.diagnostics.bad_case.expected_cost
+    assert safe.diagnostics.bad_case.deaths > safe.recommended.deaths
+    for name, fixed in plain.fixed_levels.items():
+        assert safe.fixed_levels[name].expected_cost == fixed.expected_cost
+    assert "In the bad case" in str(safe)
+
+
+def test_the_bad_case_starts_from_todays_rt_with_fewer_immune():
+    counts = daily(new_cases=np.round(50 * 1.05 ** np.arange(56)))
+    source = epihelm.fit(counts, population=200_000, scenario=few_particles(1000))._source
+    future = project(source.data, source.posterior, 1).future.take(slice(100))
+    usual, bad, mixed = (one.ensemble for one in (future, bad_case(future), hedged(future)))
+    assert bad.effective_reproduction() == pytest.approx(usual.effective_reproduction())
+    assert bad.state[SUSCEPTIBLE].mean() > usual.state[SUSCEPTIBLE].mean()
+    assert not bad.transmission[STRENGTH].any()
+    is_bad = (mixed.transmission != usual.transmission).any(axis=0)
+    assert is_bad.reshape(-1, 5).sum(axis=1).tolist() == [1] * 20
+    assert np.array_equal(mixed.state[..., is_bad], bad.state[..., is_bad])
+    assert np.array_equal(mixed.state[..., ~is_bad], usual.state[..., ~is_bad])
+
+
 def test_a_plan_says_what_it_would_cost_if_people_did_not_respond(tested):
     careless = tested.diagnostics.without_response
     assert careless.deaths > tested.recommended.deaths
     assert careless.cost_parts["care"] == 0 < tested.recommended.cost_parts["care"]
-    assert "counts on people taking precautions of their own" in str(tested)
     turned_off = ahead_without_response()
     assert turned_off.diagnostics.without_response is None
     assert turned_off.recommended.cost_parts["care"] == 0

@@ -1,7 +1,8 @@
 """Policy optimisation by sample average approximation, with a holdout.
 
-The rules are searched on one half of the future. The choice is then costed on the other half, so
-that its cost is not flattered by having been chosen. All policies share common random numbers.
+The rules are searched on one half of the future, with a `hedge`. The choice is then costed on the
+other half, so that its cost is not flattered by having been chosen. All policies share common
+random numbers.
 Levels that are priced by the rates at which they pay need no search: see `cost_loss`. A small
 outbreak has few rules to choose from, and heavy tails, so all its members choose among them.
 """
