@@ -237,8 +237,9 @@ def test_without_data_or_a_population_the_remedy_is_named():
 
 def test_a_hedge_buys_safety_in_the_bad_case_and_changes_no_expectation():
     plain, safe = (ahead(replicates=300, sections={"policy": {"hedge": one}}) for one in (0, 0.5))
-    assert safe.diagnostics.bad_case.expected_cost < plain.diagnostics.bad_case.expected_cost
-    assert safe.diagnostics.bad_case.deaths > safe.recommended.deaths
+    bad, worse = safe.diagnostics.bad_case, plain.diagnostics.bad_case
+    assert bad.recommended.expected_cost < worse.recommended.expected_cost
+    assert bad.unrestricted.deaths > bad.recommended.deaths > safe.recommended.deaths
     for name, fixed in plain.fixed_levels.items():
         assert safe.fixed_levels[name].expected_cost == fixed.expected_cost
     assert "In the bad case" in str(safe)

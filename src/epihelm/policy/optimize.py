@@ -21,6 +21,7 @@ from epihelm.markov.future import Future
 from epihelm.policy.candidates import (
     LOCAL_GRID,
     candidate_rules,
+    fixed_rules,
     has_few_infected,
     searched_signals,
 )
@@ -39,7 +40,7 @@ from epihelm.policy.outbreak_rules import (
     starting_in_outbreak,
 )
 from epihelm.policy.paths import Paths, RulePolicy, Schedule, simulate_policy
-from epihelm.policy.results import NewThresholds, OptimalPolicy, PlanDiagnostics
+from epihelm.policy.results import BadCase, NewThresholds, OptimalPolicy, PlanDiagnostics
 from epihelm.policy.rollout import todays_values
 from epihelm.policy.rules import CompiledRule, compile_rule, decompile_rule, reviewed_levels
 from epihelm.policy.search import SearchResult, search
@@ -252,6 +253,7 @@ def _without_response(rule: CompiledRule, holdout: Holdout) -> CostSummary:
     return summarise_paths(simulate_policy(careless, RulePolicy(rule), holdout.executor))
 
 
-def _in_bad_case(rule: CompiledRule, holdout: Holdout) -> CostSummary:
-    future, executor = bad_case(holdout.future), holdout.executor
-    return summarise_paths(simulate_policy(future, RulePolicy(rule), executor))
+def _in_bad_case(rule: CompiledRule, holdout: Holdout) -> BadCase:
+    bad = Holdout(bad_case(holdout.future), holdout.executor)
+    rules = rule, fixed_rules(holdout.scenario)[0]
+    return BadCase(*(summarise_paths(bad.evaluate(RulePolicy(one))) for one in rules))

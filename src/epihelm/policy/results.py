@@ -44,6 +44,14 @@ class NewThresholds:
 
 
 @dataclass(frozen=True)
+class BadCase:
+    """The costs in the bad case of `policy.hedge`."""
+
+    recommended: CostSummary
+    unrestricted: CostSummary  # at the loosest level throughout
+
+
+@dataclass(frozen=True)
 class PlanDiagnostics:
     """How firm the advice is, for a plan whose rule reads the user's own signals."""
 
@@ -58,7 +66,7 @@ class PlanDiagnostics:
     chances_to_pay: dict[str, float]
     new_thresholds: NewThresholds | None  # if agreed ones were kept in their place
     without_response: CostSummary | None  # the rule, if nobody took care; None if that is assumed
-    bad_case: CostSummary | None  # the rule in that of `policy.hedge`, if the disease has one
+    bad_case: BadCase | None  # if the disease has one
     assumptions: dict[str, Sensitivity]
     frontier: Frontier
     hospital_medians: dict[str, Floats]  # patients on each day, under each other policy

@@ -79,7 +79,10 @@ def staying():
 
 @pytest.mark.parametrize(
     ("has_few", "reason"),
-    [(False, "this plan did better in the search"), (True, "too few people seem to be infected")],
+    [
+        (False, "this plan does better once the bad case"),
+        (True, "too few people seem to be infected"),
+    ],
 )
 def test_a_cheaper_start_comes_with_the_reason_against_it(staying, has_few, reason):
     assert why_not_cheaper(staying, staying.diagnostics) == ""

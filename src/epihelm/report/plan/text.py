@@ -413,11 +413,13 @@ def against_next_best(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
 def bad_case(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     if (bad := diagnostics.bad_case) is None:
         return ""
+    own, loosest = bad.recommended, level_phrase(plan.scenario.level_names[0])
+    against = f" Holding {loosest} throughout would see {about(bad.unrestricted.deaths)}."
     return (
         "In the bad case, people take no more care, few are immune and transmission rises by "
-        f"{percent(VARIANT_FACTOR - 1)}. This plan then sees about {about(bad.deaths)} deaths, "
-        f"against {about(plan.recommended.deaths)} expected"
-        f"{over_capacity(bad.chance_over_capacity, plan.scenario)}."
+        f"{percent(VARIANT_FACTOR - 1)}. This plan then sees about {about(own.deaths)} deaths"
+        f"{over_capacity(own.chance_over_capacity, plan.scenario)}."
+        f"{against * (own != bad.unrestricted)}"
     )
 
 
