@@ -21,7 +21,8 @@ FIRST_VINTAGE = "2024-12-01"
 
 def level_by_hand(rule, in_force, figure, names):
     """The rule as its text reads, without the product's code."""
-    ends = dict.fromkeys(list(rule["tighten_at"])[:1], rule["relax_at"]) | rule["step_down_at"]
+    mildest = min(map(names.index, rule["tighten_at"]))
+    ends = dict.fromkeys(names[1 : mildest + 1], rule["relax_at"]) | rule["step_down_at"]
     held = [name for name in names[: names.index(in_force) + 1] if figure > ends.get(name, inf)]
     reached = [name for name in names if figure >= rule["tighten_at"].get(name, inf)]
     return max([names[0], *held, *reached], key=names.index)
