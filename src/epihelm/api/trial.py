@@ -9,17 +9,16 @@ from epihelm.api._batch import long_job
 from epihelm.api._options import documents_options
 from epihelm.api.plan import plan
 from epihelm.errors import InputError, quoted_list, suggest
-from epihelm.evaluation.closed_loop.baselines import BEST_FIXED, BEST_TRIGGER, FAIR_TRIGGER
+from epihelm.evaluation.closed_loop.baselines import FAIR_TRIGGER
 from epihelm.evaluation.closed_loop.controllers import (
-    LEAST_SQUARES,
-    ONCE,
+    BUILT_IN,
     OWN,
     controller_names,
     make_controllers,
 )
 from epihelm.evaluation.closed_loop.episode import Episode
 from epihelm.evaluation.closed_loop.ground_truth import WorldKind
-from epihelm.evaluation.closed_loop.results import FILTER, collect_results
+from epihelm.evaluation.closed_loop.results import collect_results
 from epihelm.evaluation.closed_loop.run import ORACLE, WorldResult, run_controllers
 from epihelm.policy.rules import compile_rule
 from epihelm.report.trial import Trial
@@ -150,16 +149,7 @@ def _require_possible(worlds: int, scenario: ResolvedScenario, own: Rule | None)
     ):
         if not least <= value <= most:
             raise InputError(f"{flag} is {value:,}. For a trial, give {least:,} to {most:,}.")
-    clashes = {
-        FILTER,
-        LEAST_SQUARES,
-        ONCE,
-        BEST_FIXED,
-        BEST_TRIGGER,
-        FAIR_TRIGGER,
-        OWN,
-        ORACLE,
-    } & set(scenario.level_names)
+    clashes = {*BUILT_IN, OWN, ORACLE} & set(scenario.level_names)
     if len(scenario.levels) != 3 or clashes or any(level.groups for level in scenario.levels):
         raise InputError(
             "A trial's worlds have three levels, which act on everybody. Give three [[levels]], "

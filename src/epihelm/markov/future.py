@@ -24,9 +24,8 @@ class StandIn(NamedTuple):
     """A signal's forecast at each review, for the week in which a decision takes effect."""
 
     days_ahead: int  # to the end of that week
-    quantiles: (
-        Floats  # today's, in the data's units. The first of several diseases has the total's.
-    )
+    # Today's, in the data's units. The first of several diseases has the total's.
+    quantiles: Floats
     today: float  # the events that are expected
     slopes: Floats  # reviews x (1, log(1 + the latest report), that of a week before)
 

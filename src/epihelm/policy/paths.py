@@ -129,9 +129,8 @@ class Paths:
 
     future: Future
     policy: Policy
-    counts: dict[
-        str, Floats
-    ]  # days x members, at the end of each day, by quantity, of all diseases
+    # Days x members, at the end of each day, by quantity, of all diseases.
+    counts: dict[str, Floats]
     levels: Integers  # days x members: the level in force; under a local rule, for the most people
     # Under a local rule, the next two have an axis of places before that of members.
     indicator_values: Floats  # decisions x indicators x members

@@ -52,7 +52,6 @@ def _environment() -> jinja2.Environment:
         describe_growth=format.describe_growth,
         chance=format.chance,
         with_interval=format.with_interval,
-        short_rt=format.short_rt,
         fixed=format.fixed,
         how_much_more=format.how_much_more,
         level_phrase=format.level_phrase,

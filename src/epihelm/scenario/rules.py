@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from collections.abc import Mapping
+from functools import cache
 from itertools import pairwise
 from math import inf
 from typing import Annotated, Any, Literal, Self, get_args
@@ -81,6 +82,11 @@ class ThresholdRule(Section):
         return thresholds
 
 
+@cache
+def _thresholds_adapter() -> TypeAdapter[dict[str, float]]:
+    return TypeAdapter(dict[str, Threshold])
+
+
 class TriggerRule(Section):
     """A rule on a count that the user's data hold, per 100,000 people, or on an index as it is.
 
@@ -132,7 +138,7 @@ class TriggerRule(Section):
         if not isinstance(values, dict) or "relax_at" in values:
             return values
         try:
-            given = TypeAdapter(dict[str, Threshold]).validate_python(values.get("tighten_at"))
+            given = _thresholds_adapter().validate_python(values.get("tighten_at"))
         except ValidationError:  # The field's own check gives the message.
             given = {}
         return {"relax_at": min(given.values(), default=0), **values}

@@ -24,6 +24,7 @@ from epihelm.scenario.schema import Scenario
 from epihelm.signals import SIGNALS, WEEK
 
 LEAST_SQUARES, ONCE, OWN = "least-squares", "once", "own"
+BUILT_IN = FILTER, LEAST_SQUARES, ONCE, BEST_FIXED, BEST_TRIGGER, FAIR_TRIGGER
 # The paper's 40 days, rounded up to a review, as its reviews count from the first day of training.
 _TRAINING_DAYS = 42
 
@@ -90,15 +91,7 @@ class RuleFollower:
 
 def controller_names(scenario: Scenario, has_own_rule: bool) -> list[str]:
     """The controllers that can be asked for, in the order of the results."""
-    names = [
-        FILTER,
-        LEAST_SQUARES,
-        ONCE,
-        BEST_FIXED,
-        BEST_TRIGGER,
-        FAIR_TRIGGER,
-        *scenario.level_names,
-    ]
+    names = [*BUILT_IN, *scenario.level_names]
     return [*names, OWN] if has_own_rule else names
 
 

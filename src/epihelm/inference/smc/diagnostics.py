@@ -15,7 +15,6 @@ from epihelm.markov.reports import FEW_EVENTS
 from epihelm.runtime.rounding import decimals_for
 from epihelm.signals import SIGNALS, WEEK
 
-NOWCAST_ADVICE = "Use that nowcast when you compare the week with a trigger."
 _RECENT_WEEKS = 4
 """The last weeks, on which warnings about single counts are given."""
 _OUTLIER_SDS = 3.5
@@ -78,7 +77,8 @@ def _nowcasts(observations: Observations) -> Iterator[str]:
         if abs(expected - reported) > max(_MIN_REVISION * expected, 1):
             yield (
                 f"The last week has {reported:,.0f} {SIGNALS[signal].label} so far. Past revisions "
-                f"suggest about {expected:,.0f} in the end. {NOWCAST_ADVICE}"
+                f"suggest about {expected:,.0f} in the end. Use that nowcast when you compare "
+                "the week with a trigger."
             )
 
 

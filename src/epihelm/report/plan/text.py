@@ -92,10 +92,7 @@ def plan_lines(plan: PlanContent) -> list[str]:
         local_rule = f"Local rule: {describe_rule(plan.local.rule, scenario)}"
         lines += _section("Place by place", [local_rule_comparison(plan), local_rule])
     course = describe_course(plan.outlook.course if plan.outlook else None)
-    expected = [
-        expected_outcome(plan),
-        against_others(plan),
-    ]
+    expected = [expected_outcome(plan), against_others(plan)]
     trend = f"{growth(plan)} {describe_disease(scenario)}"
     return lines + _section("What to expect", [trend, course, *expected, learned_from(plan)])
 
