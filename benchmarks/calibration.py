@@ -122,7 +122,7 @@ def _seeded(reproduction: float, scenario: Scenario, rng: np.random.Generator) -
     state[compartments.LATENT] = state[compartments.MILD_UNREPORTED] = max(round(ill / 2), 10)
     state[compartments.SUSCEPTIBLE] = POPULATION - state.sum(axis=0)
     same, param_z = np.ones(_CANDIDATES), rng.standard_normal((PARAMETERS, _CANDIDATES), np.float32)
-    transmission = transmission_from_z(scenario, None, param_z, DEFAULT_HYPERPARAMETERS.rt_process)
+    transmission = transmission_from_z(scenario, param_z, DEFAULT_HYPERPARAMETERS.rt_process)
     transmission[DRIFT] = np.log(reproduction) * _generation(illness) / _generation(Illness())
     return Particles(
         shared=SharedParameters(
@@ -130,7 +130,6 @@ def _seeded(reproduction: float, scenario: Scenario, rng: np.random.Generator) -
         ),
         state=state,
         transmission=transmission,
-        patient_scale=same,
         severe_share=severe * same,
         param_z=param_z,
         delay_queues={signal: np.zeros((2, _CANDIDATES)) for signal in _SIGNALS},

@@ -11,17 +11,21 @@ import pytest
 from support import EXAMPLES, NO_RESPONSE, daily, few_particles, warned
 
 import epihelm
+from epihelm.api.plan import advise
 from epihelm.cli import main
 from epihelm.forecasting.projection import project
-from epihelm.markov.compartments import SUSCEPTIBLE
-from epihelm.markov.transmission import STRENGTH
+from epihelm.markov.transmission import LONG_RUN
 from epihelm.policy import holdout
+from epihelm.policy.candidates import fixed_rules
+from epihelm.policy.costs import total_cost
 from epihelm.policy.hedge import bad_case, hedged
+from epihelm.policy.paths import RulePolicy, simulate_policy
 from epihelm.policy.search_tree_algorithm3 import mean_totals
 from epihelm.policy.sensitivity import Sensitivity, SwitchingPoint, Variation
 from epihelm.report.plan import text as plan_wording
 from epihelm.report.plan.sensitivity import condition, in_order, labels
 from epihelm.report.plan.warnings import plan_warnings
+from epihelm.runtime.executor import Executor
 
 
 def ahead(members=0, replicates=100, sections=None, **options):
@@ -58,7 +62,7 @@ def test_the_rule_is_costed_on_a_holdout_with_its_own_random_numbers(monkeypatch
 
     monkeypatch.setattr(holdout, "simulate_policy", spy("costing", holdout.simulate_policy))
     monkeypatch.setattr("epihelm.policy.search.mean_totals", spy("search", mean_totals))
-    ahead(replicates=20)
+    ahead(replicates=20, sections={"policy": {"hedge": 0}})
     members, keys = zip(
         *((set(one.ensemble.reproduction[0]), set(one.keys)) for one in seen.values()), strict=True
     )
@@ -242,21 +246,52 @@ def test_a_hedge_buys_safety_in_the_bad_case_and_changes_no_expectation():
     assert bad.unrestricted.deaths > bad.recommended.deaths > safe.recommended.deaths
     for name, fixed in plain.fixed_levels.items():
         assert safe.fixed_levels[name].expected_cost == fixed.expected_cost
-    assert "In the bad case" in str(safe)
+    assert plan_wording.bad_case(safe, safe.diagnostics) in str(safe)
 
 
-def test_the_bad_case_starts_from_todays_rt_with_fewer_immune():
+def test_the_bad_case_is_the_costliest_tenth_with_a_variant():
     counts = daily(new_cases=np.round(50 * 1.05 ** np.arange(56)))
-    source = epihelm.fit(counts, population=200_000, scenario=few_particles(1000))._source
+    source = epihelm.fit(counts, population=2_000_000, scenario=few_particles(1000))._source
     future = project(source.data, source.posterior, 1).future.take(slice(100))
-    usual, bad, mixed = (one.ensemble for one in (future, bad_case(future), hedged(future)))
-    assert bad.effective_reproduction() == pytest.approx(usual.effective_reproduction())
-    assert bad.state[SUSCEPTIBLE].mean() > usual.state[SUSCEPTIBLE].mean()
-    assert not bad.transmission[STRENGTH].any()
-    is_bad = (mixed.transmission != usual.transmission).any(axis=0)
+    paths = simulate_policy(future, RulePolicy(fixed_rules(future.scenario)[0]), Executor())
+    costs, bad, mixed = total_cost(paths.totals, future.scenario), bad_case(future), hedged(future)
+    assert set(bad.members) == set(np.flatnonzero(costs > np.quantile(costs, 0.9)))
+
+    def rise(one):
+        return np.exp(
+            one.ensemble.transmission[LONG_RUN]
+            - future.ensemble.transmission[LONG_RUN, one.members]
+        )
+
+    assert rise(bad) == pytest.approx(1.3)
+    is_bad = rise(mixed) > 1
     assert is_bad.reshape(-1, 5).sum(axis=1).tolist() == [1] * 20
-    assert np.array_equal(mixed.state[..., is_bad], bad.state[..., is_bad])
-    assert np.array_equal(mixed.state[..., ~is_bad], usual.state[..., ~is_bad])
+    assert set(mixed.members[is_bad]) == set(bad.members)
+    assert np.array_equal(mixed.members[~is_bad], future.members[~is_bad])
+
+
+def test_a_rule_that_goes_past_a_level_says_what_using_it_would_cost():
+    levels = [
+        {"name": name, "reproduction_number": number, "cost_share": share}
+        for name, number, share in (("none", 1.8, 0), ("poor", 1.75, 0.9), ("full", 0.8, 1))
+    ]
+    sections = {"levels": levels, "behaviour": NO_RESPONSE, "outbreak": {"weekly_cases": 300}}
+    plan = ahead(sections=sections, replicates=300)
+    assert set(plan.rule.tighten_at) == {"full"}
+    assert set(plan.diagnostics.skipped_levels) == {"poor"}
+    assert plan_wording.why_skipped(plan, plan.diagnostics) in str(plan)
+
+
+def test_a_trial_gets_the_advice_of_a_plan():
+    counts = daily(new_cases=np.round(50 * 1.05 ** np.arange(56)))
+    scenario = few_particles(1000, policy={"replicates": 100}, sensitivity={"members": 0})
+    options = {"population": 2_000_000, "in_force": "none", "scenario": scenario, "seed": 3}
+    plan = epihelm.plan(counts, **options)
+    assert advise(counts, **options) == (
+        plan.rule,
+        plan.level,
+        plan.recommended.chance_over_capacity,
+    )
 
 
 def test_a_plan_says_what_it_would_cost_if_people_did_not_respond(tested):

@@ -131,6 +131,11 @@ def test_a_known_community_ends_as_the_final_size_equation_says():
     assert abs(shares.mean() - exact) < 4 * shares.std() / len(shares) ** 0.5
 
 
+def test_the_latest_luck_holds_under_other_assumptions():
+    future = projection_of().future
+    assert np.array_equal(future.under(future.scenario).ensemble.state, future.ensemble.state)
+
+
 def test_a_weeks_luck_has_a_mean_of_one_and_narrows_as_cases_grow():
     ensemble, community = projection_of().future.ensemble, Community(dispersion=0.2)
     for cases in (2, 50):

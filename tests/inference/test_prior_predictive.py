@@ -25,7 +25,7 @@ def test_the_outbreak_goes_on_from_its_last_week_without_a_jolt(example):
 
 
 def test_people_are_conserved_and_the_immune_are_as_given():
-    ensemble = prior_ensemble(scenario_with(illness={"immune_share": 0.5}), 50)
+    ensemble = prior_ensemble(scenario_with(illness={"immune_share": 0.5}), 1000)
     assert (ensemble.state.sum(axis=(0, 1)) == 1_000_000).all()
     assert np.median(ensemble.effective_reproduction()) == pytest.approx(0.9, rel=0.1)
 

@@ -8,7 +8,7 @@ from support import FAST_DISEASE, ensemble_of, keys_for, prior_ensemble, scenari
 
 from epihelm.markov import compartments
 from epihelm.markov import transmission as rows
-from epihelm.markov.priors import TRANSMISSION_PARAMETERS, transmission_from_z
+from epihelm.markov.priors import RESPONSE_PARAMETERS, set_response
 from epihelm.markov.transmission import RtProcess
 
 STILL = RtProcess(sd=0, sd_per_growth=0)
@@ -35,6 +35,7 @@ def test_the_drift_settles_at_the_variance_of_its_ar2_process_around_the_long_ru
 @pytest.mark.parametrize(("in_force", "overlap"), [("none", 1), ("partial", 0), ("partial", 1)])
 def test_each_days_infections_follow_the_order_and_the_care(in_force, overlap):
     behaviour = {"strength": 1.5, "alarm_per_100k": 10, "overlap": overlap, "forgetting_days": 30}
+    behaviour |= {"doubt": 0, "contacts_kept": 0.6}
     ensemble = outbreak(
         1, behaviour=behaviour, region={"in_force": in_force, "capacity": POPULATION}
     )
@@ -42,7 +43,7 @@ def test_each_days_infections_follow_the_order_and_the_care(in_force, overlap):
     order, perceived = np.log(loosest / in_effect), compartments.count(ensemble.state, "severe")[0]
     forgone, expected_forgone = 0, 0
     for _ in range(200):
-        care = 1.5 * np.log(1 + perceived / (10 * POPULATION / 100_000))
+        care = min(1.5 * np.log(1 + perceived / (10 * POPULATION / 100_000)), -np.log(0.6))
         cut = np.sqrt(order**2 + care**2 + 2 * (1 - overlap) * order * care)
         susceptible, ill, severe = (
             compartments.count(ensemble.state, name)[0]
@@ -92,15 +93,17 @@ def test_scaling_the_response_keeps_todays_rt_and_without_it_more_die():
     assert np.median(without / with_care) > 3
 
 
-def test_the_prior_keeps_weak_responses_below_its_range():
-    scenario, members = scenario_with(), 100_000
-    z = np.random.default_rng(1).standard_normal((TRANSMISSION_PARAMETERS, members))
-    strengths = transmission_from_z(scenario, POPULATION, z, STILL)[rows.STRENGTH]
-    for fraction in (1, 0.2):
-        share, expected = (
-            (strengths < fraction * scenario.behaviour.strength[0]).mean(),
-            0.05 * fraction,
-        )
+def test_the_prior_has_absent_and_saturating_responses():
+    scenario, members = scenario_with(behaviour={"doubt": 0.3}), 100_000
+    transmission, most_kept = np.zeros((rows.ROWS, members)), scenario.behaviour.contacts_kept[1]
+    z = np.random.default_rng(1).standard_normal((RESPONSE_PARAMETERS, members))
+    set_response(transmission, scenario, POPULATION, z)
+    transmission[rows.PERCEIVED] = 1e9 * POPULATION
+    kept = np.exp(rows.log_care(transmission))
+    for share, expected in (
+        ((kept == 1).mean(), 0.3),
+        ((kept > most_kept).mean(), 0.3 + 0.7 * 0.05),
+    ):
         assert share == pytest.approx(expected, abs=4 * np.sqrt(expected / members))
 
 

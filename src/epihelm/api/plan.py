@@ -21,6 +21,7 @@ from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.errors import InputError
+from epihelm.evaluation.closed_loop.controllers import Advice
 from epihelm.evaluation.since_previous import (
     SincePrevious,
     has_same_triggers,
@@ -33,10 +34,12 @@ from epihelm.forecasting.results import forecast_region, quantile_table
 from epihelm.forecasting.targets import HORIZONS
 from epihelm.inference.least_squares.training_data import active_cases
 from epihelm.policy.cost_loss import priced_signal
-from epihelm.policy.optimize import optimize_policy, require_a_review
+from epihelm.policy.cost_summary import summarise_paths
+from epihelm.policy.optimize import choose_rule, halves, optimize_policy, require_a_review
 from epihelm.policy.outbreak_rules import follows_standard_practice, lowest_level_today
 from epihelm.policy.paper_planner import optimize_paper_rule
-from epihelm.policy.paths import HOLD_LEVEL, Schedule, make_policy
+from epihelm.policy.paths import HOLD_LEVEL, RulePolicy, Schedule, make_policy, simulate_policy
+from epihelm.policy.rules import decompile_rule
 from epihelm.report.fit import Fit
 from epihelm.report.plan.content import PlannedWeeks
 from epihelm.report.plan.paper import PaperPlan, paper_warnings
@@ -158,6 +161,23 @@ def plan(
     )
     arguments.save(result)
     return result
+
+
+def advise(data: pd.DataFrame, **options: Any) -> Advice:
+    """What `plan` advises with these options, without the work that explains it."""
+    arguments = Arguments("plan", {"data": data, **options})
+    assumed, executor = arguments.scenario(), arguments.executor
+    if not assumed.uses_filter:
+        whole = plan(data, **options)
+        return Advice(whole.rule, whole.level, whole.recommended.chance_over_capacity)
+    require_a_review(assumed)
+    start = load_initial_conditions(arguments, assumed)
+    outset = start.outset(2 * start.scenario.policy.replicates, arguments)
+    future = _covering_season(outset).ready_for([]).future
+    rule, scenario = choose_rule(future, executor).rule, future.scenario
+    costs = summarise_paths(simulate_policy(halves(future)[0], RulePolicy(rule), executor))
+    level = scenario.level_names[rule.first_level]
+    return Advice(decompile_rule(rule, scenario), level, costs.chance_over_capacity)
 
 
 def _has_other_rates(scenario: Scenario, before: Scenario) -> bool:

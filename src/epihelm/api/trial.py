@@ -7,7 +7,7 @@ from typing import get_args
 from epihelm.api._arguments import Arguments, ScenarioLike
 from epihelm.api._batch import long_job
 from epihelm.api._options import documents_options
-from epihelm.api.plan import plan
+from epihelm.api.plan import advise
 from epihelm.errors import InputError, quoted_list, suggest
 from epihelm.evaluation.closed_loop.baselines import FAIR_TRIGGER
 from epihelm.evaluation.closed_loop.controllers import (
@@ -106,7 +106,7 @@ def trial(
     def run_world(number: int) -> WorldResult:
         # With one seed for all, the plans' Monte Carlo error would not average out over the worlds.
         plan_seed = int(make_rng(seed, StreamId.TRIAL_PLANS, number).integers(2**63))
-        fresh = make_controllers(plan, assumed, plan_seed, own, names)
+        fresh = make_controllers(advise, assumed, plan_seed, own, names)
         return run_controllers(Episode.begin(resolved, seed, number, kind), fresh)
 
     # A world does not depend on how many there are, so a longer trial can use a shorter one's.

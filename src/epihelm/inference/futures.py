@@ -103,7 +103,7 @@ def _stratified(
 
 def _reports(name: str, posterior: Posterior, current: Current, holidays: Mask) -> Reports:
     """A signal's last weeks and its queues, in the events of the members at their real scale."""
-    particles, unidentified, indices, models, unseen = current
+    particles, unidentified, indices, models, unseen, _ = current
     filtered, shared, model = posterior.filtered, particles.shared, models[name]
     delay = shared.report_delay if name == shared.signals[0] else None
     traits, queues = model.traits(), particles.delay_queues.get(name, np.empty((0, len(indices))))

@@ -15,10 +15,13 @@ from epihelm.markov.natural_history import (
 )
 from epihelm.markov.priors import (
     MIN_SUSCEPTIBLE,
+    RESPONSE_PARAMETERS,
+    SHARES,
     TRANSMISSION_PARAMETERS,
     from_z,
     sample_effects,
-    sample_shares,
+    set_response,
+    shares_from_z,
     transmission_from_z,
 )
 from epihelm.markov.transmission import ORDER, PERCEIVED, order_cuts
@@ -37,7 +40,7 @@ def sample_prior_predictive(
     hyperparameters = hyperparameters.for_illness(scenario.tested_illness)
     illness, outbreak = scenario.tested_illness, scenario.outbreak
     population, rng = scenario.region.population, make_rng(seed, StreamId.PRIOR_PREDICTIVE)
-    reported, severe, fatal = sample_shares(illness, size, rng)
+    reported, severe, fatal = shares_from_z(illness, rng.standard_normal((SHARES, size)))
     hospital_days = np.maximum(from_z(illness.hospital_days, rng.standard_normal(size)), 1)
     reported = np.maximum(reported, severe)
     probabilities = transition_probabilities(illness, reported, severe, fatal, hospital_days)
@@ -71,7 +74,10 @@ def sample_prior_predictive(
     state[compartments.SUSCEPTIBLE] = np.maximum(population - state.sum(axis=0), 0)
 
     z = rng.standard_normal((TRANSMISSION_PARAMETERS, size))
-    transmission = transmission_from_z(scenario, population, z, hyperparameters.rt_process)
+    transmission = transmission_from_z(scenario, z, hyperparameters.rt_process)
+    set_response(
+        transmission, scenario, population, rng.standard_normal((RESPONSE_PARAMETERS, size))
+    )
     transmission[ORDER] = order_cuts(reproduction)[scenario.level_in_force]
     transmission[PERCEIVED] = compartments.count(state[:, None], "severe")
 

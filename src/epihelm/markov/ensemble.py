@@ -82,7 +82,7 @@ class Ensemble:
         scaled[DRIFT] += log_care(self.transmission) - log_care(scaled)
         return replace(self, transmission=scaled)
 
-    def with_long_run(self, factor: float) -> Self:
+    def with_long_run(self, factor: float | Floats) -> Self:
         """The members with this multiple of their long-run R0. Today's Rt is kept."""
         assert self.transmission is not None
         scaled = self.transmission.copy()

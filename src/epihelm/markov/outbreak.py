@@ -38,9 +38,8 @@ def with_latest_luck(
     future: Future, recent_cases: float, all_cases: float, rng: np.random.Generator
 ) -> Future:
     """With such a factor on those whom the latest cases infected, whom no count shows yet."""
-    ensemble, shares = future.ensemble, rng.random(future.size)
-    factors = _luck(np.full(future.size, recent_cases), shares, future.scenario.community)
-    state, hidden = ensemble.state.copy(), [LATENT, MILD_UNREPORTED, MILD_REPORTED]
+    shares, rounding = rng.random((2, future.size))
+    luck = _luck(np.full(future.size, recent_cases), shares, future.scenario.community)
     # They are among a known community's people at risk. An assumed one has those besides.
     known = future.scenario.community.at_risk_at_first(future.scenario.immunity.efficacy)
     source, most = (SUSCEPTIBLE, known[1]) if known else (RECOVERED_UNREPORTED, np.inf)
@@ -50,14 +49,23 @@ def with_latest_luck(
             "to have been at risk. Count everyone who was not immune at its start, in every "
             "community that it has reached, or leave the number out."
         )
-    room = np.minimum(spreading(state) + state[source, 0], most - all_cases)
-    factors = np.minimum(factors, room / np.maximum(spreading(state), 1))
-    state[hidden] = np.floor(state[hidden] * factors + rng.random(future.size))
-    gained = spreading(state) - spreading(ensemble.state)
-    state[source] -= np.clip(gained, 0, state[source])
-    state[RECOVERED_UNREPORTED] -= np.minimum(gained, 0)
-    reports = {name: _with_luck(one, factors) for name, one in future.reports.items()}
-    return replace(future, ensemble=replace(ensemble, state=state), reports=reports)
+
+    def factors(ensemble: Ensemble) -> Floats:
+        ill = spreading(ensemble.state)
+        room = np.minimum(ill + ensemble.state[source, 0], most - all_cases)
+        return np.asarray(np.minimum(luck, room / np.maximum(ill, 1)))
+
+    def with_luck(ensemble: Ensemble) -> Ensemble:
+        state, hidden = ensemble.state.copy(), [LATENT, MILD_UNREPORTED, MILD_REPORTED]
+        state[hidden] = np.floor(state[hidden] * factors(ensemble) + rounding)
+        gained = spreading(state) - spreading(ensemble.state)
+        state[source] -= np.clip(gained, 0, state[source])
+        state[RECOVERED_UNREPORTED] -= np.minimum(gained, 0)
+        return replace(ensemble, state=state)
+
+    today = factors(future.ensemble)
+    reports = {name: _with_luck(one, today) for name, one in future.reports.items()}
+    return replace(future.changed(with_luck), reports=reports)
 
 
 def begin_week(ensemble: Ensemble, keys: Keys, community: Community) -> tuple[Ensemble, Floats]:

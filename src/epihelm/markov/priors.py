@@ -14,6 +14,7 @@ from epihelm.markov.transmission import (
     ALARM,
     FORGETTING_RATE,
     MEAN_IMPORTS,
+    MOST_CARE,
     OVERLAP,
     PERCEPTION_RATE,
     ROWS,
@@ -30,7 +31,8 @@ from epihelm.signals import PER_100K
 ZScores = Floats | Singles
 
 # The rows of the z-scores of a member's transmission.
-Z_STEP_SD, Z_IMPORTS, Z_STRENGTH, Z_ALARM = range(TRANSMISSION_PARAMETERS := 4)
+Z_STEP_SD, Z_IMPORTS = range(TRANSMISSION_PARAMETERS := 2)
+RESPONSE_PARAMETERS, SHARES = 4, 3
 
 _Z_AT_95_PERCENT = 1.645
 """The z-score at the upper end of a range."""
@@ -70,60 +72,37 @@ def median_shares(illness: Illness) -> tuple[float, float, float]:
     return reported, severe, fatal
 
 
-def sample_shares(illness: Illness, size: int, rng: np.random.Generator) -> list[Floats]:
-    """Draws of the reported, severe and fatal shares, in that order."""
-    return [
-        np.minimum(from_z(bounds, rng.standard_normal(size)), MAX_SHARE)
-        for bounds in (illness.reported_share, illness.severe_share, illness.fatal_share)
-    ]
+def shares_from_z(illness: Illness, z: ZScores) -> list[Floats]:
+    """The reported, severe and fatal shares, in that order."""
+    ranges = illness.reported_share, illness.severe_share, illness.fatal_share
+    return [np.minimum(from_z(*pair), MAX_SHARE) for pair in zip(ranges, z, strict=True)]
 
 
-def transmission_from_z(
-    scenario: Scenario, population: float | None, z: ZScores, process: RtProcess
-) -> Floats:
-    """A `transmission` array whose parameters have these z-scores, and whose state is all 0."""
+def transmission_from_z(scenario: Scenario, z: ZScores, process: RtProcess) -> Floats:
+    """A `transmission` array whose parameters have these z-scores. Nobody responds in it yet."""
     transmission = np.zeros((ROWS, z.shape[1]))
-    set_parameters(transmission, scenario, population, z, process)
+    transmission[ALARM] = 1
+    set_parameters(transmission, scenario, z, process)
     return transmission
 
 
 def set_parameters(
-    transmission: Floats,
-    scenario: Scenario,
-    population: float | None,
-    z: ZScores,
-    process: RtProcess,
+    transmission: Floats, scenario: Scenario, z: ZScores, process: RtProcess
 ) -> None:
-    behaviour = scenario.behaviour
     transmission[STEP_SD] = log_normal(process.sd, process.sd_spread, z[Z_STEP_SD])
     transmission[MEAN_IMPORTS] = from_z(scenario.illness.weekly_imports, z[Z_IMPORTS])
-    transmission[PERCEPTION_RATE] = 1 / behaviour.perception_days
-    transmission[FORGETTING_RATE] = 1 / behaviour.forgetting_days
+    transmission[PERCEPTION_RATE] = 1 / scenario.behaviour.perception_days
+    transmission[FORGETTING_RATE] = 1 / scenario.behaviour.forgetting_days
+
+
+def set_response(transmission: Floats, scenario: Scenario, population: float, z: ZScores) -> None:
+    """Set whether people respond, how strongly, how early and how far, from these z-scores."""
+    behaviour, (responds_z, strength_z, alarm_z, kept_z) = scenario.behaviour, z
+    responds = behaviour.responds & (ndtr(responds_z) >= behaviour.doubt)
+    transmission[STRENGTH] = responds * from_z(behaviour.strength, strength_z)
+    transmission[ALARM] = from_z(behaviour.alarm_per_100k, alarm_z) * (population / PER_100K)
+    transmission[MOST_CARE] = -np.log(np.minimum(from_z(behaviour.contacts_kept, kept_z), 1))
     transmission[OVERLAP] = behaviour.overlap
-    set_response(transmission, scenario, population, z[Z_STRENGTH], z[Z_ALARM])
-
-
-def set_response(
-    transmission: Floats,
-    scenario: Scenario,
-    population: float | None,
-    strength_z: ZScores,
-    alarm_z: ZScores,
-) -> None:
-    """Set the strength and the alarm level of people's response. With no population it is off."""
-    behaviour = scenario.behaviour
-    transmission[ALARM], transmission[STRENGTH] = 1, 0
-    if population and behaviour.responds:
-        transmission[STRENGTH] = _strength_from_z(behaviour.strength, strength_z)
-        transmission[ALARM] = from_z(behaviour.alarm_per_100k, alarm_z) * (population / PER_100K)
-
-
-def _strength_from_z(bounds: tuple[float, float], z: ZScores) -> Floats:
-    """As `from_z`, but the 5% below the range are uniform down to 0, as people may not respond."""
-    strengths, is_weak = from_z(bounds, z), np.nonzero(z < -_Z_AT_95_PERCENT)
-    if bounds[0] < bounds[1]:
-        strengths[is_weak] = bounds[0] * ndtr(z[is_weak]) / ndtr(-_Z_AT_95_PERCENT)
-    return strengths
 
 
 def nominal_effects(scenario: Scenario) -> Floats:

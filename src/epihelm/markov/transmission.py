@@ -2,7 +2,7 @@
 
     log R0(t) = log R0[loosest level] + drift(t) - cut(t)
     cut(t)    = √(order² + care² + 2 (1 - overlap) · order · care)
-    care      = strength · log(1 + perceived(t) / alarm)
+    care      = min(strength · log(1 + perceived(t) / alarm), most care)
 
 `order` is the log cut of the level in force. `care` is the one that people make voluntarily, as in
 the behavioural feedback of Rahmandad, Xu and Ghaffarzadegan (2022), PLoS Comput Biol 18:e1010100.
@@ -35,6 +35,7 @@ from epihelm.signals import WEEK
     STEP_SD,
     STRENGTH,  # of the response. It is 0 if people do not respond.
     ALARM,  # patients in hospital
+    MOST_CARE,  # the log cut at which the response saturates
     PERCEIVED,  # patients in hospital
     PERCEPTION_RATE,  # the share of its gap to a higher true number that it closes in a day
     FORGETTING_RATE,  # the same, to a lower one
@@ -44,7 +45,7 @@ from epihelm.signals import WEEK
     IMPORTS,  # expected in this week
     EXTRA_BEDS,  # the share by which the level that acts raises capacity
     VACCINATED,  # the share of the susceptible that it protects in a day
-) = range(ROWS := 15)
+) = range(ROWS := 16)
 
 # The rows that a simulation changes.
 CHANGING_ROWS = (DRIFT, LAST_STEP, PERCEIVED, IMPORTS)
@@ -193,9 +194,9 @@ def _fill_cuts_beyond_order(rows: Floats, cuts: Floats) -> None:
     strength, alarm, perceived = rows[STRENGTH], rows[ALARM], rows[PERCEIVED]
     for lane in range(len(cuts)):
         cuts[lane] = strength[lane] * scalar_log(1.0 + perceived[lane] / alarm[lane])
-    orders, overlap = rows[ORDER], rows[OVERLAP]
+    orders, overlap, most = rows[ORDER], rows[OVERLAP], rows[MOST_CARE]
     for lane in range(len(cuts)):
-        order, care = orders[lane], cuts[lane]
+        order, care = orders[lane], min(cuts[lane], most[lane])
         cuts[lane] = (
             np.sqrt((order + care) * (order + care) - 2.0 * overlap[lane] * order * care) - order
         )

@@ -79,16 +79,20 @@ def candidate_rules(future: Future, signals: Sequence[str], grid: Grid = FINE_GR
     for name, values in zip(signals, pilot_values(future, indicators), strict=True):
         one_person_rate = ensemble.signals[name].indicator_per_event(ensemble.constants.population)
         scales[name] = _trigger_scale(values, one_person_rate, grid.max_points)
-    fixed = fixed_rules(scenario)[: 1 if has_few_infected(future) else None]
-    rules = RuleTable.from_rules([*fixed, *_trigger_rules(scales, scenario, grid)])
+    rules = RuleTable.from_rules([*fixed_rules(scenario), *_trigger_rules(scales, scenario, grid)])
     # Places differ today, so a local rule has no one first level.
-    return rules if grid.by_place else starting_today(rules, future)
+    rules = rules if grid.by_place else starting_today(rules, future)
+    if has_few_infected(future):
+        return RuleTable.from_rules(
+            list(itertools.compress(rules.compiled_rules, rules.first_levels <= 0))
+        )
+    return rules
 
 
 def has_few_infected(future: Future) -> bool:
     """If so, the counts say little of transmission, and a few extreme members set the costs.
 
-    No restriction is then offered but by a trigger. In a small outbreak, few are the usual case.
+    No restriction is then offered for today. In a small outbreak, few are the usual case.
     """
     states, scenario = [one.ensemble.state for one in future.each], future.scenario
     infected = sum(

@@ -95,11 +95,13 @@ def incremental_cost(
 ) -> IncrementalCost:
     """Compare two policies' totals, whose rows are paired by common random numbers."""
     differences = costs.total_cost(totals - recommended_totals, scenario)
+    summary = summarise_costs(totals, scenario, lineage)
+    rounding = 1e-12 * abs(summary.expected_cost)  # The same days may be summed in other runs.
     return IncrementalCost(
-        **vars(summarise_costs(totals, scenario, lineage)),
+        **vars(summary),
         extra_cost=float(differences.mean()),
         extra_cost_standard_error=standard_error(differences, lineage),
-        chance_cheaper=float((differences < 0).mean()),
+        chance_cheaper=float((differences < -rounding).mean()),
     )
 
 

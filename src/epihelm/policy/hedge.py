@@ -1,22 +1,29 @@
 """The bad case, and the weight that it has in the choice of a rule.
 
-The counts cannot tell whether people will take care, how many are already immune, or whether a
-variant is coming. A rule that is cheapest on average can be ruinous if those go wrong, while one
+The counts often cannot tell whether people will take care, how many are already immune, or whether
+a variant is coming. A rule that is cheapest on average can be ruinous if those go wrong, while one
 that costs little more is safe. So a share of the members that choose the rule are in the bad case.
-The forecast and the stated costs are not changed by it.
+It is drawn from the same members, so it is milder where the counts have ruled out the worst. The
+forecast and the stated costs are not changed by it.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from epihelm.markov.future import Future
-from epihelm.markov.transmission import DRIFT, LONG_RUN
-from epihelm.scenario.resolved import altered
+from epihelm.policy.candidates import fixed_rules
+from epihelm.policy.costs import total_cost
+from epihelm.policy.paths import RulePolicy, simulate_policy
+from epihelm.runtime.arrays import Integers
+from epihelm.runtime.executor import Executor
 from epihelm.scenario.schema import Scenario
 
+WORST_SHARE = 0.1
+"""The bad case is this share of the paths: those that would cost most with no restrictions."""
 VARIANT_FACTOR = 1.3
-"""In the bad case, transmission climbs to this multiple of today's within about two months."""
+"""In it, transmission also climbs by this factor within about two months."""
 
 
 def has_bad_case(scenario: Scenario) -> bool:
@@ -25,28 +32,33 @@ def has_bad_case(scenario: Scenario) -> bool:
 
 
 def bad_case(future: Future) -> Future:
-    """People take no more care than today, few are immune, and transmission rises."""
-    scenario, illness = future.scenario, future.scenario.illness
-    # The more infections that show in the counts, the fewer there have been.
-    shares = {key: (getattr(illness, key)[1],) * 2 for key in ("reported_share", "severe_share")}
-    ensemble = future.under(altered(scenario, "illness", **shares)).ensemble.with_response(0)
-    assert ensemble.transmission is not None
-    ensemble.transmission[LONG_RUN] = ensemble.transmission[DRIFT] + np.log(VARIANT_FACTOR)
-    return replace(future, ensemble=ensemble)
+    worst = future.take(_costliest(future))
+    return replace(worst, ensemble=worst.ensemble.with_long_run(VARIANT_FACTOR))
 
 
 def hedged(future: Future) -> Future:
     """With `policy.hedge` of the members in the bad case, evenly spread among the others."""
+    return hedging(future)(future)
+
+
+def hedging(future: Future) -> Callable[[Future], Future]:
+    """`hedged`, for this future under any assumptions. Its bad case keeps the same members."""
     weight = future.scenario.policy.hedge
     if not (weight and has_bad_case(future.scenario)):
-        return future
+        return lambda varied: varied
     is_bad = np.diff(np.floor(weight * np.arange(future.size + 1) + 0.5)) > 0
-    usual, bad = future.ensemble, bad_case(future).ensemble
-    mixed = replace(
-        usual,
-        state=np.where(is_bad, bad.state, usual.state),
-        parameters=np.where(is_bad, bad.parameters, usual.parameters),
-        reproduction=np.where(is_bad, bad.reproduction, usual.reproduction),
-        transmission=np.where(is_bad, bad.transmission, usual.transmission),  # type: ignore[arg-type]
-    )
-    return replace(future, ensemble=mixed)
+    members, rise = np.arange(future.size), np.where(is_bad, VARIANT_FACTOR, 1.0)
+    members[is_bad] = np.resize(_costliest(future), is_bad.sum())
+
+    def hedge(varied: Future) -> Future:
+        mixed = varied.take(members)
+        return replace(mixed, ensemble=mixed.ensemble.with_long_run(rise))
+
+    return hedge
+
+
+def _costliest(future: Future) -> Integers:
+    unrestricted = RulePolicy(fixed_rules(future.scenario)[0])
+    totals = simulate_policy(future, unrestricted, Executor(workers=1)).totals
+    by_cost = total_cost(totals, future.scenario).argsort(kind="stable")
+    return np.sort(by_cost[-int(np.ceil(WORST_SHARE * future.size)) :])

@@ -11,6 +11,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,45 @@ def require_a_review(scenario: Scenario, has_data: bool = True) -> None:
         )
 
 
+class Choice(NamedTuple):
+    """The rule to follow, and what it was chosen by."""
+
+    rule: CompiledRule
+    searched: SearchResult | None
+    rates: dict[str, float]  # at which the levels pay, if those gave the rule
+    choosers: Future  # the members that were searched on
+
+
+def halves(future: Future) -> tuple[Future, Future]:
+    """The holdout, and the members for the search.
+
+    A simulation has the same first members, so it gives a plan's rule the same cost.
+    """
+    half = future.scenario.policy.replicates
+    return future.take(slice(half)), future.take(slice(half, 2 * half))
+
+
+def choose_rule(future: Future, executor: Executor) -> Choice:
+    scenario, members = future.scenario, halves(future)[1]
+    signals = searched_signals(future.ensemble, scenario)
+    if follows_standard_practice(future):
+        searched = search_outbreak(future, signals[0], executor)
+        return Choice(searched.best(scenario), searched, {}, members)
+    rates = paying_rates(scenario, priced_signal(signals, scenario), future.ensemble)
+    if rates and scenario.policy.overflow_limit is None:  # Only a search can keep to a limit.
+        return Choice(_rule_at(rates, future), None, rates, members)
+    choosers = hedged(members)
+    searched = search(choosers, candidate_rules(choosers, signals), executor)
+    return Choice(searched.best(scenario), searched, {}, choosers)
+
+
+def _rule_at(rates: Mapping[str, float], future: Future) -> CompiledRule:
+    scenario = future.scenario
+    signal = priced_signal(searched_signals(future.ensemble, scenario), scenario)
+    rule = compile_rule(cost_loss_rule(signal, rates, reads_forecast=False), scenario)
+    return _starting_today(rule._replace(indicator=offered_indicator(signal, scenario)), future)
+
+
 def optimize_policy(
     future: Future,
     until: dt.date | None,
@@ -85,31 +125,18 @@ def optimize_policy(
 
     Triggers that were `agreed` before take its place, if the data still have what they read.
     """
-    scenario, half = future.scenario, future.scenario.policy.replicates
-    # A simulation has the same first members, so it gives a plan's rule the same cost.
-    holdout = Holdout(future.take(slice(half)), executor)
-    members, own = future.take(slice(half, 2 * half)), holdout.evaluate_own(own_policies)
+    scenario, (held_out, members) = future.scenario, halves(future)
+    holdout = Holdout(held_out, executor)
+    own = holdout.evaluate_own(own_policies)
     signals = searched_signals(future.ensemble, scenario)
-    searched, signal = None, priced_signal(signals, scenario)
-    rates = paying_rates(scenario, signal, future.ensemble)
-    is_outbreak = follows_standard_practice(future)
-    if scenario.policy.overflow_limit is not None or is_outbreak:
-        rates = {}  # Only a search can keep to those.
-
-    def rule_at(rates: Mapping[str, float]) -> CompiledRule:
-        rule = compile_rule(cost_loss_rule(signal, rates, reads_forecast=False), scenario)
-        return _starting_today(rule._replace(indicator=offered_indicator(signal, scenario)), future)
-
-    if rates:
-        new = rule_at(rates)
-        assumptions = rate_sensitivities(rates, lambda one: rule_at(one).first_level, scenario)
-    elif is_outbreak:
-        searched = search_outbreak(future, signals[0], executor)
-        new, assumptions = searched.best(scenario), sensitivities(searched, members, executor)
+    signal, is_outbreak = priced_signal(signals, scenario), follows_standard_practice(future)
+    new, searched, rates, choosers = choose_rule(future, executor)
+    if searched:
+        assumptions = sensitivities(searched, members, executor)
     else:
-        choosers = hedged(members)
-        searched = search(choosers, candidate_rules(choosers, signals), executor)
-        new, assumptions = searched.best(scenario), sensitivities(searched, members, executor)
+        assumptions = rate_sensitivities(
+            rates, lambda one: _rule_at(one, future).first_level, scenario
+        )
     rule = new
     if agreed and agreed.indicator in signals:
         rule = _starting_today(compile_rule(agreed, scenario), future)
@@ -119,6 +146,9 @@ def optimize_policy(
     starts, close_calls = _other_starts(
         rule, searched if rule == new else None, recommended, holdout
     )
+    skipped = {}
+    if searched and rule == new and not is_outbreak:
+        skipped = _skipped_levels(rule, searched, recommended, holdout)
     if chances:
         close_calls = _near_their_rates(chances, rule.first_level, scenario)
     if searched and not is_outbreak:
@@ -136,6 +166,7 @@ def optimize_policy(
         thresholds=describe_thresholds(rule, searched, recommended),
         other_starts=starts,
         close_calls=close_calls,
+        skipped_levels=skipped,
         has_few_infected=bool(searched) and has_few_infected(members),
         rates=rates,
         chances_to_pay=chances,
@@ -150,7 +181,7 @@ def optimize_policy(
             name: np.median(one.counts["severe"], axis=1) for name, one in paths.items()
         },
     )
-    local = _local_plan(hedged(members), rule, recommended, holdout, places) if places else None
+    local = _local_plan(choosers, rule, recommended, holdout, places) if places else None
     return replace(optimal, local=local, diagnostics=diagnostics)
 
 
@@ -202,6 +233,20 @@ def _other_starts(
         if extra <= _CLOSE_STANDARD_ERRORS * cost.extra_cost_standard_error + tolerance:
             close_calls.append(name)
     return starts, tuple(close_calls)
+
+
+def _skipped_levels(
+    rule: CompiledRule, searched: SearchResult, recommended: Paths, holdout: Holdout
+) -> dict[str, IncrementalCost]:
+    """For each level that the rule goes straight past, the best rule with a threshold for it."""
+    scenario, rules, skipped = holdout.scenario, searched.rules, {}
+    used, costs = np.flatnonzero(np.isfinite(rule.thresholds)), searched.costs(scenario)
+    for level in range(1, 0 if rule.is_fixed else used.max()):
+        allowed = np.isfinite([costs, *rules.thresholds[[level, used.max()]]]).all(axis=0)
+        if level not in used and allowed.any():
+            other = rules.compiled_rules[int(np.where(allowed, costs, np.inf).argmin())]
+            skipped[scenario.level_names[level]] = holdout.compare_rule(other, recommended)
+    return skipped
 
 
 def _chances_to_pay(future: Future, signal: str, rates: Mapping[str, float]) -> dict[str, float]:

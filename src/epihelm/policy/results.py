@@ -59,7 +59,8 @@ class PlanDiagnostics:
     thresholds: tuple[Threshold, ...]
     other_starts: dict[str, IncrementalCost]  # the best rule that begins with each other level
     close_calls: tuple[str, ...]  # those of them that would do about as well
-    has_few_infected: bool  # so that no restriction was offered but by a trigger
+    skipped_levels: dict[str, IncrementalCost]  # the best rule that uses one that this goes past
+    has_few_infected: bool  # so that no restriction was offered for today
     # Where the rule follows from the rates at which the levels pay: those rates, and for each the
     # chance that the week in which today's decision takes effect passes it.
     rates: dict[str, float]

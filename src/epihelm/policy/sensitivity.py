@@ -19,7 +19,7 @@ from epihelm.markov.future import Future
 from epihelm.markov.priors import MAX_SHARE, nominal_effects, prior_median, stated_effects
 from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals, starting_today
 from epihelm.policy.frontier import price_stops
-from epihelm.policy.hedge import hedged
+from epihelm.policy.hedge import hedging
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.search import SearchResult, screened_search
 from epihelm.runtime.arrays import Floats
@@ -159,6 +159,7 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
     indicator = full.best(scenario).indicator
     signals = [indicator.signal] if isinstance(indicator, SignalIndicator) else []
     signals += searched_signals(future.ensemble, scenario)
+    hedged = hedging(future)
     rules = candidate_rules(hedged(future), signals[:1], COARSE_GRID)
 
     def costs(varied: Future) -> Floats:

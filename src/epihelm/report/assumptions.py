@@ -28,7 +28,9 @@ _ILLNESS_LABELS = {
 _BEHAVIOUR_LABELS = {
     "strength": "Strength of the voluntary precautions that people take",
     "alarm_per_100k": "Patients in hospital per 100,000 that set the scale of those precautions",
-    "perception_days": "Days for people to see a rise in that number",
+    "doubt": "Chance that people take none, before the counts are seen",
+    "contacts_kept": "Share of their contacts that people keep however full hospitals are",
+    "perception_days": "Days for people to see a rise in patients",
     "forgetting_days": "Days for their precautions to wear off after a fall",
     "overlap": "Overlap of those precautions with an order, from 0 to 1",
     "long_run_factor": "Long-run transmission without them, as a multiple of the levels' own",

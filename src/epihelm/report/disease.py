@@ -132,9 +132,11 @@ def _week(ends: dict[str, dt.date]) -> str:
     return median if first == last else f"{median} (90% interval {first} to {last})"
 
 
-def over_capacity(probability: float, scenario: ResolvedScenario) -> str:
+def over_capacity(
+    probability: float, scenario: ResolvedScenario, among: str = "the simulated epidemics"
+) -> str:
     """A clause, which is empty if the beds are assumed."""
-    text = f", and hospitals over capacity in {percent(probability)} of the simulated epidemics"
+    text = f", and hospitals over capacity in {percent(probability)} of {among}"
     return text * scenario.knows_capacity
 
 

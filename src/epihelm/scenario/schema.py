@@ -130,22 +130,21 @@ class Illness(Section):
 class Behaviour(Section):
     """The precautions that people take voluntarily, as hospitals fill. The paper's method has none.
 
-    Transmission is divided by (1 + patients / alarm) to the power of strength. Today's Rt informs
-    both.
+    Transmission is divided by (1 + patients / alarm) to the power of strength, until only
+    contacts_kept is left. These are priors: with data, the course of Rt narrows them.
     """
 
     responds: bool = True
     """With false, people change their ways only by order, and R stays around today's estimate."""
-    strength: Range[Annotated[Number, Field(gt=0, le=10)]] = (1.6, 3.0)
-    """How strongly people respond. The one member in twenty below the range may respond as little
-    as not at all."""
-    doubt: Annotated[Number, Field(ge=0, lt=1)] = 0.6
-    """With data: the share of members whose people do not respond, once an outbreak has gone on for
-    five weeks with no order and no fall in Rt. It rises as the hospitals fill, and a fall that no
-    known order explains takes it toward 0."""
-    alarm_per_100k: Range[Annotated[Number, Field(gt=0, le=100_000)]] = (30.0, 75.0)
+    strength: Range[Annotated[Number, Field(gt=0, le=10)]] = (1.2, 3.0)
+    """How strongly people respond, if they do."""
+    doubt: Annotated[Number, Field(ge=0, lt=1)] = 0.1
+    """The chance that they do not respond at all, before any counts are seen."""
+    alarm_per_100k: Range[Annotated[Number, Field(gt=0, le=100_000)]] = (15.0, 75.0)
     """Patients in hospital per 100,000 people at which transmission is halved for each unit of
     strength."""
+    contacts_kept: Range[Annotated[Number, Field(gt=0, le=1)]] = (0.02, 0.35)
+    """Share of their contacts that people keep, however full the hospitals are."""
     perception_days: Duration = 4.0
     """Mean days for people to see a rise in the number of patients."""
     forgetting_days: Annotated[Number, Field(ge=1, le=1000)] = 55.0
@@ -351,8 +350,8 @@ class PolicySettings(Section):
     overflow_limit: Probability | None = Field(default=None, examples=[0.1])
     """The highest chance of exceeding capacity that the rule may have."""
     hedge: Probability = 0.2
-    """The weight of the bad case in the choice of a rule: that people take no more care, few are
-    immune, and transmission rises. With 0, the rule is the one with the lowest expected cost."""
+    """The weight of the bad case in the choice of a rule: the costliest tenth of the simulated
+    epidemics, with a variant on top. With 0, the rule has the lowest expected cost."""
     replicates: Whole = Field(default=1000, ge=10, le=10_000)
     """Paths that the search uses. As many fresh ones then cost the chosen rule."""
 

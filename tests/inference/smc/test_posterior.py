@@ -14,8 +14,7 @@ from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS, Hyperparameters
 from epihelm.inference.smc.posterior import fit_filter
 from epihelm.markov import compartments
-from epihelm.markov.priors import prior_median
-from epihelm.markov.transmission import DRIFT, LONG_RUN, PERCEIVED, STRENGTH, RtProcess, log_care
+from epihelm.markov.transmission import DRIFT, RtProcess
 from epihelm.scenario.file import read_scenario
 from epihelm.scenario.resolved import RegionMetadata, resolve
 from epihelm.scenario.schema import Illness
@@ -173,44 +172,6 @@ def test_hyperparameters_are_passed_in_and_reach_the_ensemble():
         changed.filtered.particles.log_rt().std() > 1.5 * before.filtered.particles.log_rt().std()
     )
     assert changed.ensemble(resolve(scenario, RegionMetadata()), 10).rt_process.sd == 0.3
-
-
-def test_the_counts_teach_the_response():
-    """Two outbreaks start at R = 1.8. One grows to 40 patients per 100,000, and one stops at 10."""
-    rate = brentq(lambda r: (1 + 4 * r) * (1 + 7 * r) - 1.8, 0, 1)
-    rising = 2 * (1 + rate) ** np.arange(112)
-    cuts = []
-    for cases, per_100k in ((rising, 40), (np.append(rising, np.full(42, rising[-1])), 10)):
-        table = daily(new_cases=cases, hospitalized=cases)
-        scenario = few_particles(2000, region={"population": int(1e5 * cases[-1] / per_100k)})
-        ensemble = fitted(table, scenario).ensemble(resolve(scenario, RegionMetadata()), 1000)
-        ensemble.transmission[PERCEIVED] = cases[-1] * 40 / per_100k
-        cuts.append(np.median(-log_care(ensemble.transmission)))
-    strength, alarm = map(
-        prior_median, (scenario.behaviour.strength, scenario.behaviour.alarm_per_100k)
-    )
-    assert cuts[0] < 0.7 * min(cuts[1], strength * np.log(1 + 40 / alarm))
-
-
-def test_doubt_of_the_response_lasts_until_a_wave_has_turned():
-    rising = 2 * 1.06 ** np.arange(98)
-    turned = np.append(rising, rising[-1] * 0.95 ** np.arange(28))
-
-    def share_not_responding(cases, per_100k, doubt=0.6):
-        scenario = few_particles(
-            2000,
-            region={"population": int(1e5 * cases.max() / per_100k)},
-            behaviour={"doubt": doubt},
-        )
-        posterior = fitted(daily(new_cases=cases, hospitalized=cases), scenario)
-        ensemble = posterior.ensemble(resolve(scenario, RegionMetadata()), 1000)
-        assert (ensemble.transmission[LONG_RUN, ensemble.transmission[STRENGTH] == 0] <= 0).all()
-        return (ensemble.transmission[STRENGTH] == 0).mean()
-
-    quiet, full = share_not_responding(rising, 0.1), share_not_responding(rising, 40)
-    assert 0.4 < quiet < 0.65 and full > 0.75
-    assert share_not_responding(turned, 40) < 0.02
-    assert share_not_responding(rising, 40, doubt=0) == 0
 
 
 def test_with_hardly_any_counts_rt_has_no_absurd_tail():

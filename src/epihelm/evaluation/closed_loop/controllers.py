@@ -1,8 +1,9 @@
-"""The controllers of a closed-loop trial. Those that plan call `epihelm.plan`, as a user would."""
+"""The controllers of a closed-loop trial. Those that plan get the advice of `epihelm.plan`."""
 
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,6 @@ from epihelm.evaluation.closed_loop.baselines import (
 from epihelm.evaluation.closed_loop.results import FILTER
 from epihelm.evaluation.closed_loop.run import Controller, ControllerInput, Decision
 from epihelm.policy.indicators import ActiveCasesIndicator
-from epihelm.policy.results import OptimalPolicy
 from epihelm.policy.rules import CompiledRule, Memory, compile_rule, review
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.rules import Rule
@@ -28,8 +28,15 @@ BUILT_IN = FILTER, LEAST_SQUARES, ONCE, BEST_FIXED, BEST_TRIGGER, FAIR_TRIGGER
 # The paper's 40 days, rounded up to a review, as its reviews count from the first day of training.
 _TRAINING_DAYS = 42
 
-# `epihelm.plan`, which is passed in because it belongs to a higher layer.
-PlanFunction = Callable[..., OptimalPolicy]
+
+class Advice(NamedTuple):
+    rule: Rule
+    level: str  # for today
+    chance_over_capacity: float
+
+
+# It takes the arguments of `epihelm.plan`, and is passed in because it belongs to a higher layer.
+PlanFunction = Callable[..., Advice]
 
 
 @dataclass(frozen=True)
@@ -44,9 +51,9 @@ class Planner:
     def __call__(self, observed: ControllerInput) -> Decision:
         plan = self.plan(observed)
         level = self.scenario.level_names.index(plan.level)
-        return Decision(level, plan.recommended.chance_over_capacity)
+        return Decision(level, plan.chance_over_capacity)
 
-    def plan(self, observed: ControllerInput) -> OptimalPolicy:
+    def plan(self, observed: ControllerInput) -> Advice:
         table, names = observed.surveillance, self.scenario.level_names
         history = {table["date"].iloc[0].date(): 0, **observed.levels}
         levels = pd.DataFrame(
@@ -81,7 +88,7 @@ class RuleFollower:
         overflow_probability = np.nan
         if isinstance(self.rule, Planner):
             plan = self.rule.plan(observed)
-            self.rule, overflow_probability = plan.rule, plan.recommended.chance_over_capacity
+            self.rule, overflow_probability = plan.rule, plan.chance_over_capacity
         rule = compile_rule(self.rule, self.scenario)
         indicator = np.array([[_indicator_value(rule, observed.surveillance)]])
         in_force, days = np.array([observed.in_force]), self.scenario.policy.review_days

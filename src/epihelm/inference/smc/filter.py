@@ -17,6 +17,7 @@ from epihelm.inference.smc.observations import CASES, Observations
 from epihelm.inference.smc.process_model import Particles, WeeklyOutput
 from epihelm.inference.smc.regional_prior import RegionalPrior
 from epihelm.inference.smc.resampling import systematic_resample, temper_to_min_ess
+from epihelm.markov import compartments
 from epihelm.markov.delays import mean_and_sd, report_delay
 from epihelm.markov.transmission import DRIFT
 from epihelm.rng.special import log
@@ -63,7 +64,9 @@ class FilterResult:
     # For each week, as days x particles: Rt, the infections, and each signal's expected reports.
     # Those of the other signals than the primary are only kept for the last weeks.
     daily: list[dict[str, Floats]] = field(default_factory=list)
-    weekly_log_r0: list[float] = field(default_factory=list)  # the median, at today's level
+    # For each week, as rows x particles: log R0 at today's level, the patients, their
+    # ascertainment, and all who have been infected. `causes` reads them.
+    drivers: list[Floats] = field(default_factory=list)
     innovations: list[Innovation] = field(default_factory=list)
 
     def resample(self, log_weights: Floats, date: dt.date, rng: np.random.Generator) -> Integers:
@@ -76,6 +79,15 @@ class FilterResult:
         self.ancestor_indices.append(ancestors)
         self.particles = self.particles.take(ancestors)
         return ancestors
+
+    def sample(
+        self, indices: Integers, rng: np.random.Generator
+    ) -> tuple[Particles, dict[str, ObservationModel]]:
+        """Some of the last particles, each with a draw of every signal's ascertainment."""
+        models = {name: model.take(indices) for name, model in self.observation_models.items()}
+        for model in models.values():
+            model.sample_state(rng)
+        return self.particles.take(indices), models
 
     def ancestors(self, particles: Integers, kept_in_step: int, earlier_step: int) -> Integers:
         """Trace particles that one step kept back to their indices in an earlier step's values."""
@@ -118,7 +130,6 @@ def particle_filter(
         _record(result, observations, week, simulated)
 
         ancestors = result.resample(log_weights, observations.end_of(week), rng)
-        result.weekly_log_r0.append(float(np.median(result.particles.transmission[DRIFT])))
         result.observation_models = {
             signal: model.take(ancestors) for signal, model in result.observation_models.items()
         }
@@ -261,7 +272,9 @@ def _record(
     ascertainment = {
         signal: model.ascertainment() for signal, model in result.observation_models.items()
     }
-    particles.patient_scale = ascertainment[_patients_signal(ascertainment)]
+    patients, seen = compartments.count(particles.state, "severe"), _patients_signal(ascertainment)
+    drivers = particles.transmission[DRIFT], patients, ascertainment[seen], particles.infected
+    result.drivers.append(np.stack(drivers))
     values = {signal: factor * simulated.weekly(signal) for signal, factor in ascertainment.items()}
     if CASES in values:
         values[CASES] += result.false_positives[week]

@@ -78,19 +78,27 @@ class DailySteps:
 
 
 @dataclass(frozen=True)
-class ResponseHyperparameters:
-    """How a region's history informs its people's response."""
+class CauseHyperparameters:
+    """How the course of Rt informs people's response and their immunity."""
 
+    draws: int = 4000
+    """Draws from the priors that are weighed."""
+    min_ess_fraction: float = 0.0125
+    """Their weights are tempered until the effective sample size is this share of them."""
+    drift_sd: float = 0.14
+    """SD of the step in log R0 that neither care, immunity nor a known order explains."""
+    long_run_sd: float = 0.1
+    """Prior SD of the long-run log R0, beyond the range of `behaviour.long_run_factor`."""
+    long_run_step_sd: float = 0.03
+    """SD of a step in that value, as seasons and variants move it."""
+    weeks_ahead: int = 13
+    """A member's long-run value has taken this many more steps, as on average in half a year."""
+    effect_sd: float = 0.35
+    """SD of the error in the effect of a past change of level, as a share of its log effect."""
+    usual_patients: float = 20.0
+    """Patients per 100,000 at which the levels' own reproduction numbers are taken to hold."""
     unseen_days: float = 10.0
     """Days by which the care that the counts show lags the care that people take."""
-    long_run_sd: float = 0.45
-    """SD of today's log R0 around its long-run value, by which today's Rt informs the response."""
-    by_week: int = 5
-    """An outbreak of this many fitted weeks shows a response in full, and one of two not at all."""
-    outbreak_events: int = 100
-    """With fewer events than this, the doubt of a response shrinks in proportion."""
-    fall_sd: float = 0.23
-    """SD of the largest fall in log R0 so far, around what a response or its absence implies."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +158,7 @@ class Hyperparameters:
     place_process: PlaceProcess = field(default_factory=PlaceProcess)
     process: ProcessHyperparameters = ProcessHyperparameters()
     daily: DailySteps = DailySteps()
-    response: ResponseHyperparameters = field(default_factory=ResponseHyperparameters)
+    causes: CauseHyperparameters = CauseHyperparameters()
     observation: ObservationHyperparameters = field(default_factory=ObservationHyperparameters)
     sampler: SamplerSettings = SamplerSettings()
 

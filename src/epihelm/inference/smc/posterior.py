@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import ndtri
 
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.seasons import SeasonCalendar, season_calendar
+from epihelm.inference.smc.causes import PROVISIONAL_WEEKS, weigh_causes
 from epihelm.inference.smc.covariates import Covariates, lag_levels
 from epihelm.inference.smc.filter import FilterResult, particle_filter
 from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS, Hyperparameters
@@ -29,11 +31,11 @@ from epihelm.inference.smc.prior import sample_prior
 from epihelm.inference.smc.process_model import Particles, WeeklyOutput
 from epihelm.inference.smc.regional_prior import RegionalPrior, propagate_past_week
 from epihelm.inference.smc.resampling import systematic_resample
-from epihelm.inference.smc.response import response_evidence, sample_response
 from epihelm.inference.smc.unidentified import (
+    Causes,
     UnidentifiedParameters,
     as_ensemble,
-    sample_unidentified,
+    unidentified_given,
 )
 from epihelm.inference.trend import probability_of_growth
 from epihelm.markov import compartments
@@ -50,8 +52,6 @@ from epihelm.signals import SIGNALS, WEEK, SignalState
 # These are keys of the results' JSON.
 CREDIBLE_INTERVAL = {"lower": 0.05, "median": 0.5, "upper": 0.95}
 _PUBLISHED_PARAMETERS = ("reported_share", "severe_share", "fatal_share", "hospital_days")
-_PROVISIONAL_WEEKS = 2
-"""The last weeks, whose Rt and infections the counts hardly show yet."""
 
 
 class Today(NamedTuple):
@@ -78,6 +78,7 @@ class Current(NamedTuple):
     indices: Integers  # among the filter's last particles
     models: dict[str, ObservationModel]  # each with a sampled ascertainment
     unseen: list[WeeklyOutput]  # the days since the last observation
+    causes: Causes
 
 
 @dataclass(frozen=True)
@@ -102,23 +103,28 @@ class Posterior:
         """
         rng, filtered = make_rng(self.seed, StreamId.POSTERIOR_SAMPLE), self.filtered
         indices = rng.permutation(systematic_resample(np.ones(filtered.particles.size), size, rng))
-        models = {name: model.take(indices) for name, model in filtered.observation_models.items()}
-        for model in models.values():
-            model.sample_state(rng)
-        particles, unseen = filtered.particles.take(indices), []
-        if self.may_respond:
-            evidence = response_evidence(
-                filtered.particles, filtered.weekly_log_r0, self.observations, self.covariates
-            )
-            sample_response(particles, evidence, rng)
+        (particles, models), unseen = filtered.sample(indices, rng), []
         for days_left in range((self.until - self.observations.last_date).days, 0, -WEEK):
             day_before = self.until - dt.timedelta(days_left)
             days = self.covariates.after(day_before, min(days_left, WEEK))
             unseen += [propagate_past_week(particles, day_before, days, self.regional_prior, rng)]
-        particles.set_transmission()
         particles.shared = particles.shared._replace(illness=illness or particles.shared.illness)
-        unidentified = sample_unidentified(particles, models, self.population, rng)
-        return Current(particles, unidentified, indices, models, unseen)
+        causes = self._sample_causes(size, rng)
+        unidentified = unidentified_given(causes, particles, models, self.population)
+        return Current(particles, unidentified, indices, models, unseen, causes)
+
+    def _sample_causes(self, size: int, rng: np.random.Generator) -> Causes:
+        """A pool is drawn to fit Rt, and a place has its region's course, so neither learns any."""
+        if not self.population or self.regional_prior or self.has_pool:
+            return Causes.from_prior(size, rng)
+        causes, weights = self._weighed_causes
+        return causes.take(rng.permutation(systematic_resample(weights, size, rng)))
+
+    @cached_property
+    def _weighed_causes(self) -> tuple[Causes, Floats]:
+        assert self.population
+        rng = make_rng(self.seed, StreamId.POSTERIOR_SAMPLE, 3)
+        return weigh_causes(self.filtered, self.observations, self.covariates, self.population, rng)
 
     @property
     def may_respond(self) -> bool:
@@ -156,9 +162,11 @@ class Posterior:
 
     def ensemble(self, scenario: ResolvedScenario, size: int) -> Ensemble:
         """Today's members. The scenario may differ from the fit's in what is unidentified."""
-        particles, unidentified, indices, *_ = self.sample_current(size, scenario.tested_illness)
+        particles, unidentified, indices, *_, causes = self.sample_current(
+            size, scenario.tested_illness
+        )
         observations = subtract_false_positives(self.observations, self.filtered.false_positives)
-        ensemble = as_ensemble(particles, unidentified, observations, scenario, self.seed)
+        ensemble = as_ensemble(causes, particles, unidentified, observations, scenario, self.seed)
         if self.has_pool:
             ensemble = self._with_pool(ensemble, particles, unidentified, scenario)
         last_week = observations.weeks - 1
@@ -214,7 +222,7 @@ class Posterior:
 
         Where Rt takes one step a week, it is given for the middle of each.
         """
-        _, unidentified, indices, models, unseen = self.sample_current(size)
+        _, unidentified, indices, models, unseen, _ = self.sample_current(size)
         filtered, lag = self.filtered, self.hyperparameters.sampler.smoothing_lag
         weeks = []
         for week, values in enumerate(filtered.daily):
@@ -258,7 +266,7 @@ class Posterior:
                     "observed": float(counts[name][week]) if name in counts else np.nan,
                 }
                 row |= _credible_interval(observations.as_published(name, draws))
-                is_hidden = name not in counts and week >= observations.weeks - _PROVISIONAL_WEEKS
+                is_hidden = name not in counts and week >= observations.weeks - PROVISIONAL_WEEKS
                 rows.append(row | {"provisional": is_hidden})
         history = pd.DataFrame(rows).sort_values("quantity", kind="stable", ignore_index=True)
         intervals = {name: _credible_interval(draws) for name, draws in today.items()}
@@ -335,9 +343,8 @@ def run_filter(
     size = (scenario.places if regional_prior else scenario.fit).particles
     true_counts = subtract_false_positives(observations, false_positives)
     true_counts = replace(true_counts, days=None) if regional_prior else true_counts
-    # A season's pool is drawn afterwards, so its Rt is the same with a population as without one.
-    is_unlimited = scenario.seasons.recurs and not (scenario.behaviour.responds or regional_prior)
-    people = None if is_unlimited else population
+    # A region's immunity is drawn afterwards, so its Rt is the same with a population as without.
+    people = population if regional_prior or scenario.community.is_small else None
     prior = sample_prior(true_counts, covariates, people, size, hyperparameters, rng)
     filtered = particle_filter(
         prior, observations, covariates, rng, false_positives, regional_prior

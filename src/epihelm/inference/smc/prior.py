@@ -31,7 +31,7 @@ from epihelm.markov.priors import (
     transmission_from_z,
 )
 from epihelm.markov.reports import PSEUDOCOUNT
-from epihelm.markov.transmission import DRIFT, ORDER, PERCEIVED
+from epihelm.markov.transmission import DRIFT, PERCEIVED
 from epihelm.rng.normal import standard_normals
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.schema import Illness
@@ -110,7 +110,6 @@ def sample_prior(
 
     # The first Rt is under the level of its own day, and the drift is under today's.
     log_effect = covariates.after(observations.end_of(-1), 0).log_effect_before
-    particles.transmission[ORDER] = covariates.order_cuts(np.array([log_effect]))
     stated = shared.generation_time, shared.report_delay
     days_kept = max((len(days) + WEEK for days in stated if days is not None), default=0)
     start_growing(particles, growth_rates, scale, days_kept, rng, log_effect)
@@ -132,8 +131,7 @@ def without_infections(
     return Particles(
         shared=shared,
         state=np.zeros((compartments.COMPARTMENTS, 1, size)),
-        transmission=transmission_from_z(shared.scenario, None, param_z, process),
-        patient_scale=np.ones(size),
+        transmission=transmission_from_z(shared.scenario, param_z, process),
         severe_share=np.full(size, severe_share),
         param_z=param_z,
         delay_queues={},

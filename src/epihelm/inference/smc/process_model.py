@@ -26,22 +26,17 @@ from epihelm.markov.reports import CHUNK, PSEUDOCOUNT, delay_reports
 from epihelm.markov.simulate import Batch, advance
 from epihelm.markov.step import ModelConstants
 from epihelm.markov.transmission import (
-    ALARM,
     DRIFT,
     LONG_RUN,
     MEAN_IMPORTS,
-    ORDER,
     PERCEPTION_RATE,
     STEP_SD,
-    STRENGTH,
     RtProcess,
     follow_region,
-    log_care,
-    log_factor,
 )
 from epihelm.rng.normal import standard_normals
 from epihelm.rng.special import exp, log
-from epihelm.runtime.arrays import Floats, Integers, Mask, Singles
+from epihelm.runtime.arrays import Floats, Integers, Singles
 from epihelm.runtime.jit import jit_entry
 from epihelm.scenario.schema import Illness, Scenario
 from epihelm.signals import SIGNALS, WEEK
@@ -105,13 +100,11 @@ class Particles:
     shared: SharedParameters
     state: Floats  # compartments x 1 x particles
     transmission: Floats  # see `markov.transmission`. Its drift is all of log R0 at today's level.
-    patient_scale: Floats  # the patients that people see, for each of the particle's
     severe_share: Floats
     param_z: Singles  # each particle's own parameters, as z-scores
     # For each signal that has a delay: the events that are pending, and the holiday backlog.
     delay_queues: dict[str, Floats]
     effect_z: Singles | None = None  # z-scores of the levels' effects, from the first change on
-    responds: Mask | None = None  # whether its people do. It is drawn after filtering, if they may.
     # If log R0 steps daily: its recent mean, and the variance of a step that its turns have shown.
     volatility: Floats | None = None
     recent_infections: Floats | None = None  # days x particles, the latest first, if they are read
@@ -119,6 +112,12 @@ class Particles:
     @property
     def size(self) -> int:
         return len(self.severe_share)
+
+    @property
+    def infected(self) -> Floats:
+        """All who have been, since the start."""
+        infected: Floats = self.shared.population - self.state[compartments.SUSCEPTIBLE, 0]
+        return infected
 
     def take(self, particles: Integers) -> Self:
         arrays: dict[str, Any] = {
@@ -134,7 +133,7 @@ class Particles:
     def log_rt(self, log_effect: float = 0.0) -> Floats:
         """Log Rt under today's level, or under one that has this log effect."""
         susceptible = np.maximum(self.state[compartments.SUSCEPTIBLE, 0], 1)
-        log_r0 = log_factor(self.transmission) + log_effect
+        log_r0 = self.transmission[DRIFT] + log_effect
         log_rt: Floats = log_r0 + log(susceptible / self.shared.population)
         return log_rt
 
@@ -198,19 +197,6 @@ class Particles:
         shares = shared.reported_share, self.severe_share, shared.fatal_share
         return transition_probabilities(shared.illness, *shares, self.hospital_days())
 
-    def set_transmission(self, with_response: bool = True) -> None:
-        """Set the parameters of `transmission` from their z-scores. Rt does not change."""
-        shared, transmission = self.shared, self.transmission
-        population = shared.population if self.responds is not None and with_response else None
-        process = shared.hyperparameters.rt_process
-        if transmission[STRENGTH].any():
-            transmission[DRIFT] = log_factor(transmission)
-        set_parameters(transmission, shared.scenario, population, self.param_z, process)
-        if population:
-            transmission[ALARM] /= self.patient_scale
-            transmission[STRENGTH] *= self.responds
-            transmission[DRIFT] -= log_care(transmission)
-
     def past_week(
         self,
         days: DailyCovariates,
@@ -225,9 +211,9 @@ class Particles:
         `imported` is each day's infections from outside, if they are known. Between daily steps,
         `select` is given the days so far, and may name the particles that go on.
         """
-        self._step_parameters(days, rng, with_response=False)
+        self._step_parameters(days, rng)
         # The estimate then holds the care of some days ago, and people have yet to take the rest.
-        unseen_days = self.shared.hyperparameters.response.unseen_days
+        unseen_days = self.shared.hyperparameters.causes.unseen_days
         self.transmission[PERCEPTION_RATE] = 1 / (
             self.shared.scenario.behaviour.perception_days + unseen_days
         )
@@ -320,9 +306,7 @@ class Particles:
             shared.population, shared.population, 1.0, shared.illness.late_days
         )
         quantities = [*(SIGNALS[name].quantity for name in shared.signals), "infections"]
-        self.transmission[ORDER] = days.order_cuts.mean()
         counts = advance(batch, constants, 0, days.length, quantities, rt_process=rt_process).counts
-        self.transmission[ORDER] = days.order_cuts[-1]
 
         infections = np.diff(counts[-1], axis=0)
         infections[0] += imported
@@ -349,14 +333,14 @@ class Particles:
         rt = self.reproduction_number(days.log_effects[-1])
         return WeeklyOutput(daily, totals, infections, rt[None])
 
-    def _step_parameters(
-        self, days: DailyCovariates, rng: np.random.Generator, with_response: bool = True
-    ) -> None:
+    def _step_parameters(self, days: DailyCovariates, rng: np.random.Generator) -> None:
         """Jitter the parameters, and apply each particle's own effect of a level."""
         hyperparameters = self.shared.hyperparameters
         process = hyperparameters.process
         jitter(self.param_z, hyperparameters.sampler, rng)
-        self.set_transmission(with_response)
+        set_parameters(
+            self.transmission, self.shared.scenario, self.param_z, hyperparameters.rt_process
+        )
 
         if self.effect_z is not None:
             jitter(self.effect_z, hyperparameters.sampler, rng)

@@ -14,7 +14,7 @@ from epihelm.runtime.jit import jit_entry
 Array = NDArray[Any]
 
 CANDIDATES = 40
-"""The responses, or the seasons, among which each particle picks after filtering."""
+"""The seasons among which each particle picks after filtering."""
 
 
 class Tempered(NamedTuple):

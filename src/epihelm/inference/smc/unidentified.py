@@ -1,12 +1,12 @@
 """The parameters that counts cannot identify, and the step from particles to ensemble members.
 
-Counts fix how many cases, patients and deaths there are, but not how many infections lie behind
+Counts fix how many cases, patients and deaths there are, but hardly how many infections lie behind
 them. So the filter runs at one fixed scale, where resampling cannot narrow that uncertainty by
-accident. Afterwards each particle draws the unidentified shares from their priors, and is rescaled
-so that it goes on giving the same reports.
+accident. Afterwards each particle takes a draw of `Causes`, and is rescaled so that it goes on
+giving the same reports.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,25 +19,44 @@ from epihelm.markov.natural_history import events_per_infection, transition_prob
 from epihelm.markov.priors import (
     MAX_SHARE,
     MIN_SUSCEPTIBLE,
+    RESPONSE_PARAMETERS,
+    SHARES,
     effects_from_z,
     sample_effects,
-    sample_shares,
+    set_response,
+    shares_from_z,
     transmission_from_z,
 )
 from epihelm.markov.transmission import (
-    DRIFT,
+    ALARM,
     LAST_STEP,
     LONG_RUN,
     ORDER,
     PERCEIVED,
-    STRENGTH,
-    log_factor,
+    log_care,
     order_cuts,
 )
 from epihelm.rng.streams import StreamId, make_rng
-from epihelm.runtime.arrays import Floats
+from epihelm.runtime.arrays import Floats, Integers
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.signals import first_of_each_quantity
+
+
+class Causes(NamedTuple):
+    """Draws of what sets immunity and people's response. They hold under any scenario's ranges."""
+
+    share_z: Floats
+    immune_rank: Floats  # from 0 to 1, within what may be immune from before the fitted weeks
+    response_z: Floats
+    long_run_log_rt: Floats | None = None  # at today's level and immunity, if nobody took care
+
+    @classmethod
+    def from_prior(cls, size: int, rng: np.random.Generator) -> Self:
+        z = rng.standard_normal((SHARES + RESPONSE_PARAMETERS, size))
+        return cls(z[:SHARES], rng.random(size), z[SHARES:])
+
+    def take(self, indices: Integers) -> "Causes":
+        return Causes._make(None if rows is None else rows[..., indices] for rows in self)
 
 
 class UnidentifiedParameters(NamedTuple):
@@ -55,13 +74,13 @@ class UnidentifiedParameters(NamedTuple):
         return self.reported_share, self.severe_share, self.fatal_share
 
 
-def sample_unidentified(
+def unidentified_given(
+    causes: Causes,
     particles: Particles,
     models: dict[str, ObservationModel],
     population: float | None,
-    rng: np.random.Generator,
 ) -> UnidentifiedParameters:
-    """Draw the shares from their priors, then replace those that the signals determine.
+    """The shares of the causes, in place of which come those that the signals determine.
 
     Each observation model must hold a sampled ascertainment: see `sample_state`.
     """
@@ -71,7 +90,7 @@ def sample_unidentified(
         for quantity, signal in first_of_each_quantity(models).items()
     }
     cases, deaths = ascertainment.get("reported_cases"), ascertainment.get("deaths")
-    reported, severe, fatal = sample_shares(shared.illness, particles.size, rng)
+    reported, severe, fatal = shares_from_z(shared.illness, causes.share_z)
 
     # Real admissions for each of the particle's, from the signal that is nearest to them.
     admission_scale = ascertainment.get("admissions", ascertainment.get("severe"))
@@ -81,9 +100,7 @@ def sample_unidentified(
         scale = ascertainment["reported_cases"] * shared.reported_share / reported
     else:
         scale = admission_scale * particles.severe_share / severe
-    infected = np.maximum(shared.population - particles.state[compartments.SUSCEPTIBLE, 0], 1)
-    max_infected = (1 - MIN_SUSCEPTIBLE) * (population or shared.population)
-    scale = np.minimum(scale, max_infected / infected)
+    scale = np.minimum(scale, (population or shared.population) / np.maximum(particles.infected, 1))
 
     if cases is not None:
         reported = np.minimum(cases * shared.reported_share / scale, MAX_SHARE)
@@ -99,6 +116,7 @@ def sample_unidentified(
 
 
 def as_ensemble(
+    causes: Causes,
     particles: Particles,
     unidentified: UnidentifiedParameters,
     observations: Observations,
@@ -110,11 +128,9 @@ def as_ensemble(
     shared, region = particles.shared, scenario.region
     state = _rescaled_infected(particles, unidentified, region.population, rng)
     infected_now = state.sum(axis=0)
-    ever_infected = shared.population - particles.state[compartments.SUSCEPTIBLE, 0]
-    recovered = np.maximum(ever_infected * unidentified.infection_scale - infected_now, 0)
-    immune = recovered + _immune_at_start(
-        particles, unidentified, observations, region.population, rng
-    )
+    recovered = np.maximum(particles.infected * unidentified.infection_scale - infected_now, 0)
+    earlier = immune_at_start(causes, particles, unidentified, observations, region.population)
+    immune = recovered + earlier
     max_immune = np.maximum((1 - MIN_SUSCEPTIBLE) * region.population - infected_now, 0)
     state[compartments.RECOVERED_UNREPORTED] = np.floor(np.minimum(immune, max_immune))
     state[compartments.SUSCEPTIBLE] = region.population - state.sum(axis=0)
@@ -133,9 +149,9 @@ def as_ensemble(
     else:
         effects = effects_from_z(scenario, scenario.level_in_force, particles.effect_z)
     susceptible_share = np.maximum(state[compartments.SUSCEPTIBLE], 1) / region.population
-    transmission = _transmission(particles, unidentified, scenario)
-    transmission[ORDER] = order_cuts(effects)[scenario.level_in_force]
-    log_r0 = particles.log_rt() - log_factor(transmission)
+    order = order_cuts(effects)[scenario.level_in_force]
+    transmission = _transmission(causes, particles, unidentified, scenario, order)
+    log_r0 = particles.log_rt() - log_care(transmission)
     return Ensemble(
         state=np.ascontiguousarray(state[:, None]),
         parameters=probabilities,
@@ -153,18 +169,23 @@ def as_ensemble(
 
 
 def _transmission(
-    particles: Particles, unidentified: UnidentifiedParameters, scenario: ResolvedScenario
+    causes: Causes,
+    particles: Particles,
+    unidentified: UnidentifiedParameters,
+    scenario: ResolvedScenario,
+    order: Floats,
 ) -> Floats:
     """Each particle's transmission at its real scale, with the drift counted from today."""
     process, own = particles.shared.hyperparameters.rt_process, particles.transmission
-    transmission = transmission_from_z(
-        scenario, scenario.region.population, particles.param_z, process
-    )
-    transmission[LAST_STEP] = own[LAST_STEP]
+    transmission = transmission_from_z(scenario, particles.param_z, process)
+    set_response(transmission, scenario, scenario.region.population, causes.response_z)
+    transmission[LAST_STEP], transmission[ORDER] = own[LAST_STEP], order
     transmission[PERCEIVED] = own[PERCEIVED] * unidentified.patient_scale
-    if particles.responds is not None:
-        transmission[STRENGTH] *= particles.responds
-        transmission[LONG_RUN] = own[LONG_RUN] - own[DRIFT]
+    # People respond to what the counts show, so their care is no evidence of what those hide.
+    transmission[ALARM] *= unidentified.patient_scale / np.median(unidentified.patient_scale)
+    if scenario.behaviour.responds and causes.long_run_log_rt is not None:
+        without_care = particles.log_rt() - log_care(transmission)
+        transmission[LONG_RUN] = causes.long_run_log_rt - without_care
     return transmission
 
 
@@ -191,19 +212,19 @@ def _rescaled_infected(
     return np.floor(state + rng.random(state.shape))
 
 
-def _immune_at_start(
+def immune_at_start(
+    causes: Causes,
     particles: Particles,
     unidentified: UnidentifiedParameters,
     observations: Observations,
-    population: int,
-    rng: np.random.Generator,
+    population: float,
 ) -> Floats:
     """People who were immune before the fitted weeks: as given, or as the earlier counts imply."""
     illness, prior = particles.shared.illness, particles.shared.hyperparameters.process
     if illness.immune_share:
-        return rng.uniform(*illness.immune_share, particles.size) * population
+        return np.interp(causes.immune_rank, [0, 1], illness.immune_share) * population
     events_each = events_per_infection(observations.primary_signal, illness, *unidentified.shares)
     infected = observations.earlier_total / events_each
-    still_immune = rng.uniform(prior.min_still_immune, 1, particles.size)
+    still_immune = np.interp(causes.immune_rank, [0, 1], [prior.min_still_immune, 1])
     immune: Floats = np.minimum(infected, population) * still_immune
     return immune

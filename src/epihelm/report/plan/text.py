@@ -130,7 +130,18 @@ def _watch_lines(plan: PlanContent, diagnostics: PlanDiagnostics) -> list[str]:
             lines.append(
                 f"{upper_first(value)}: {action}.{f' {meaning}' if meaning else ''}{marker}"
             )
-    return [*lines, latest_count(plan, diagnostics)]
+    return [*lines, latest_count(plan, diagnostics), why_skipped(plan, diagnostics)]
+
+
+def why_skipped(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
+    """Why the rule goes straight past a level. Empty if it does not."""
+    if not diagnostics.skipped_levels:
+        return ""
+    level, cost = min(diagnostics.skipped_levels.items(), key=lambda pair: pair[1].extra_cost)
+    return (
+        f"No threshold leads to {level_phrase(level)}. The best rule that has one "
+        f"{cost_difference(cost, plan.scenario.currency)}."
+    )
 
 
 def next_review(plan: PlanContent) -> str:
@@ -411,11 +422,12 @@ def bad_case(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     if (bad := diagnostics.bad_case) is None:
         return ""
     own, loosest = bad.recommended, level_phrase(plan.scenario.level_names[0])
+    overflow = over_capacity(own.chance_over_capacity, plan.scenario, "them")
     against = f" Holding {loosest} throughout would see {about(bad.unrestricted.deaths)}."
     return (
-        "In the bad case, people take no more care, few are immune and transmission rises by "
-        f"{percent(VARIANT_FACTOR - 1)}. This plan then sees about {about(own.deaths)} deaths"
-        f"{over_capacity(own.chance_over_capacity, plan.scenario)}."
+        "The bad case is the worst tenth of the simulated epidemics, with a variant that is "
+        f"{percent(VARIANT_FACTOR - 1)} more transmissible. This plan then sees about "
+        f"{about(own.deaths)} deaths{overflow}."
         f"{against * (own != bad.unrestricted)}"
     )
 
