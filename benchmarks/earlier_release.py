@@ -22,6 +22,7 @@ TASKS = {
     "plan": (f"plan {_MICHIGAN} --in-force partial", 5),
     "forecast": (f"forecast {_MICHIGAN}", 5),
     "estimate": ("estimate respiratory/flu_2024-25_vintages.csv.gz --disease influenza", 2),
+    "trial": ("trial --worlds 4 --controllers filter", 2),
     "backtest": (f"backtest {_HUB} --compare hub/forecasts.csv.gz", 1),
 }
 

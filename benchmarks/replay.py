@@ -17,6 +17,7 @@ import epihelm
 from epihelm.evaluation.replay import ReplayScores
 
 STARTS = ("2020-06-06", "2020-07-04", "2020-08-29", "2020-10-10")
+FIRST_WAVE = ("2020-04-11",)
 LAST_DATE = "2021-01-02"
 
 
@@ -33,12 +34,17 @@ def oxford_levels(path: Path) -> pd.DataFrame:
 
 
 def replayed(
-    counts: Path, regions: Path, oxford: Path, states: Sequence[str], **options: Any
+    counts: Path,
+    regions: Path,
+    oxford: Path,
+    states: Sequence[str],
+    starts: Sequence[str] = STARTS,
+    **options: Any,
 ) -> ReplayScores:
-    """The scores of these states, by their abbreviations, from each of `STARTS`."""
+    """The scores of these states, by their abbreviations, from each start."""
     data, levels = pd.read_csv(counts).query("state in @states"), oxford_levels(oxford)
     given = {"regions": regions, "levels": levels, "until": LAST_DATE, **options}
-    tables = [epihelm.replay(data, from_=start, to=start, **given).scores for start in STARTS]
+    tables = [epihelm.replay(data, from_=start, to=start, **given).scores for start in starts]
     return ReplayScores(pd.concat(tables, ignore_index=True))
 
 
@@ -56,6 +62,8 @@ def main() -> None:
             scores.overflow.round(3).to_string(),
             sep="\n",
         )
+        first_wave = replayed(files.counts, files.regions, files.oxford, half, FIRST_WAVE)
+        print(f"{title}, from {FIRST_WAVE[0]}", first_wave.summary.round(3).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

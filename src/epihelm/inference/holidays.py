@@ -37,7 +37,13 @@ def holiday_on(date: dt.date, fit: FitSettings) -> str | None:
     """Its name, if the scenario makes it one."""
     if fit.country and (name := public_holidays(fit.country, date.year).get(date)):
         return name
-    return "a holiday" if {str(date), str(date)[5:]} & set(fit.holidays) else None
+    is_listed = {(date.year, date.month, date.day), (date.month, date.day)} & _days(fit.holidays)
+    return "a holiday" if is_listed else None
+
+
+@lru_cache
+def _days(holidays: tuple[str, ...]) -> frozenset[tuple[int, ...]]:
+    return frozenset(tuple(map(int, one.split("-"))) for one in holidays)
 
 
 def without_holiday_dips(

@@ -122,22 +122,30 @@ class Episode:
         self.levels += (level,)
         # The discount factor, the variant and people's care change only at the start of a week.
         week_starts = range(first + -first % WEEK, last, WEEK)
+        forgone = 0.0
         for start, end in pairwise(sorted({first, last, *week_starts})):
-            self._simulate_segment(level, end - start)
+            forgone += self._simulate(level, end - start)
+            if end == last or scenario.costs.discount_rate:
+                self._charge(level, first, forgone)
+                first, forgone = end, 0.0
 
-    def _simulate_segment(self, level: int, days: int) -> None:
-        scenario, parameters, elapsed = self.scenario, self.true_parameters, self.elapsed
-        contact_fraction = np.full((1, 2), parameters.contact_fraction(level, self.days_restricted))
+    def _simulate(self, level: int, days: int) -> float:
+        """Return the share of contacts that people gave up voluntarily, summed over the days."""
+        parameters, restricted = self.true_parameters, self.days_restricted
+        contact_fraction = np.full((1, 2), parameters.contact_fraction(level, restricted))
         care = _care(self.epidemic, parameters)
-        contacts_forgone = days * care * parameters.left_by_order(level, self.days_restricted)
-        transmissibility = (1 - care) * parameters.relative_transmissibility(elapsed)
+        transmissibility = (1 - care) * parameters.relative_transmissibility(self.elapsed)
         self.epidemic.advance(days, contact_fraction, transmissibility)
         if level:
             self.days_restricted += days
+        return days * care * parameters.left_by_order(level, restricted)
 
-        daily_outcomes = daily_health_outcomes(self.epidemic, self.start + elapsed)
+    def _charge(self, level: int, since: int, contacts_forgone: float) -> None:
+        """Add the costs of the days after `since`, which share a discount factor."""
+        scenario, days = self.scenario, self.elapsed - since
+        daily_outcomes = daily_health_outcomes(self.epidemic, self.start + since)
         outcomes = costs.HealthOutcomes(*np.sum(daily_outcomes, axis=1))
-        discount_factor = costs.discount(elapsed, scenario)
+        discount_factor = costs.discount(since, scenario)
         costs.accumulate_health(self.totals, outcomes, discount_factor, scenario)
         costs.accumulate_care(self.totals, contacts_forgone, discount_factor, scenario)
         costs.accumulate_restriction(
