@@ -85,7 +85,7 @@ class CauseHyperparameters:
     """Draws from the priors that are weighed."""
     min_ess_fraction: float = 0.0125
     """Their weights are tempered until the effective sample size is this share of them."""
-    drift_sd: float = 0.14
+    drift_sd: float = 0.2
     """SD of the step in log R0 that neither care, immunity nor a known order explains."""
     long_run_sd: float = 0.1
     """Prior SD of the long-run log R0, beyond the range of `behaviour.long_run_factor`."""
@@ -93,7 +93,7 @@ class CauseHyperparameters:
     """SD of a step in that value, as seasons and variants move it."""
     weeks_ahead: int = 13
     """A member's long-run value has taken this many more steps, as on average in half a year."""
-    effect_sd: float = 0.35
+    effect_sd: float = 0.25
     """SD of the error in the effect of a past change of level, as a share of its log effect."""
     usual_patients: float = 20.0
     """Patients per 100,000 at which the levels' own reproduction numbers are taken to hold."""
