@@ -85,8 +85,9 @@ class CauseHyperparameters:
     """Draws from the priors that are weighed."""
     min_ess_fraction: float = 0.0125
     """Their weights are tempered until the effective sample size is this share of them."""
-    drift_sd: float = 0.2
-    """SD of the step in log R0 that neither care, immunity nor a known order explains."""
+    drift_sd: float = 0.3
+    """SD of the step in log R0 that neither care, immunity nor a known order explains. It is wide
+    because testing moves an estimate too: with less, a month's surge is taken for no response."""
     long_run_sd: float = 0.1
     """Prior SD of the long-run log R0, beyond the range of `behaviour.long_run_factor`."""
     long_run_step_sd: float = 0.03
