@@ -29,16 +29,14 @@ plugins:
             filters: ["!^_", "!^model_"]
 nav:
   - index.md
-  - Getting started: [tutorial.md, brief.md, weekly.md, data.md, reporting.md, diseases.md, upgrading.md]
-  - Answers: [estimates.md, forecasts.md, plans.md, triggers.md, places.md, agents.md, trials.md]
-  - How far to trust it: [limits.md, validation.md, study.md, benchmarks.md]
-  - Methods: [filter.md, model.md, methods.md]
+  - Guides: [brief.md, triggers.md, estimates.md, forecasts.md, outbreaks.md, pandemic.md, study.md]
+  - Setting up: [data.md, diseases.md, scenario.md, weekly.md, python.md, upgrading.md]
+  - How far to trust it: [limits.md, validation.md, trials.md, benchmarks.md]
+  - Methods: [model.md, plans.md, places.md, agents.md, methods.md]
   - Reference:
       - commands.md
-      - python.md
+      - results.md
       - reference.md
-      - scenario.md
       - scenario_keys.md
-      - long_jobs.md
-      - glossary.md
+      - parameters.md
       - contributing.md

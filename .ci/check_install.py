@@ -85,6 +85,10 @@ def check(folder: Path, from_git: bool) -> None:
     for command in ("estimate", "plan"):
         answer = printed(programs, folder, command, *influenza)
         require("seasonal influenza" in answer, f"the preset was not used:\n{answer}")
+    winter = str(ROOT / "examples" / "simulated_winter.csv"), "--region", "North"
+    printed(programs, folder, "triggers", *winter, "--disease", "influenza", "--from", "2030-12-01")
+    printed(programs, folder, "brief", *winter, "--rule", "triggers/rule.toml")
+    require((folder / "brief" / "report.html").is_file(), "the brief has no page")
     require("Compiling" not in printed(programs, folder, "demo"), "the demo compiled again")
 
 

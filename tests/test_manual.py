@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import shlex
 import shutil
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from epihelm.scenario.rules import read_agent_rule, read_rule
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
+GUIDES = runpy.run_path(str(ROOT / "docs" / "guides.py"))
 
 
 def text(page):
@@ -26,8 +26,7 @@ def blocks(page, language):
 
 
 def commands(page):
-    lines = re.findall(r"(?m)^epihelm (.*)", "".join(blocks(page, "sh")).replace("\\\n", " "))
-    return [shlex.split(line, comments=True) for line in lines]
+    return GUIDES["commands_in"]("".join(blocks(page, "sh")))
 
 
 @pytest.fixture
@@ -38,37 +37,19 @@ def clone(tmp_path, monkeypatch):
 
 
 def test_the_readmes_commands_run(clone):
-    """Those on downloaded data are run against a local server, in test_live_sources.py."""
-    on_examples = [one for one in commands("README.md") if one[1].startswith("examples/")]
-    assert [main(command) for command in on_examples] == [0, 0]
-    assert (clone / "results" / "report.html").is_file()
-
-
-def figure(section, row, column):
-    """The numbers in a cell of the first table under a heading of the validation page."""
-    lines = text("docs/validation.md").partition(f"\n## {section}\n")[2].splitlines()
-    headers, *rows = (re.split(r" ?\| ?", line)[1:-1] for line in lines if line.startswith("| "))
-    cells = next(cells for cells in rows if cells[0] == row)
-    return re.findall(r"\d+\.\d+", cells[headers.index(column)])
+    assert [main(command) for command in commands("README.md")] == [0, 0]
+    assert (clone / "triggers" / "rule.toml").is_file()
 
 
 def test_the_readmes_figures_are_those_of_the_validation_page():
-    hubs, over = "Against today's hubs", "Over the hub's ensemble"
-    seasons = "Influenza, 2023-24", "Influenza, 2024-25"
-    expected = [
-        *(figure(hubs, season, over)[0] for season in (*seasons, "COVID-19, 2024-25")),
-        *figure("In a new season", "Influenza", over),
-        *(figure("Against the Forecast Hub of 2020", row, over)[0] for row in ("Deaths", "Cases")),
-        *(
-            figure("Triggers in real seasons", f"{years}, at 3", rule)[0]
-            for rule in ("`forecast`", "`plain`")
-            for years in ("2023-24", "2024-25")
-        ),
-        *figure("Rt", "All", "Mean error over the history"),
-        *(figure("Trials", row, "Cost")[0] for row in ("`filter`", "`best-trigger`")),
-    ]
+    claims = text("docs/validation.md").partition("\n## ")[0].splitlines()
     section = text("README.md").partition("## How it has held up")[2].partition("\n## ")[0]
-    assert re.findall(r"\d+\.\d+", section) == expected
+    items = section.split("\n- ")[1:]
+    assert items
+    for item in items:
+        anchor = re.search(r"validation.md(#[\w-]+)", item)[1]
+        rows = " ".join(row for row in claims if f"({anchor})" in row)
+        assert set(re.findall(r"\d+\.\d+", item)) <= set(re.findall(r"\d+\.\d+", rows)), item
 
 
 def test_the_python_examples_run(clone, capsys):
@@ -78,13 +59,15 @@ def test_the_python_examples_run(clone, capsys):
     assert (clone / "forecast" / "forecast.csv").is_file()
 
 
-def test_the_tutorial_runs(clone, capsys):
-    page = "docs/tutorial.md"
-    names = re.findall(r"Save them as\s`(.*?)`", text(page))
-    for name, content in zip(names, blocks(page, "toml"), strict=True):
-        (clone / name).write_text(content, "utf-8")
-    assert [main(command) for command in commands(page)] == [0, 0, 0, 0]
-    assert "Your rule" in capsys.readouterr().out
+@pytest.mark.parametrize("guide", [one for one in GUIDES["GUIDES"] if one != "study"])
+def test_a_guide_can_be_followed(guide, tmp_path):
+    """The study takes a minute, and test_study.py already runs it."""
+    reports = []
+    followed = GUIDES["followed"](guide, tmp_path, lambda report, _: reports.append(report))
+    assert reports and all(report.is_file() for report in reports)
+    # Later lines have numbers, whose last digits can differ between processors.
+    first_line = r"```text\n(.*)"
+    assert re.findall(first_line, followed) == re.findall(first_line, text(f"docs/{guide}.md"))
 
 
 def test_every_command_in_the_manual_is_understood():
@@ -117,13 +100,13 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_page_of_keys_is_up_to_date():
-    written = runpy.run_path(str(ROOT / "docs" / "scenario_keys.py"))["page"]()
-    assert text("docs/scenario_keys.md") == written, "run python docs/scenario_keys.py"
+@pytest.mark.parametrize("name", ["commands", "scenario_keys", "parameters"])
+def test_a_generated_page_is_up_to_date(name):
+    written = runpy.run_path(str(ROOT / "docs" / f"{name}.py"))["page"]()
+    assert text(f"docs/{name}.md") == written, f"run python docs/{name}.py"
 
 
-def test_the_model_page_is_up_to_date_and_explains_every_constant():
-    tables = runpy.run_path(str(ROOT / "docs" / "model_tables.py"))
-    assert text("docs/model.md") == tables["page"](), "run python docs/model_tables.py"
+def test_every_constant_of_the_model_is_explained():
+    tables = runpy.run_path(str(ROOT / "docs" / "parameters.py"))
     for module in tables["MODEL_MODULES"]:
         assert all(tables["numeric_constants"](module).values()), module

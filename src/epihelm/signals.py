@@ -152,6 +152,8 @@ _DECLARED = (
         title="Percent of emergency visits",
         indicator_label="the percent of emergency visits",
         is_index=True,
+        # The median state had 1.5 for influenza and 2.9 for COVID-19, in the CDC's NSSP and NHSN
+        # data up to September 2025.
         admissions_per_point=2.0,
     ),
     Signal(
@@ -165,7 +167,7 @@ _DECLARED = (
         title="Percent of visits for influenza-like illness",
         indicator_label="the percent of visits for influenza-like illness",
         is_index=True,
-        admissions_per_point=0.5,
+        admissions_per_point=0.5,  # the median state, in ILINet and admissions up to 2023
     ),
     Signal(
         name="positivity",
@@ -178,7 +180,7 @@ _DECLARED = (
         title="Percent of tests that are positive",
         indicator_label="the percent of tests that are positive",
         is_index=True,
-        admissions_per_point=0.4,
+        admissions_per_point=0.4,  # assumed
     ),
     Signal(
         name="wastewater",

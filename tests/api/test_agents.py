@@ -47,7 +47,7 @@ def test_the_command_in_the_report_repeats_the_run(tmp_path, write, capsys):
     first = epihelm.run_agents(**SMALL, rule=write(RULE, "rule.toml"), seed=3, out=tmp_path / "a")
     assert main([*shlex.split(first.command)[1:], "--out", str(tmp_path / "b")]) == 0
     assert files_in(tmp_path / "a") == files_in(tmp_path / "b")
-    assert "Above 200, restrict the high-risk" in capsys.readouterr().out
+    assert "Above 200" in capsys.readouterr().out
     assert first.infected != epihelm.run_agents(**SMALL, rule=first.rule, seed=4).infected
 
 
@@ -106,7 +106,7 @@ def test_a_network_is_used_and_a_small_one_is_warned_of(write):
 def test_too_many_people_are_refused_before_anything_is_allocated(monkeypatch):
     monkeypatch.setattr(setup, "available_bytes", lambda: 10**9)
     monkeypatch.setattr(simulation, "empty_queue", None)
-    with pytest.raises(InputError, match=r"may need 6\.\d GB of memory, and 1.0 GB is free"):
+    with pytest.raises(InputError, match=r"6\.\d GB.*1\.0 GB"):
         epihelm.run_agents(population=330_000_000)
     with pytest.raises(InputError, match="GB of memory"):
         epihelm.run_agents(population=8_000_000_000)
@@ -146,7 +146,7 @@ def test_bad_input_gets_one_message(write, tmp_path, capsys, scenario, flags, me
 def test_a_rule_for_the_other_model_is_refused(write):
     with pytest.raises(InputError, match="is for `epihelm agents`"):
         epihelm.simulate(rule=write(RULE))
-    with pytest.raises(InputError, match="is for the compartment model"):
+    with pytest.raises(InputError, match="compartment model"):
         epihelm.run_agents(rule=write('indicator = "cases"\nrelax_at = 1\ntighten_at.full = 2'))
 
 

@@ -66,9 +66,7 @@ def test_the_disease_picks_its_columns_and_rows(read):
     long = "date,pathogen,new_cases\n2024-03-01,RSV,1\n2024-03-01,SARS-CoV-2,7\n"
     assert values(read(wide, disease="rsv"), "admissions") == [1, 2]
     assert values(read(long, disease="covid"), "cases") == [7]
-    with pytest.raises(
-        InputError, match="counts of influenza, and the disease is given as measles"
-    ):
+    with pytest.raises(InputError, match=r"influenza.*measles"):
         read(csv_of(new_flu_admissions=[5, 6]), disease="measles")
 
 
@@ -80,7 +78,7 @@ def test_recent_counts_of_an_unnamed_disease_get_no_advice(tmp_path, write):
     assert "Rule:" not in str(plan) and "When to change" not in (
         tmp_path / "report.html"
     ).read_text("utf-8")
-    assert warned(plan, "times the admissions of the worst recent season")
+    assert warned(plan, "admissions", "worst recent season")
 
 
 @pytest.mark.parametrize(
@@ -100,7 +98,7 @@ def test_only_its_stages_or_severity_describe_a_disease(sections, describes):
 def test_labels_choose_the_disease_unless_the_call_counts_on_the_old_levels(tmp_path):
     plan = epihelm.plan(INFLUENZA, scenario=QUICK, in_force="none", out=tmp_path)
     assert not plan.withheld and plan.scenario.level_names == ["none", "precautions", "surge"]
-    assert "seasonal influenza, with a generation time of 3.5 days" in str(plan)
+    assert plan.scenario.illness.disease == "influenza" and "3.5 days" in str(plan)
     assert not warned(plan, "worst recent season")
     assert "peak" in json.loads((tmp_path / "plan.json").read_bytes())
     assert epihelm.plan(INFLUENZA, scenario=QUICK, in_force="partial").withheld

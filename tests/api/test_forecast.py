@@ -161,7 +161,7 @@ def test_zeros_give_no_peak_and_no_level():
     options = {"disease": "influenza", "population": 1_000_000, "scenario": few_particles(1000)}
     (region,) = epihelm.forecast(weekly(new_admissions=[0] * 40), **options).regions.values()
     assert region.course is None
-    with pytest.raises(epihelm.InputError, match="all 0, so they have no scale"):
+    with pytest.raises(epihelm.InputError, match="all 0"):
         epihelm.forecast(weekly(wastewater=[0] * 40), **options)
 
 

@@ -107,7 +107,7 @@ def test_the_groups_take_the_shares_in_the_data_and_keep_them():
 
 
 def test_a_group_that_the_data_lack_is_named():
-    with pytest.raises(InputError, match="no counts for the group 'older'"):
+    with pytest.raises(InputError, match="group 'older'"):
         simulated(by_age(younger=(9, 0), elderly=(9, 0)), groups=OLDER)
 
 

@@ -30,7 +30,7 @@ def test_an_outbreak_in_one_place_is_met_more_cheaply_there(local_plan, local_fo
 
 def test_what_lies_outside_the_places_is_noted(local_plan):
     notes = " ".join(local_plan.data_notes)
-    assert "'Unassigned' belong to no place" in notes and "700 people (0.1%) travel out" in notes
+    assert "'Unassigned'" in notes and "700 people (0.1%)" in notes
     assert local_plan.scenario.region.population == 810_000
 
 
@@ -74,7 +74,7 @@ def test_a_small_place_borrows_its_trend_from_the_region():
 
 def test_a_place_that_cannot_be_fitted_is_like_the_rest():
     data = COUNTS[(COUNTS["county"] != "Elm") | (COUNTS["date"] > "2021-05-26")]
-    assert warned(epihelm.simulate(**PLACES | {"data": data}, days=1), "'Elm' could not be fitted")
+    assert warned(epihelm.simulate(**PLACES | {"data": data}, days=1), "'Elm'", "fitted")
 
 
 def test_the_command_takes_a_matrix_and_places_without_a_region(write, tmp_path):

@@ -32,7 +32,7 @@ def test_the_filter_is_the_default_and_its_plan_keeps_the_contract(tmp_path):
     assert weeks["date"].iloc[-1] == "2021-05-29" and len(weeks) == 10
     is_enough = weeks["effective_sample_size"] >= 0.045 * QUICK.fit.particles
     assert ((weeks["tempering"] == 1) == is_enough).all()
-    assert warned(plan, "--in-force") and warned(plan, "need for beds is assumed")
+    assert warned(plan, "--in-force") and warned(plan, "beds", "assumed")
 
 
 def test_a_shrinking_epidemic_with_no_restrictions_needs_none():

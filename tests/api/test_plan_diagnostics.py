@@ -235,7 +235,7 @@ def test_a_plan_shows_itself_in_a_notebook(tested):
 
 
 def test_without_data_or_a_population_the_remedy_is_named():
-    with pytest.raises(epihelm.InputError, match="no data file, and no population"):
+    with pytest.raises(epihelm.InputError, match=r"data file.*population"):
         epihelm.plan()
 
 

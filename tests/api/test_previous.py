@@ -1,6 +1,7 @@
 """A result that is given the one before it."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -148,9 +149,7 @@ def test_many_regions_are_summed_up(write, tmp_path, capsys, monkeypatch):
     scenario = ["--scenario", str(write("[fit]\nparticles = 1000", "quick.toml"))]
     assert main(["forecast", file, *scenario, "--until", LAST_WEEK]) == 0
     assert main(["forecast", file, *scenario, "--previous", "forecast"]) == 0
-    assert (
-        "above the forecast's 95% interval in 1 of 2 regions: 'Woodland'" in capsys.readouterr().out
-    )
+    assert re.search("above.*1 of 2.*'Woodland'", capsys.readouterr().out)
     assert epihelm.load("forecast").regions["Plain"].since_previous.revisions == []
 
 

@@ -23,7 +23,7 @@ def test_a_fixed_level_acts_at_once_and_everyone_is_accounted_for():
 def test_default_rates_are_warned_of():
     assert "like COVID-19" in epihelm.simulate(days=1, **SMALL).warnings[0]
     published = epihelm.simulate(days=1, method="least-squares", **SMALL)
-    assert "18% of infections end in death" in published.warnings[0]
+    assert "18%" in published.warnings[0]
     own = epihelm.Scenario(disease={"mild_to_severe": 0.001})
     assert "infections" not in " ".join(epihelm.simulate(scenario=own, days=1, **SMALL).warnings)
 

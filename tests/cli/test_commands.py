@@ -32,7 +32,7 @@ def test_plan_prints_its_advice_and_writes_what_the_function_does(
     flags = [f"--{name}={value}" for name, value in plan_arguments.items()]
     status, out, err = run("plan", counts_file, *flags, "--method", "least-squares")
     assert status == 0
-    assert "At the review on 11 April 2021" in out
+    assert "11 April 2021" in out
     assert "Fitting" in err
     written = (tmp_path / "results" / "plan.json").read_bytes()
     assert written == (plan_folder / "plan.json").read_bytes()

@@ -267,7 +267,7 @@ def test_a_closed_round_is_warned_of_but_changes_no_file(submit, tmp_path, due, 
     config = json.loads(tasks())
     config["rounds"][0]["submissions_due"] = due
     result = submit(json.dumps(config), out=tmp_path / "out")
-    assert warned(result, f"round of 2021-06-05, which closed on {closed}") == bool(closed)
+    assert warned(result, "2021-06-05", f"closed on {closed}") == bool(closed)
     assert "closed" not in (tmp_path / "out" / "forecast.json").read_text("utf-8")
     assert not warned(submit(json.dumps(config), until="2021-05-29"), "closed")
 

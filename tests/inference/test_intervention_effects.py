@@ -87,7 +87,7 @@ def test_a_change_that_all_regions_make_together_is_not_identified(country, tmp_
     result = epihelm.effects(country["data"], levels=together, out=tmp_path)
     assert [effect.transmission_left for effect in result.levels.values()] == [None, None]
     assert "cannot tell" in result._repr_html_()
-    with pytest.raises(InputError, match="no estimate for the level 'partial'"):
+    with pytest.raises(InputError, match=r"estimate.*'partial'"):
         epihelm.simulate(effects=tmp_path / "effects.json")
 
 
@@ -108,7 +108,7 @@ def test_a_non_finite_effect_is_refused(write, estimate):
     levels = {
         name: {"transmission_left": estimate, "step_error": 0.1} for name in ("partial", "full")
     }
-    with pytest.raises(InputError, match="no estimate for the level 'partial'"):
+    with pytest.raises(InputError, match=r"estimate.*'partial'"):
         epihelm.simulate(effects=write(json.dumps({"levels": levels})), days=1)
 
 

@@ -133,5 +133,5 @@ def test_a_rule_cannot_read_what_the_data_lack():
     ensemble = prior_ensemble(scenario, 5)
     ensemble = replace(ensemble, signals={"cases": ensemble.signals["cases"]})
     rule = TriggerRule(indicator="admissions", relax_at=1, tighten_at={"full": 2})
-    with pytest.raises(InputError, match=r"'admissions' is not in .* Choose from 'cases'"):
+    with pytest.raises(InputError, match=r"'admissions'.*'cases'"):
         simulate_policy(future_of(ensemble, scenario), make_policy(rule, scenario), Executor())

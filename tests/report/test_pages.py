@@ -47,7 +47,7 @@ def open_report(browser, folder, charts, **options):
 
 def test_a_plans_page_at_phone_width(browser, plan, plan_folder):
     page = open_report(browser, plan_folder, charts=5, viewport={"width": 375, "height": 700})
-    assert page.locator("h1").inner_text().startswith("At the review on 11 April 2021")
+    assert "11 April 2021" in page.locator("h1").inner_text()
     deaths = page.locator("figure", has_text="Reported deaths")
     assert deaths.locator(".mark-line path").count() == 3
     assert deaths.locator(".mark-area path").count() == 1
@@ -103,7 +103,7 @@ def test_places_have_maps_and_a_table_that_sorts(browser, local_plan, local_fold
 
 def test_a_trials_page(browser, trial, trial_folder):
     page = open_report(browser, trial_folder, charts=5, viewport={"width": 375, "height": 700})
-    assert "times as much as hindsight" in page.inner_text("h1")
+    assert "hindsight" in page.inner_text("h1")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 

@@ -1,7 +1,7 @@
 """Nowcasting: how complete the latest counts are, and what they will come to.
 
 Completeness is estimated by a chain ladder, weighted toward recent vintages and those of today's
-weekday, and shrunk toward that of all the regions. docs/estimates.md gives the equations.
+weekday, and shrunk toward that of all the regions.
 """
 
 from typing import NamedTuple

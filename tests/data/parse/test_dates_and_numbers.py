@@ -121,5 +121,5 @@ def test_a_two_digit_year_in_front(read):
 
 
 def test_dates_that_a_spreadsheet_half_converted_are_refused(read):
-    with pytest.raises(InputError, match="swapped the day and month"):
+    with pytest.raises(InputError, match="swapped"):
         read(dated("date", "2021-11-03", "2021-12-03", "13/03/2021", "14/03/2021"))

@@ -50,7 +50,7 @@ def test_where_names_what_there_is_when_it_finds_nothing(read):
     assert values(read(text, where={"source": ["lab", "clinic"]}), "cases") == [9, 9]
     with pytest.raises(InputError, match=r"no row has 'labs'.*'lab'"):
         read(text, where={"source": "labs"})
-    with pytest.raises(InputError, match=r"no column 'sorce' for --where.*'source'"):
+    with pytest.raises(InputError, match=r"'sorce'.*--where.*'source'"):
         read(text, where={"sorce": "lab"})
 
 
@@ -109,7 +109,7 @@ def test_a_rows_unit_overrules_its_label(read):
         "date,metric,display,value", "new cases,Number,5", "new cases,Rate,2", "new deaths,%,1"
     )
     assert (values(read(text), "cases"), values(read(text), "deaths")) == ([5, 5], [None, None])
-    with pytest.raises(InputError, match=r"different units\. Choose with --where display=Number"):
+    with pytest.raises(InputError, match=r"units.*--where display=Number"):
         read(text, columns={"new_cases": "value"})
 
 

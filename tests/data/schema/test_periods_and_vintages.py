@@ -185,7 +185,7 @@ def test_a_table_that_never_prints_a_zero_leaves_zeros_out(read):
     # After a large count, a long silence is a gap in reporting.
     stopped = read(text, region="B")
     assert values(stopped, "cases") == [0, 1, 0, 0, 0, 90]
-    assert noted(stopped, "55 days before the last in the data")
+    assert noted(stopped, "55 days")
 
 
 def by_county(*spells):

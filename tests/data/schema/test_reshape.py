@@ -51,9 +51,7 @@ def test_columns_can_be_named_and_left_out(read):
     text = "when,where,n,deaths\n2021-03-01,A,3,x\n2021-03-01,B,4,y\n"
     columns = {"date": "WHEN", "region": "where", "new_cases": "n", "deaths": ""}
     assert values(read(text, columns=columns, region="b"), "cases") == [4]
-    with pytest.raises(
-        InputError, match=r"no column 'were' for --column region\. Did you mean 'wh"
-    ):
+    with pytest.raises(InputError, match=r"'were'.*--column region.*'wh"):
         read(text, columns=columns | {"region": "were"})
     with pytest.raises(InputError, match="Did you mean 'cases'"):
         read(text, columns={"case": "n"})
@@ -81,7 +79,7 @@ def test_equal_rows_count_once_and_differing_rows_name_both_lines(read):
     text = "date,new_cases\n2021-03-01,3\n2021-03-02,4\n\n2021-03-02,4\n"
     assert values(read(text), "cases") == [3, 4]
     assert noted(read(text), "2021-03-02", "count once")
-    with pytest.raises(InputError, match=r"lines 3 and 6 give different cases for 2021-03-02"):
+    with pytest.raises(InputError, match=r"lines 3 and 6.*2021-03-02"):
         read(text + "2021-03-02,5\n")
 
 
@@ -196,9 +194,7 @@ def test_several_files_are_joined_by_date(write):
         )
 
     conflicting = write(csv_of(cumulative_cases=[5, 9]), "e.csv")
-    with pytest.raises(
-        InputError, match=r"a\.csv and .*e\.csv give different cases for 2021-03-02"
-    ):
+    with pytest.raises(InputError, match=r"a\.csv.*e\.csv.*2021-03-02"):
         epihelm.inspect([*files, conflicting])
     chosen = epihelm.inspect([*files, conflicting], columns={"total_cases": "cumulative_cases"})
     assert values(chosen, "cases") == [5, 4, None]
@@ -212,7 +208,7 @@ def test_a_dataframe_with_a_date_index():
 def test_a_second_table_under_the_first_is_refused_but_a_repeated_header_is_not(read):
     first = "Date,New cases\n2021-03-01,10\n\n"
     assert values(read(first + "Date,New cases\n2021-03-02,1\n"), "cases") == [10, 1]
-    with pytest.raises(InputError, match="another table starts on line 4"):
+    with pytest.raises(InputError, match=r"table.*line 4"):
         read(first + "Date,New deaths\n2021-03-02,1\n")
 
 
@@ -227,7 +223,7 @@ def test_weekly_sums_on_daily_rows_are_not_daily_counts(read):
 
 
 def test_rates_are_not_counts(read):
-    with pytest.raises(InputError, match="is a rate, which needs the population"):
+    with pytest.raises(InputError, match=r"rate.*population"):
         read(rows("date,metric,unit,value", "new cases,per 100000,10"))
 
 

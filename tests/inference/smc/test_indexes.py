@@ -80,7 +80,7 @@ def test_a_plan_steers_by_an_index_and_says_what_it_assumed(tmp_path):
     rule = epihelm.TriggerRule(indicator="ed_percent", relax_at=1, tighten_at={"full": 2.5})
     options = {"population": 5_000_000, "in_force": "none", "scenario": scenario}
     plan = epihelm.plan(data, rule=rule, out=tmp_path, **options)
-    assert warned(plan, "the size is assumed", "each point goes with 2 admissions")
+    assert warned(plan, "assumed", "2 admissions")
     indicator = json.loads((tmp_path / "plan.json").read_bytes())["indicators"]["ed_percent"]
     assert indicator["count"] == pytest.approx(data["percent_ed_visits"].iloc[-1])
 

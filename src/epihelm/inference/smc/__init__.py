@@ -1,1 +1,1 @@
-"""The default fit: a particle filter, by weeks or by days. docs/model.md gives the equations."""
+"""The default fit: a particle filter, by weeks or by days. docs/model.md explains it."""

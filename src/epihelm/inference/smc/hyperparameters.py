@@ -1,4 +1,4 @@
-"""The filter's hyperparameters. The table in docs/model.md is generated from this file.
+"""The filter's hyperparameters. docs/parameters.md is generated from this file.
 
 They were chosen by backtests, and docs/validation.md says on which data. Each SD is on the log
 scale and for one week. Where a field has a `spread`, each particle draws its own value around the

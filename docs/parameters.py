@@ -1,4 +1,4 @@
-"""Writes the tables at the end of model.md from the code: `python docs/model_tables.py`."""
+"""Writes parameters.md from the model's code: `python docs/parameters.py`."""
 
 import ast
 import inspect
@@ -14,8 +14,14 @@ from epihelm.inference.smc.hyperparameters import DEFAULT_HYPERPARAMETERS
 from epihelm.markov.reports import MixtureComponent
 from epihelm.signals import SIGNALS, ObservationNoise
 
-PAGE = Path(__file__).with_name("model.md")
-MARKER = "<!-- The rest is written by model_tables.py. To change it, edit the code. -->"
+PAGE = Path(__file__).with_suffix(".md")
+_OPENING = """<!-- Written by parameters.py. To change it, edit the code. -->
+
+# The model's parameters
+
+These are the numbers behind [the model](model.md). The priors are [yours to set](scenario.md). The
+rest were chosen by [backtests](validation.md). An SD is on the log scale and for one week, unless
+its row says otherwise."""
 _PACKAGE = Path(inspect.getfile(Scenario)).parents[1]
 # The modules of the model. Each of their numeric constants must say what it is.
 MODEL_MODULES = [
@@ -43,9 +49,8 @@ MODEL_MODULES = [
 
 
 def page() -> str:
-    written_by_hand = PAGE.read_text("utf-8").partition(MARKER)[0]
     sections = [*_scenario_priors(), *_hyperparameters(), *_signals(), *_mixture(), *_constants()]
-    return "\n".join([written_by_hand + MARKER, *sections, ""])
+    return "\n".join([_OPENING, *sections, ""])
 
 
 def numeric_constants(module_name: str) -> dict[str, str | None]:
@@ -67,7 +72,7 @@ def _scenario_priors() -> Iterator[str]:
     rows += [
         (f"levels.{key}", scenario.levels[1], key) for key in ("effect_spread", "effect_error")
     ]
-    yield from ("", "### Priors in the scenario", "")
+    yield from ("", "## Priors in the scenario", "")
     yield from _table(
         ("Key", "Default", "Meaning"),
         (
@@ -83,7 +88,7 @@ def _hyperparameters() -> Iterator[str]:
         meanings = _docstrings(type(values))
         # The two fields that are not numbers have tables of their own.
         names = [name for name in meanings if isinstance(getattr(values, name), int | float)]
-        yield from ("", f"### `{group.name}`", "", values.__doc__, "")
+        yield from ("", f"## `{group.name}`", "", values.__doc__, "")
         yield from _table(
             ("Name", "Value", "Meaning"),
             ((f"`{name}`", getattr(values, name), meanings[name]) for name in names),
@@ -99,13 +104,13 @@ def _signals() -> Iterator[str]:
     ]
     medians = (signal.ascertainment for signal in SIGNALS.values())
     rows.append(("`ascertainment`", *medians, "Prior median of the signal over its quantity."))
-    yield from ("", "### Each signal's noise", "")
+    yield from ("", "## Each signal's noise", "")
     yield from _table(("Name", *SIGNALS, "Meaning"), rows)
 
 
 def _mixture() -> Iterator[str]:
     mixture = DEFAULT_HYPERPARAMETERS.observation.mixture._asdict()
-    yield from ("", "### The likelihood's components", "")
+    yield from ("", "## The likelihood's components", "")
     yield from _table(
         ("Component", *(f"`{name}`" for name in MixtureComponent._fields)),
         ((f"`{name}`", *component) for name, component in mixture.items()),
@@ -118,7 +123,7 @@ def _constants() -> Iterator[str]:
         for module in MODEL_MODULES
         for name, text in numeric_constants(module).items()
     ]
-    yield from ("", "### Fixed bounds and thresholds", "")
+    yield from ("", "## Fixed bounds and thresholds", "")
     yield from _table(("Constant", "Value", "Meaning"), rows)
 
 
