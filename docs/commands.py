@@ -6,7 +6,7 @@ from pathlib import Path
 
 from epihelm.api._options import OPTIONS, flag_of, options_of
 from epihelm.cli.commands import agents, app
-from epihelm.report.file_names import KINDS, possible_names
+from epihelm.report.file_names import KINDS, RULE_FILE, possible_names
 
 PAGE = Path(__file__).with_suffix(".md")
 _OPENING = """<!-- Written by commands.py. To change it, edit the help in the code. -->
@@ -35,7 +35,8 @@ def _command(name: str, docstring: str) -> Iterator[str]:
     yield from (f"## {name}", "", docstring.partition("\n\nArgs:")[0], "")
     function, kind = _FUNCTIONS.get(name, name), _KINDS.get(name, name.split()[0])
     if kind in KINDS:
-        files = ", ".join(f"`{file}`" for file in (f"{kind}.json", *possible_names(kind)))
+        names = f"{kind}.json", *possible_names(kind), *[RULE_FILE] * (kind == "triggers")
+        files = ", ".join(f"`{file}`" for file in names)
         yield from (f"It can write {files} into `--out`.", "")
     if options := options_of(function):
         yield from (f"[Flags](#flags): {', '.join(f'`{flag_of(one)}`' for one in options)}.", "")

@@ -318,3 +318,20 @@ UNNAMED = NORTH[["week_ending", "population"]].assign(admissions=NORTH["rsv_admi
 def test_what_cannot_be_taken_together_is_refused(command, data, options, cause):
     with pytest.raises(epihelm.InputError, match=cause):
         getattr(epihelm, command)(data, **options)
+
+
+def test_rows_without_a_region_take_its_name_and_population_for_every_disease():
+    regions = pd.DataFrame({"region": ["Lakeside", "Other"], "population": [3_000_000, 1000]})
+    bare = NORTH.drop(columns=["region", "population"])
+    result = epihelm.brief(bare, region="Lakeside", regions=regions, **QUICK)
+    assert set(result.quantiles["location"]) == {"Lakeside"}
+    assert set(result.regions["Lakeside"].diseases) == {"total", "influenza", "covid", "rsv"}
+    assert "is read, and not" not in result._files()["report.html"]
+
+
+def test_a_brief_compares_only_the_figures_of_one_rule(tmp_path):
+    total = epihelm.TriggerRule(indicator="admissions", tighten_at={"precautions": 6})
+    epihelm.brief(NORTH, until="2030-12-14", rule=total, out=tmp_path, **QUICK)
+    assert brief_on(previous=tmp_path).previous.figures
+    other = total.model_copy(update={"diseases": ["influenza"]})
+    assert not brief_on(previous=tmp_path, rule=other).previous.figures

@@ -89,6 +89,7 @@ def test_the_published_rule_is_the_one_scored_and_a_second_run_forecasts_nothing
     assert read_rule(folder / "rule.toml") == result.rule == epihelm.load(folder).rule
     assert levels(again, "rule").equals(levels(result, "forecast"))
     dearer = epihelm.triggers(WAVES, **WINTER | {"pays_at": {"precautions": 7.9}})
+    assert warned(dearer, "weekly decisions")
     assert dearer.rates == {"precautions": 7.9} and "No rule gained" in str(dearer)
     assert epihelm.triggers(WAVES, **WINTER | {"pays_at": None}).rates == {
         "precautions": 3,

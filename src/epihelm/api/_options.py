@@ -297,7 +297,8 @@ OPTIONS: Mapping[str, Option] = {
         list[str],
         ("plan", "simulate", "triggers", "brief"),
         "LEVEL=RATE, such as precautions=3: the weekly count per 100,000, or the index, at which "
-        "that level is just worth its cost. Repeat it for more, or in Python give a dict.",
+        "that level is just worth its cost. Repeat it for more, or in Python give a dict. Other "
+        "levels keep the preset's rates, except that triggers does not score them.",
         _ASSUMPTIONS,
     ),
     "life_cost": Option(
@@ -401,7 +402,8 @@ OPTIONS: Mapping[str, Option] = {
     "schedule": Option(
         Path,
         ("plan", "simulate"),
-        "Your own dated plan, to cost too: a table with the columns date (or day) and level.",
+        "Your own dated plan, to cost too: a table with the columns date (or day) and level. "
+        "Each level is in force from its date, with no delay or shortest stay.",
         help_in={"simulate": "The levels to follow: a table with date (or day) and level."},
     ),
     "map": Option(
@@ -414,7 +416,8 @@ OPTIONS: Mapping[str, Option] = {
         Path,
         ("brief",),
         "A table of the rates at which the bands of intensity begin, with columns such as disease, "
-        "region, moderate, high and very_high. Otherwise earlier seasons give them.",
+        "region, moderate, high and very_high, or the CDC's table of activity levels. Without a "
+        "row for the total, the diseases' rates are added. Otherwise earlier seasons give them.",
         _DATA,
     ),
     "from_": Option(

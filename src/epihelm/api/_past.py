@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ from epihelm.api._batch import find_origins, require_any, require_few_enough
 from epihelm.api._inputs import Inputs
 from epihelm.api._places import Metapopulation
 from epihelm.api._training import Training
-from epihelm.data.dataset import Dataset, RegionSelection
+from epihelm.data.dataset import UNNAMED, Dataset, RegionSelection
 from epihelm.errors import InputError
 from epihelm.evaluation.backtest import Origin, on_equal_data
 from epihelm.forecasting.forecaster import Forecaster, Snapshot
@@ -116,4 +116,9 @@ def region_in(other: Dataset, inputs: Inputs, selection: RegionSelection) -> Reg
         return selection
     members = [other.matching_region(inputs.names(member)) for member in selection.each]
     found = {one.name: one for one in members if one}
-    return RegionSelection.of_all(list(found.values())) if all(members) else None
+    if not all(members):
+        return None
+    whole = RegionSelection.of_all(list(found.values()))
+    if whole.name == UNNAMED:  # Rows that name no region are about the one that was asked for.
+        return replace(whole, name=selection.name, known_as=selection.known_as)
+    return whole

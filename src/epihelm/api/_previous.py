@@ -70,6 +70,11 @@ class PreviousBrief:
     by_region: dict[str, LastBrief]
     rule: Rule | CalendarRule | None  # None if it had the default one
 
+    def without_figures(self) -> "PreviousBrief":
+        """For a brief under another rule, whose figures cannot be compared with these."""
+        by_region = {label: one._replace(figures=[]) for label, one in self.by_region.items()}
+        return PreviousBrief(self.path, by_region, self.rule)
+
     def of(self, label: str, names: list[RegionQuery]) -> LastBrief | None:
         if label not in self.by_region:
             label = LocationIndex(list(self.by_region), str(self.path)).find(names) or label

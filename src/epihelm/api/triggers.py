@@ -53,6 +53,8 @@ from epihelm.signals import SIGNALS
 _MAX_RULES = 20
 _PRICES = ("averts", "pays_at", "pays_in", "cost_share", "means")
 
+_FEW_DECISIONS = 60  # about two seasons in one region
+
 
 @documents_options
 def triggers(
@@ -374,6 +376,11 @@ def _warnings(
             "its last count."
         )
     each = [known for place in places.values() for known in place.decisions.values()]
+    if len(each) < _FEW_DECISIONS:
+        yield (
+            f"These scores rest on only {pluralise(len(each), 'weekly decision')}, so chance "
+            "decides much of them. Score more seasons or regions before you choose a rule."
+        )
     if blind := sum(
         any(signal not in one.expected for one in known.each.values() or [known]) for known in each
     ):

@@ -75,7 +75,10 @@ def assumptions(scenario: Scenario, has_data: bool, has_places: bool = False) ->
         return [Assumption(label, value, key, scenario.source(key)) for label, value, key in rows]
     rows += _prior_rows(scenario, has_data) if uses_priors else _least_squares_rows(scenario)
     rows += _section_rows(scenario, "seasons") if scenario.seasons.recurs else []
-    rows += _section_rows(scenario, "community") if scenario.community.is_small else []
+    if scenario.community.is_small:
+        is_known = scenario.community.at_risk_at_first(scenario.immunity.efficacy)
+        own = _section_rows(scenario, "community")
+        rows += [row for row in own if not (is_known and row[2] == "community.still_at_risk")]
     rows += _group_rows(scenario)
     for name in ("testing", "immunity"):
         if getattr(scenario, name).model_dump() != getattr(Scenario(), name).model_dump():

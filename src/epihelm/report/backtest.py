@@ -39,7 +39,8 @@ class Backtest(BacktestScores, Result):
     Attributes:
         summary: A row for each target and model, with its mean score, coverage and bias.
         quantiles: epihelm's forecasts, in the hubverse's columns.
-        scores: A row for each model and forecast unit: a location, date, target and horizon.
+        scores: A row for each model and forecast unit: a location, date, target and horizon. Its
+            `hub_reference_date` is the CDC hubs' own, a week after `reference_date`.
         scored_levels: For each target, the quantile levels that all the models share.
         warnings: What to know before relying on the scores.
         failures: Each forecast that could not be made, with the reason.

@@ -73,7 +73,12 @@ class Estimate(Result):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Every region's Rt, growth, infections and counts on each day, with 90% intervals."""
+        """Every region's Rt, growth, infections and counts on each day, with 90% intervals.
+
+        The quantities are `reproduction_number`, `growth_rate`, `doubling_days` or `halving_days`,
+        `infections`, and each count as it will finally stand, beside what is `observed` now. The
+        first count's `_trend` is the model's curve through it, without weekday effects.
+        """
         return by_location({label: region.estimates for label, region in self.regions.items()})
 
     def _summary(self) -> Summary:

@@ -51,7 +51,8 @@ class Triggers(DecisionScores, Result):
 
     Attributes:
         summary: A row for each rule, with its `share_of_hindsight` and its means for a season.
-        seasons: A row for each region, season, rule and level, with its dates `on` and `off`.
+        seasons: A row for each region, season, rule and level, with its first and last days in
+            force as `on` and `off`. `lead_weeks` is empty if it was off at the peak.
         weeks: The `level` that each `rule` gave each `location` in the week to each `date`.
         counts: Those weeks' final counts, and the `scale` that divides them into rates.
         rule: The rule to publish, which is the one that is scored as "forecast".

@@ -6,6 +6,8 @@ are simulated with common random numbers get closely coupled draws.
 Every draw starts from a normal asymptotic expansion of the quantile, as Giles (2016, ACM Trans Math
 Softw 42:7) does for the Poisson distribution. A "narrow" distribution, one of small variance, is
 inverted exactly: where the expansion's error could change the draw, the mass function is summed.
+Any other draw misses the exact quantile by one at most, in a share of draws under
+0.03 / variance + 5e-7 · √variance.
 """
 
 import numpy as np

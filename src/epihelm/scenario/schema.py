@@ -280,7 +280,8 @@ class Costs(Section):
     strictest_per_person: Money | None = Field(default=None, examples=[0.5])
     """A day at the strictest level for each person, in place of GDP or 61."""
     infection: Money = 0.0
-    """The cost of one infection, for illness and lost work."""
+    """The cost of one infection, for illness and lost work. Trials and the individual-based model
+    do not charge it."""
     overflow_share: Number = Field(default=0.25, ge=0, le=100)
     """The cost of one severe case above capacity for one day, as a share of the cost of life."""
     care_share: Number = Field(default=0.5, ge=0, le=10)

@@ -56,7 +56,8 @@ def of_one_disease(
             for disease, count in zip(own, counts, strict=True)
         ]
         dropped = [count.header for count, kept in zip(counts, is_kept, strict=True) if not kept]
-        notes.append(f"Only {min(map(str, asked))} is read, and not {quoted_list(dropped, 4)}.")
+        if not roles.options.is_one_of_several:
+            notes.append(f"Only {min(map(str, asked))} is read, and not {quoted_list(dropped, 4)}.")
         counts = [count for count, kept in zip(counts, is_kept, strict=True) if kept]
     of_rows = _disease_of_rows(roles, split_by)
     labelled = next(iter(asked or by_disease), None) or of_rows

@@ -1,7 +1,8 @@
 """The bootstrap particle filter (Gordon, Salmond and Smith 1993), with one step a week.
 
 Each week it propagates the particles, weights them by the likelihood of that week's counts, and
-resamples. docs/model.md says where it departs from exact SMC.
+resamples. docs/model.md says where it departs from exact SMC. It uses some of NumPy's
+exponentials, so its last digits, and then its random paths, can differ between kinds of processor.
 """
 
 import datetime as dt

@@ -68,7 +68,8 @@ class DailySteps:
     increment_ar: float = 0.75
     """Share of the last step that the next one repeats."""
     reversion: float = 0.02
-    """Share of itself that log Rt loses in a day."""
+    """Share of itself that log Rt loses in a day. That helps where Rt turns often. Where it is
+    steady, today's log Rt comes out about an eighth too near to 0."""
     sd_per_turn: float = 0.1
     """That SD then moves toward this share of the distance of log R0 from its recent mean."""
     memory_days: float = 20.0

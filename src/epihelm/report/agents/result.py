@@ -31,7 +31,7 @@ class AgentRun(AgentReplicates, Result):
         typical_replicate: The number, from 1, of the replicate with the median cost.
         clusters: Each cluster's new cases and level by day, in the typical replicate.
         surveillance: The daily counts that a health department would see in the typical replicate,
-            in columns that `plan` reads.
+            in columns that `plan` reads. Least squares needs an `until` before the epidemic ends.
         serum_surveys: Each serosurvey's estimate, its 90% interval and the true seroprevalence, in
             the typical replicate.
         fixed_levels: After a search, the cost of holding each level, compared with the rule's.

@@ -12,7 +12,12 @@ from epihelm.report.standing import standing_record
 
 
 def plan_json(plan: PlanContent, fit: dict[str, Any]) -> str:
-    """The text of plan.json. `fit` has the estimated parameters."""
+    """The text of plan.json. `fit` has the estimated parameters.
+
+    Without data, `method` is "scenario" and the dates are null. Then, and with least squares, the
+    reproduction number is `assumed`: the level's own, times the susceptible share. Least squares
+    gives no `indicators`, `thresholds`, `other_starts` or `sensitivity`.
+    """
     return json_text(
         plan.scenario,
         plan.seed,

@@ -53,7 +53,10 @@ def how_sure(plan: PlanContent) -> str:
     other = f"Starting {level_phrase(level)} today"
     if names.index(level) < names.index(plan.level):
         other = "Waiting for a higher weekly count"
-    return f"{verdict} {other} {cost_difference(starts[level], plan.scenario.currency)}."
+    return (
+        f"{verdict} {other} {cost_difference(starts[level], plan.scenario.currency)}. Much of the "
+        "average gain is from the small chance that the outbreak grows large."
+    )
 
 
 def gain_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
