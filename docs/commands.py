@@ -13,7 +13,8 @@ _OPENING = """<!-- Written by commands.py. To change it, edit the help in the co
 
 # Commands and flags
 
-Each command is also [a Python function](python.md). [Results](results.md) explains the files.
+Each command is also [a Python function](python.md). `--out` names the folder for its
+files, and [Results](results.md) explains them.
 """
 # The commands whose function, or whose kind of result, has another name.
 _FUNCTIONS = {"agents run": "run_agents", "agents optimize": "optimize_agents"}

@@ -332,6 +332,6 @@ def test_rows_without_a_region_take_its_name_and_population_for_every_disease():
 def test_a_brief_compares_only_the_figures_of_one_rule(tmp_path):
     total = epihelm.TriggerRule(indicator="admissions", tighten_at={"precautions": 6})
     epihelm.brief(NORTH, until="2030-12-14", rule=total, out=tmp_path, **QUICK)
-    assert brief_on(previous=tmp_path).previous.figures
+    assert not brief_on(previous=tmp_path).previous.had_another_rule
     other = total.model_copy(update={"diseases": ["influenza"]})
-    assert not brief_on(previous=tmp_path, rule=other).previous.figures
+    assert brief_on(previous=tmp_path, rule=other).previous.had_another_rule

@@ -22,6 +22,7 @@ from epihelm.markov import compartments
 from epihelm.markov.outbreak import begin_week
 from epihelm.markov.transmission import IMPORTS, LAST_STEP, MEAN_IMPORTS, STEP_SD
 from epihelm.policy.paths import HOLD_LEVEL, simulate_policy
+from epihelm.report.plan.outbreak import size_of
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.diseases import Community
 
@@ -129,6 +130,27 @@ def test_a_known_community_ends_as_the_final_size_equation_says():
     shares = (first + infections[-1] - infections[0]) / people
     exact = brentq(lambda z: 1 - z - (1 - first / people) * np.exp(-r0 * z), 0.1, 1)
     assert abs(shares.mean() - exact) < 4 * shares.std() / len(shares) ** 0.5
+
+
+def test_a_plan_lifts_its_measures_about_when_the_outbreak_can_be_declared_over():
+    cases = np.append(np.tile([1, 0, 1, 0, 0, 1, 0], 6), np.zeros(9))
+    scenario = few_particles(1000, illness={"weekly_imports": 1e-4}, policy={"replicates": 300})
+    plan = epihelm.plan(
+        daily(new_cases=cases),
+        disease="measles",
+        population=90_000,
+        in_force="exclusion",
+        at_risk=200,
+        scenario=scenario,
+    )
+    over = pd.Timestamp(size_of(plan).declared_over["median"])
+    lifted = plan.planned_levels.set_index("date")["share_none"]
+    assert all(
+        one.extra_cost > -3 * one.extra_cost_standard_error
+        for one in plan.diagnostics.other_starts.values()
+    )
+    # The rule counts whole weeks from its first review.
+    assert lifted[over + pd.Timedelta(weeks=3)] > 0.5 > lifted[over - pd.Timedelta(weeks=3)]
 
 
 def test_the_latest_luck_holds_under_other_assumptions():

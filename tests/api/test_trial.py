@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRIAL, daily, scenario_with
+from support import TRIAL, daily, few_particles, scenario_with
 
 import epihelm
 from epihelm import InputError, Scenario, TriggerRule
+from epihelm.api.plan import advise
 from epihelm.evaluation.closed_loop.baselines import admissions_triggers, cheapest_triggers
-from epihelm.evaluation.closed_loop.controllers import RuleFollower, make_controllers
+from epihelm.evaluation.closed_loop.controllers import Planner, RuleFollower, make_controllers
 from epihelm.evaluation.closed_loop.episode import Episode
 from epihelm.evaluation.closed_loop.run import ControllerInput, run_controllers
 from epihelm.runtime.executor import Executor
@@ -197,3 +198,12 @@ def test_the_planner_can_use_the_reports_of_each_kind_of_world(kind, told):
     tried = epihelm.trial(**TRIAL, kind=kind, controllers="filter,fair-trigger", workers=1)
     assert tried.kind == kind and tried.scenario.illness.disease == told
     assert not tried.controllers["refusals"].any()
+
+
+def test_a_plan_takes_the_late_and_noisy_counts_of_a_world():
+    episode = Episode.begin(scenario_with(200_000), 11, 17, "late-counts")
+    for _ in range(4):
+        episode.advance(0)
+    scenario = few_particles(500, policy={"replicates": 20})
+    given = ControllerInput(episode.surveillance(), {}, 28, 2e6)
+    assert Planner(advise, scenario, 1)(given).level in range(3)

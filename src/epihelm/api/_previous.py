@@ -70,9 +70,10 @@ class PreviousBrief:
     by_region: dict[str, LastBrief]
     rule: Rule | CalendarRule | None  # None if it had the default one
 
-    def without_figures(self) -> "PreviousBrief":
-        """For a brief under another rule, whose figures cannot be compared with these."""
-        by_region = {label: one._replace(figures=[]) for label, one in self.by_region.items()}
+    def under_another_rule(self) -> "PreviousBrief":
+        by_region = {
+            label: one._replace(had_another_rule=True) for label, one in self.by_region.items()
+        }
         return PreviousBrief(self.path, by_region, self.rule)
 
     def of(self, label: str, names: list[RegionQuery]) -> LastBrief | None:

@@ -91,7 +91,7 @@ def brief(
     earlier = read_previous_brief(arguments, assumed)
     agreed = _checked(rule or (earlier.rule if earlier and not pays_at else None), assumed)
     if earlier and agreed != earlier.rule:
-        earlier = earlier.without_figures()
+        earlier = earlier.under_another_rule()
     cuts = None if cut_points is None else read_cut_points(cut_points, decimal_mark)
     selections = regions_to_forecast(inputs, region, assumed)
     if capacity and len(selections) > 1:

@@ -196,7 +196,8 @@ def _read_triggers(
         quiet_days = (
             (date - counts.index[counts > 0].max().date()).days if (counts > 0).any() else MAX_DAYS
         )
-        level = level_in_outbreak(level, lowest_level(scenario, in_force, quiet_days))
+        lowest = lowest_level(scenario, in_force, quiet_days)
+        level = level_in_outbreak(compiled, value, population, lowest)
     elif level > in_force or level == 0 < in_force:
         threshold = compiled.thresholds[level]
     elif level < in_force:  # The count is under that of the next stricter level, if it has one.

@@ -91,7 +91,10 @@ def _with_luck(reports: Reports, factors: Floats) -> Reports:
     traits, is_of_infections = reports.traits.copy(), reports.reporting.stated_delay is not None
     traits[DRIFT_VAR:] = 0
     return replace(
-        reports, traits=traits, queues=reports.queues * (factors if is_of_infections else 1)
+        reports,
+        reporting=reports.reporting._replace(is_sought=True),
+        traits=traits,
+        queues=reports.queues * (factors if is_of_infections else 1),
     )
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from epihelm.markov.reports import Mixture, delay_reports, sample_ascertainment_step, sample_report
 from epihelm.rng.normal import NoiseStream, member_normals
@@ -41,6 +42,7 @@ class Reporting(NamedTuple):
     false_positives: float = 0.0  # a week
     holidays: Mask = np.zeros(1, bool)  # from day 1 on. The last value holds.
     stated_delay: Floats | None = None  # probabilities by day, from an infection to its report
+    is_sought: bool = False  # as in a small outbreak, where noise makes up no case
 
     @property
     def quantity(self) -> str:
@@ -117,7 +119,10 @@ class Reports:
         reporting, variance = self.reporting, self.traits[NOISE_VAR] + extra_var
         normals = self._normals(keys, day, _NOISE)
         expected = share * self.in_week(day)
-        return sample_report(expected, variance, reporting.dispersion, reporting.mixture, normals)
+        noisy = sample_report(expected, variance, reporting.dispersion, reporting.mixture, normals)
+        if not reporting.is_sought:
+            return noisy
+        return np.where(expected < 1, ndtr(-normals[0]) < expected, noisy)
 
     def _with(self, daily: Floats, keys: Keys) -> Self:
         """Append the next days' events. The ascertainment takes a step as each week begins."""

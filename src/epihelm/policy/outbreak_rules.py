@@ -38,13 +38,17 @@ def lowest_level_today(future: Future) -> int | None:
     return lowest_level(future.scenario, future.scenario.level_in_force, quiet_days)
 
 
-def level_in_outbreak(called: int, lowest: int | None) -> int:
-    return 0 if lowest is None else max(called, lowest)
+def level_in_outbreak(rule: CompiledRule, figure: float, people: float, lowest: int | None) -> int:
+    """A level that starts with the first case holds in a quiet week too, until the end."""
+    figures = np.array([max(figure, PER_100K / people)])
+    called = reviewed_levels(rule, figures, np.zeros(1, np.int64))[0]
+    return 0 if lowest is None else max(int(called), lowest)
 
 
 def starting_in_outbreak(rule: CompiledRule, future: Future) -> CompiledRule:
-    called = reviewed_levels(rule, todays_values(future, (rule.indicator,)), np.zeros(1, np.int64))
-    return rule._replace(first_level=level_in_outbreak(int(called[0]), lowest_level_today(future)))
+    figure, people = todays_values(future, (rule.indicator,))[0], future.scenario.region.population
+    level = level_in_outbreak(rule, figure, people, lowest_level_today(future))
+    return rule._replace(first_level=level)
 
 
 def search_outbreak(future: Future, signal: str, executor: Executor) -> SearchResult:

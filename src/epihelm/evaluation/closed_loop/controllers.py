@@ -65,6 +65,7 @@ class Planner:
             training_days = reviews * interval
         return self.plan_function(
             table,
+            columns={"hospitalized": "hospitalized"},  # When noisy, it looks like admissions.
             levels=levels,
             scenario=self.scenario,
             method=self.method,

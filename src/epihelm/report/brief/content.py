@@ -30,6 +30,7 @@ class LastBrief(NamedTuple):
     figures: list[float]
     memory: Memory
     diseases: dict[str, LastStanding]
+    had_another_rule: bool = False  # whose figures cannot be compared with today's
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> Self:

@@ -234,7 +234,9 @@ def changes(brief: RegionBrief) -> list[str]:
     level = f"The level goes from {level_phrase(last.level)} to {level_phrase(brief.level)}."
     if last.level == brief.level:
         level = "The level is the same."
-    if len(last.figures) == len(figures := brief.decision.figures) == 1:
+    if last.had_another_rule:
+        level += " The rule is not the last brief's."
+    elif len(last.figures) == len(figures := brief.decision.figures) == 1:
         level += (
             f" The rule's figure went from {about(last.figures[0], 3)} to {about(figures[0], 3)}."
         )

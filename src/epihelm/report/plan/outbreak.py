@@ -96,7 +96,9 @@ def rule_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
     for name, rate in ({floor: 0.0} | rule.tighten_at | {floor: 0.0}).items():
         count = max(ceil(rate * scenario.region.population / PER_100K - 1e-9), 1)
         when = (
-            f"In a week with {pluralise(count, noun)} or more" if rate else f"From the first {noun}"
+            f"In a week with {pluralise(count, noun)} or more"
+            if count > 1
+            else f"From the first {noun}"
         )
         meaning = "" if name == plan.level else f" {level_meaning(scenario, name)}"
         yield f"{when}: {level_phrase(name)}.{meaning}"
