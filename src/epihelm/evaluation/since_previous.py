@@ -18,7 +18,7 @@ from epihelm.forecasting.together import Together
 from epihelm.inference.region_data import RegionData
 from epihelm.inference.smc.posterior import observations_to_fit
 from epihelm.policy.indicators import SignalIndicator
-from epihelm.policy.outbreak_rules import level_in_outbreak, lowest_level
+from epihelm.policy.outbreak_rules import level_in_outbreak
 from epihelm.policy.rules import compile_rule, reviewed_levels
 from epihelm.policy.stand_in import expected_count
 from epihelm.scenario.diseases import is_among
@@ -196,8 +196,7 @@ def _read_triggers(
         quiet_days = (
             (date - counts.index[counts > 0].max().date()).days if (counts > 0).any() else MAX_DAYS
         )
-        lowest = lowest_level(scenario, in_force, quiet_days)
-        level = level_in_outbreak(compiled, value, population, lowest)
+        level = level_in_outbreak(compiled, value, scenario, in_force, quiet_days)
     elif level > in_force or level == 0 < in_force:
         threshold = compiled.thresholds[level]
     elif level < in_force:  # The count is under that of the next stricter level, if it has one.

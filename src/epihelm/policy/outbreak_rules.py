@@ -33,21 +33,34 @@ def lowest_level(scenario: Scenario, in_force: int, quiet_days: int) -> int | No
     return max(in_force, scenario.required_level or 0)
 
 
+def _quiet_days_today(future: Future) -> int:
+    return (future.quiet_days or 0) + future.last_day  # Days without data do not count.
+
+
 def lowest_level_today(future: Future) -> int | None:
-    quiet_days = (future.quiet_days or 0) + future.last_day  # Days without data do not count.
-    return lowest_level(future.scenario, future.scenario.level_in_force, quiet_days)
+    return lowest_level(future.scenario, future.scenario.level_in_force, _quiet_days_today(future))
 
 
-def level_in_outbreak(rule: CompiledRule, figure: float, people: float, lowest: int | None) -> int:
-    """A level that starts with the first case holds in a quiet week too, until the end."""
-    figures = np.array([max(figure, PER_100K / people)])
-    called = reviewed_levels(rule, figures, np.zeros(1, np.int64))[0]
-    return 0 if lowest is None else max(int(called), lowest)
+def incubation_days(scenario: Scenario) -> int:
+    """The longest incubation period. An outbreak is over after two of them."""
+    return scenario.community.quiet_days // 2
+
+
+def level_in_outbreak(
+    rule: CompiledRule, figure: float, scenario: Scenario, in_force: int, quiet_days: int
+) -> int:
+    """A level that one case calls for is still due while that case's contacts may fall ill."""
+    if (lowest := lowest_level(scenario, in_force, quiet_days)) is None:
+        return 0
+    if quiet_days <= incubation_days(scenario) and scenario.region.population:
+        figure = max(figure, PER_100K / scenario.region.population)
+    return max(int(reviewed_levels(rule, np.array([figure]), np.zeros(1, np.int64))[0]), lowest)
 
 
 def starting_in_outbreak(rule: CompiledRule, future: Future) -> CompiledRule:
-    figure, people = todays_values(future, (rule.indicator,))[0], future.scenario.region.population
-    level = level_in_outbreak(rule, figure, people, lowest_level_today(future))
+    scenario, figure = future.scenario, todays_values(future, (rule.indicator,))[0]
+    quiet_days = _quiet_days_today(future)
+    level = level_in_outbreak(rule, figure, scenario, scenario.level_in_force, quiet_days)
     return rule._replace(first_level=level)
 
 

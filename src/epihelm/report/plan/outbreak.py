@@ -6,6 +6,7 @@ from math import ceil
 
 from epihelm.errors import pluralise
 from epihelm.forecasting.final_size import FinalSize
+from epihelm.policy.outbreak_rules import incubation_days
 from epihelm.report.charts import BLUE, ORANGE, Figure, Spec, chart
 from epihelm.report.comparison import cost_difference
 from epihelm.report.disease import about_size
@@ -95,11 +96,10 @@ def rule_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
     floor = scenario.level_names[scenario.required_level or 0]
     for name, rate in ({floor: 0.0} | rule.tighten_at | {floor: 0.0}).items():
         count = max(ceil(rate * scenario.region.population / PER_100K - 1e-9), 1)
-        when = (
-            f"In a week with {pluralise(count, noun)} or more"
-            if count > 1
-            else f"From the first {noun}"
-        )
+        when = f"In a week with {pluralise(count, noun)} or more"
+        if count == 1:
+            recent = f"Within {incubation_days(scenario)} days of any {noun}"
+            when = recent if rate else f"From the first {noun}"
         meaning = "" if name == plan.level else f" {level_meaning(scenario, name)}"
         yield f"{when}: {level_phrase(name)}.{meaning}"
     if (
