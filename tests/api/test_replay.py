@@ -149,4 +149,7 @@ def test_lombardy_in_march_2020_is_told_to_lock_down():
         in_force="none",
         scenario=epihelm.Scenario(sensitivity={"members": 0}, policy={"indicators": ["cases"]}),
     )
-    assert plan.level == "full" and plan.recommended.deaths < 50_000
+    assert plan.level == "full"
+    # Nothing yet shows that people will respond, and the paths on which they do not raise the mean.
+    typical = plan.curves.query("quantity == 'deaths'")["estimated"].iloc[-1]
+    assert typical < 50_000 and plan.recommended.deaths < 0.75 * plan.fixed_levels["none"].deaths

@@ -9,16 +9,7 @@ from epihelm.inference.smc.posterior import Posterior
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.future import Future
 from epihelm.markov.natural_history import events_per_infection
-from epihelm.markov.priors import prior_median
-from epihelm.markov.transmission import (
-    DRIFT,
-    LONG_RUN,
-    MEAN_IMPORTS,
-    MOST_CARE,
-    STRENGTH,
-    follow_region,
-    log_care,
-)
+from epihelm.markov.transmission import DRIFT, MEAN_IMPORTS, follow_region
 from epihelm.policy.paths import OutsidePolicy
 from epihelm.policy.rollout import Rollout
 from epihelm.runtime.arrays import Floats
@@ -34,7 +25,6 @@ def expected_orders(posterior: Posterior) -> OutsidePolicy:
     """
     settings, has_pool = posterior.hyperparameters, posterior.has_pool
     process = settings.rt_process._replace(sd_factor=settings.process.unknown_orders_factor)
-    behaviour = posterior.covariates.scenario.behaviour
     if not posterior.may_respond:
         process = process._replace(reversion=0)
 
@@ -42,22 +32,12 @@ def expected_orders(posterior: Posterior) -> OutsidePolicy:
         if has_pool:
             return rollout.ensemble
         log_rt, transmission = _log_rt_and_transmission(rollout.ensemble)
-        if posterior.may_respond and not rollout.elapsed:
-            _make_up_for_care(transmission, prior_median(behaviour.strength))
         kept = 1 / (1 + settings.process.pull_to_one * np.abs(log_rt))
         transmission[DRIFT] -= (1 - kept) * log_rt
         ensemble = rollout.ensemble.with_todays_fatality()
         return replace(ensemble, transmission=transmission, rt_process=process)
 
     return OutsidePolicy(change)
-
-
-def _make_up_for_care(transmission: Floats, strength: float) -> None:
-    """Where care is absent or runs out, orders follow the hospitals in its place. Rt is kept."""
-    before = log_care(transmission)
-    transmission[STRENGTH, transmission[STRENGTH] == 0] = strength
-    transmission[MOST_CARE] = np.inf
-    transmission[[DRIFT, LONG_RUN]] += before - log_care(transmission)
 
 
 def regional_course(region: Posterior, future: Future) -> tuple[Floats, Floats]:

@@ -138,12 +138,12 @@ class Behaviour(Section):
     """With false, people change their ways only by order, and R stays around today's estimate."""
     strength: Range[Annotated[Number, Field(gt=0, le=10)]] = (1.6, 3.0)
     """How strongly people respond, if they do."""
-    doubt: Annotated[Number, Field(ge=0, lt=1)] = 0.08
+    doubt: Annotated[Number, Field(ge=0, lt=1)] = 0.04
     """The chance that they do not respond at all, before any counts are seen."""
     alarm_per_100k: Range[Annotated[Number, Field(gt=0, le=100_000)]] = (30.0, 75.0)
     """Patients in hospital per 100,000 people at which transmission is halved for each unit of
     strength."""
-    contacts_kept: Range[Annotated[Number, Field(gt=0, le=1)]] = (0.02, 0.3)
+    contacts_kept: Range[Annotated[Number, Field(gt=0, le=1)]] = (0.01, 0.2)
     """Share of their contacts that people keep, however full the hospitals are."""
     perception_days: Duration = 4.0
     """Mean days for people to see a rise in the number of patients."""
