@@ -28,10 +28,10 @@ SHIELDING = [
 ]
 
 
-def simulated(data=None, level="none", days=200, **sections):
+def simulated(data=None, level="none", days=200, replicates=200, **sections):
     scenario = few_particles(2000, **sections)
     return epihelm.simulate(
-        data, scenario=scenario, level=level, days=days, replicates=200, population=10**6
+        data, scenario=scenario, level=level, days=days, replicates=replicates, population=10**6
     )
 
 
@@ -189,7 +189,10 @@ def test_a_simulations_results_come_late_and_hold_false_positives():
 
 def test_vaccination_saves_lives_and_waning_costs_them():
     kinds = {}, {"daily_vaccinations": 0.01}, {"lasts_days": 90}
-    plain, vaccinated, waning = (simulated(days=400, immunity=one) for one in kinds)
+    # The few paths on which people do not respond set the error of a mean.
+    plain, vaccinated, waning = (
+        simulated(days=400, replicates=1500, immunity=one) for one in kinds
+    )
     assert_fewer_deaths(vaccinated, plain, 0.5)
     assert_fewer_deaths(plain, waning, 0.9)
 

@@ -73,7 +73,10 @@ def test_growth_that_goes_on_is_not_taken_to_be_burning_out(behaviour):
     ensemble = members(table, population, behaviour=behaviour)
     true_rt = (1 + 4 * 0.06) * (1 + 7 * 0.06)
     assert np.median(ensemble.effective_reproduction()) == pytest.approx(true_rt, rel=0.1)
-    assert (ensemble.state[compartments.SUSCEPTIBLE] < 0.1 * population).mean() < 0.05
+    # So few draws fit that they are tempered, and their effective number sets the sampling error.
+    settings = CauseHyperparameters()
+    error = np.sqrt(0.05 * 0.95 / (settings.draws * settings.min_ess_fraction))
+    assert (ensemble.state[compartments.SUSCEPTIBLE] < 0.1 * population).mean() < 0.05 + 2 * error
 
 
 def test_rt_does_not_depend_on_the_population():
