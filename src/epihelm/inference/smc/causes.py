@@ -70,7 +70,7 @@ def weigh_causes(
     left = 1 - (immune + np.outer(course.infected, behind.infection_scale)) / population
     log_susceptible = np.log(np.maximum(left, MIN_SUSCEPTIBLE))
     days = covariates.after(observations.end_of(-1), observations.weeks * WEEK)
-    orders = days.order_cuts[WEEK - 1 :: WEEK]
+    orders = covariates.order_cuts(days.log_effects[WEEK - 1 :: WEEK])
     transmission, care = np.zeros((ROWS, settings.draws)), np.empty(left.shape)
     set_response(transmission, scenario, population, causes.response_z)
     patients = course.patients * np.median(behind.patient_scale)

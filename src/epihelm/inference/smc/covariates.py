@@ -19,7 +19,6 @@ class DailyCovariates(NamedTuple):
 
     log_effect_before: float  # on the day before the first
     log_effects: Floats
-    order_cuts: Floats  # each day's log cut in transmission, from the loosest level's
     holidays: Mask
     level_before: int
     last_level: int
@@ -32,11 +31,7 @@ class DailyCovariates(NamedTuple):
     def day(self, index: int) -> Self:
         """One of the days, to be simulated."""
         one = slice(index, index + 1)
-        return self._replace(
-            log_effects=self.log_effects[one],
-            order_cuts=self.order_cuts[one],
-            holidays=self.holidays[one],
-        )
+        return self._replace(log_effects=self.log_effects[one], holidays=self.holidays[one])
 
     @property
     def log_effect_change(self) -> float:
@@ -81,7 +76,6 @@ class Covariates:
         return DailyCovariates(
             float(log_effects[0]),
             log_effects[1:],
-            self.order_cuts(log_effects[1:]),
             self.holidays(day_before, count),
             levels[0],
             levels[-1],
