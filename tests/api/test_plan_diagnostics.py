@@ -14,11 +14,11 @@ import epihelm
 from epihelm.api.plan import advise
 from epihelm.cli import main
 from epihelm.forecasting.projection import project
-from epihelm.markov.transmission import LONG_RUN
+from epihelm.markov.transmission import LONG_RUN, PERCEIVED, log_care
 from epihelm.policy import holdout
 from epihelm.policy.candidates import fixed_rules
 from epihelm.policy.costs import total_cost
-from epihelm.policy.hedge import bad_case, hedged
+from epihelm.policy.hedge import bad_case, hedged, share_without_more_care
 from epihelm.policy.paths import RulePolicy, simulate_policy
 from epihelm.policy.search_tree_algorithm3 import mean_totals
 from epihelm.policy.sensitivity import Sensitivity, SwitchingPoint, Variation
@@ -268,6 +268,20 @@ def test_the_bad_case_is_the_costliest_tenth_with_a_variant():
     assert is_bad.reshape(-1, 5).sum(axis=1).tolist() == [1] * 20
     assert set(mixed.members[is_bad]) == set(bad.members)
     assert np.array_equal(mixed.members[~is_bad], future.members[~is_bad])
+
+    def care(one, patients_factor):
+        transmission = one.ensemble.transmission.copy()
+        transmission[PERCEIVED] *= patients_factor
+        return -log_care(transmission)
+
+    responders = care(future, 1) > 0
+    for doubt_left in (1, 0.5, 0):
+        chance = doubt_left * future.scenario.behaviour.doubt
+        trusted = replace(future, ensemble=replace(future.ensemble, chance_of_no_response=chance))
+        mixed = hedged(trusted.take(np.flatnonzero(responders)[:50]))
+        assert care(mixed, 1) == pytest.approx(care(future, 1)[mixed.members])
+        assert np.isclose(care(mixed, 5), care(mixed, 1)).sum() == 10 * doubt_left
+        assert share_without_more_care(trusted) == doubt_left
 
 
 def test_a_rule_that_goes_past_a_level_says_what_using_it_would_cost():

@@ -20,12 +20,13 @@ from epihelm.markov.transmission import (
     STRENGTH,
     VACCINATED,
     RtProcess,
+    limit_care_to_todays,
     log_care,
     log_factor,
     order_cuts,
 )
 from epihelm.rng.special import exp
-from epihelm.runtime.arrays import Floats, Integers, Keys
+from epihelm.runtime.arrays import Floats, Integers, Keys, Mask
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.schema import Outbreak
 from epihelm.signals import SIGNALS, WEEK, SignalState
@@ -51,6 +52,7 @@ class Ensemble:
     response_days: int = 0  # from the day that a level is in force until it acts
     actions: Floats | None = None  # for each level: its extra beds, and its daily vaccination
     forcing: Floats | None = None  # the season's factor on transmission, for each day from 0
+    chance_of_no_response: float | None = None  # given the counts, if they say anything of it
 
     @property
     def size(self) -> int:
@@ -88,6 +90,13 @@ class Ensemble:
         scaled = self.transmission.copy()
         scaled[LONG_RUN] += np.log(factor)
         return replace(self, transmission=scaled)
+
+    def with_no_more_care(self, members: Mask) -> Self:
+        """In these members, people never take more care than they do today."""
+        assert self.transmission is not None
+        limited = self.transmission.copy()
+        limit_care_to_todays(limited, members)
+        return replace(self, transmission=limited)
 
     def with_todays_fatality(self) -> Self:
         """The members, with a fatality that no longer changes as hospitals overflow or empty."""

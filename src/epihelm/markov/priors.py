@@ -24,7 +24,7 @@ from epihelm.markov.transmission import (
 )
 from epihelm.rng.special import log_normal
 from epihelm.rng.streams import StreamId, make_rng
-from epihelm.runtime.arrays import Floats, Singles
+from epihelm.runtime.arrays import Floats, Mask, Singles
 from epihelm.scenario.schema import Illness, Level, Scenario
 from epihelm.signals import PER_100K
 
@@ -95,11 +95,15 @@ def set_parameters(
     transmission[FORGETTING_RATE] = 1 / scenario.behaviour.forgetting_days
 
 
+def responds(scenario: Scenario, z: ZScores) -> Mask:
+    """Whether people respond at all, from the z-scores of `set_response`."""
+    return np.asarray(scenario.behaviour.responds & (ndtr(z[0]) >= scenario.behaviour.doubt))
+
+
 def set_response(transmission: Floats, scenario: Scenario, population: float, z: ZScores) -> None:
     """Set whether people respond, how strongly, how early and how far, from these z-scores."""
-    behaviour, (responds_z, strength_z, alarm_z, kept_z) = scenario.behaviour, z
-    responds = behaviour.responds & (ndtr(responds_z) >= behaviour.doubt)
-    transmission[STRENGTH] = responds * from_z(behaviour.strength, strength_z)
+    behaviour, (_, strength_z, alarm_z, kept_z) = scenario.behaviour, z
+    transmission[STRENGTH] = responds(scenario, z) * from_z(behaviour.strength, strength_z)
     transmission[ALARM] = from_z(behaviour.alarm_per_100k, alarm_z) * (population / PER_100K)
     transmission[MOST_CARE] = -np.log(np.minimum(from_z(behaviour.contacts_kept, kept_z), 1))
     transmission[OVERLAP] = behaviour.overlap

@@ -16,7 +16,7 @@ from epihelm.markov.future import Future
 from epihelm.policy.candidates import fixed_rules
 from epihelm.policy.costs import total_cost
 from epihelm.policy.paths import RulePolicy, simulate_policy
-from epihelm.runtime.arrays import Integers
+from epihelm.runtime.arrays import Integers, Mask
 from epihelm.runtime.executor import Executor
 from epihelm.scenario.schema import Scenario
 
@@ -31,9 +31,21 @@ def has_bad_case(scenario: Scenario) -> bool:
     return not (scenario.seasons.recurs or scenario.community.is_small)
 
 
+def share_without_more_care(future: Future) -> float:
+    """The share of the bad case in which people take no more care than they do today.
+
+    That is all of it, until the counts lessen the doubt that people respond. So a region that has
+    turned a wave by itself has the benefit of that, and a new outbreak does not.
+    """
+    behaviour, chance = future.scenario.behaviour, future.ensemble.chance_of_no_response
+    if not (behaviour.responds and behaviour.doubt):
+        return 0.0
+    return 1.0 if chance is None else min(chance / behaviour.doubt, 1.0)
+
+
 def bad_case(future: Future) -> Future:
     worst = future.take(_costliest(future))
-    return replace(worst, ensemble=worst.ensemble.with_long_run(VARIANT_FACTOR))
+    return _worsened(worst, np.ones(worst.size, bool))
 
 
 def hedged(future: Future) -> Future:
@@ -46,15 +58,20 @@ def hedging(future: Future) -> Callable[[Future], Future]:
     weight = future.scenario.policy.hedge
     if not (weight and has_bad_case(future.scenario)):
         return lambda varied: varied
-    is_bad = np.diff(np.floor(weight * np.arange(future.size + 1) + 0.5)) > 0
-    members, rise = np.arange(future.size), np.where(is_bad, VARIANT_FACTOR, 1.0)
+    members, is_bad = np.arange(future.size), _evenly_spread(weight, future.size)
     members[is_bad] = np.resize(_costliest(future), is_bad.sum())
+    return lambda varied: _worsened(varied.take(members), is_bad)
 
-    def hedge(varied: Future) -> Future:
-        mixed = varied.take(members)
-        return replace(mixed, ensemble=mixed.ensemble.with_long_run(rise))
 
-    return hedge
+def _worsened(future: Future, is_bad: Mask) -> Future:
+    is_careless = is_bad.copy()
+    is_careless[is_bad] = _evenly_spread(share_without_more_care(future), is_bad.sum())
+    ensemble = future.ensemble.with_long_run(np.where(is_bad, VARIANT_FACTOR, 1.0))
+    return replace(future, ensemble=ensemble.with_no_more_care(is_careless))
+
+
+def _evenly_spread(share: float, size: int) -> Mask:
+    return np.diff(np.floor(share * np.arange(size + 1) + 0.5)) > 0
 
 
 def _costliest(future: Future) -> Integers:

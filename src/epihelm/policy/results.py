@@ -49,6 +49,7 @@ class BadCase:
 
     recommended: CostSummary
     unrestricted: CostSummary  # at the loosest level throughout
+    share_without_more_care: float  # of its members
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,9 @@ def test_full_hospitals_count_against_a_response_and_a_turned_wave_for_it():
         table = daily(new_cases=cases, hospitalized=5 * cases)
         population = int(5e5 * cases.max() / per_100k)
         ensemble = members(table, population, behaviour={"doubt": doubt})
-        return (ensemble.transmission[STRENGTH] == 0).mean()
+        drawn = (ensemble.transmission[STRENGTH] == 0).mean()
+        assert drawn == pytest.approx(ensemble.chance_of_no_response, abs=4 * 0.5 / 2000**0.5)
+        return drawn
 
     assert share_not_responding(RISING, 200) > 0.8
     assert 0.2 < share_not_responding(RISING, 1) < 0.7

@@ -41,7 +41,7 @@ from epihelm.inference.trend import probability_of_growth
 from epihelm.markov import compartments
 from epihelm.markov.ensemble import Ensemble
 from epihelm.markov.natural_history import events_per_infection
-from epihelm.markov.priors import prior_median
+from epihelm.markov.priors import prior_median, responds
 from epihelm.rng.streams import StreamId, make_rng
 from epihelm.runtime.arrays import Floats, Integers
 from epihelm.scenario.fields import MAX_DAYS
@@ -114,11 +114,15 @@ class Posterior:
         return Current(particles, unidentified, indices, models, unseen, causes)
 
     def _sample_causes(self, size: int, rng: np.random.Generator) -> Causes:
-        """A pool is drawn to fit Rt, and a place has its region's course, so neither learns any."""
-        if not self.population or self.regional_prior or self.has_pool:
+        if not self._learns_causes:
             return Causes.from_prior(size, rng)
         causes, weights = self._weighed_causes
         return causes.take(rng.permutation(systematic_resample(weights, size, rng)))
+
+    @property
+    def _learns_causes(self) -> bool:
+        """A pool is drawn to fit Rt, and a place has its region's course, so neither learns any."""
+        return bool(self.population and not self.regional_prior and not self.has_pool)
 
     @cached_property
     def _weighed_causes(self) -> tuple[Causes, Floats]:
@@ -169,6 +173,10 @@ class Posterior:
         ensemble = as_ensemble(causes, particles, unidentified, observations, scenario, self.seed)
         if self.has_pool:
             ensemble = self._with_pool(ensemble, particles, unidentified, scenario)
+        if self._learns_causes:
+            draws, weights = self._weighed_causes
+            chance = np.average(~responds(scenario, draws.response_z), weights=weights)
+            ensemble = replace(ensemble, chance_of_no_response=float(chance))
         last_week = observations.weeks - 1
         earlier_week = max(last_week - self.hyperparameters.sampler.lineage_weeks, 0)
         lineage = self.filtered.ancestors(indices, last_week, earlier_week)
