@@ -21,7 +21,6 @@ from epihelm.data.options import Choices, Regions
 from epihelm.data.reader import Data
 from epihelm.data.series import Series
 from epihelm.errors import InputError
-from epihelm.evaluation.closed_loop.controllers import Advice
 from epihelm.evaluation.since_previous import (
     SincePrevious,
     has_same_triggers,
@@ -39,6 +38,7 @@ from epihelm.policy.optimize import choose_rule, halves, optimize_policy, requir
 from epihelm.policy.outbreak_rules import follows_standard_practice, lowest_level_today
 from epihelm.policy.paper_planner import optimize_paper_rule
 from epihelm.policy.paths import HOLD_LEVEL, RulePolicy, Schedule, make_policy, simulate_policy
+from epihelm.policy.results import Advice
 from epihelm.policy.rules import decompile_rule
 from epihelm.report.fit import Fit
 from epihelm.report.plan.content import PlannedWeeks

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import KW_ONLY, dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,6 +16,14 @@ from epihelm.policy.thresholds import IndicatorValue, Threshold
 from epihelm.runtime.arrays import Floats
 from epihelm.scenario.resolved import ResolvedScenario
 from epihelm.scenario.rules import Rule
+
+
+class Advice(NamedTuple):
+    """A plan without its explanation."""
+
+    rule: Rule
+    level: str  # for today
+    chance_over_capacity: float
 
 
 @dataclass(frozen=True)

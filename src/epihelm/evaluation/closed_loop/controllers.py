@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from epihelm.evaluation.closed_loop.baselines import (
 from epihelm.evaluation.closed_loop.results import FILTER
 from epihelm.evaluation.closed_loop.run import Controller, ControllerInput, Decision
 from epihelm.policy.indicators import ActiveCasesIndicator
+from epihelm.policy.results import Advice
 from epihelm.policy.rules import CompiledRule, Memory, compile_rule, review
 from epihelm.scenario.resolved import with_values
 from epihelm.scenario.rules import Rule
@@ -27,12 +27,6 @@ LEAST_SQUARES, ONCE, OWN = "least-squares", "once", "own"
 BUILT_IN = FILTER, LEAST_SQUARES, ONCE, BEST_FIXED, BEST_TRIGGER, FAIR_TRIGGER
 # The paper's 40 days, rounded up to a review, as its reviews count from the first day of training.
 _TRAINING_DAYS = 42
-
-
-class Advice(NamedTuple):
-    rule: Rule
-    level: str  # for today
-    chance_over_capacity: float
 
 
 # It takes the arguments of `epihelm.plan`, and is passed in because it belongs to a higher layer.
