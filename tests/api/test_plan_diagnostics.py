@@ -14,11 +14,11 @@ import epihelm
 from epihelm.api.plan import advise
 from epihelm.cli import main
 from epihelm.forecasting.projection import project
-from epihelm.markov.transmission import LONG_RUN, PERCEIVED, log_care
+from epihelm.markov.transmission import LONG_RUN, PERCEPTION_RATE
 from epihelm.policy import holdout
 from epihelm.policy.candidates import fixed_rules
 from epihelm.policy.costs import total_cost
-from epihelm.policy.hedge import bad_case, hedged, share_without_more_care
+from epihelm.policy.hedge import bad_case, hedged, share_slow_to_respond
 from epihelm.policy.paths import RulePolicy, simulate_policy
 from epihelm.policy.search_tree_algorithm3 import mean_totals
 from epihelm.policy.sensitivity import Sensitivity, SwitchingPoint, Variation
@@ -269,19 +269,13 @@ def test_the_bad_case_is_the_costliest_tenth_with_a_variant():
     assert set(mixed.members[is_bad]) == set(bad.members)
     assert np.array_equal(mixed.members[~is_bad], future.members[~is_bad])
 
-    def care(one, patients_factor):
-        transmission = one.ensemble.transmission.copy()
-        transmission[PERCEIVED] *= patients_factor
-        return -log_care(transmission)
-
-    responders = care(future, 1) > 0
     for doubt_left in (1, 0.5, 0):
         chance = doubt_left * future.scenario.behaviour.doubt
         trusted = replace(future, ensemble=replace(future.ensemble, chance_of_no_response=chance))
-        mixed = hedged(trusted.take(np.flatnonzero(responders)[:50]))
-        assert care(mixed, 1) == pytest.approx(care(future, 1)[mixed.members])
-        assert np.isclose(care(mixed, 5), care(mixed, 1)).sum() == 10 * doubt_left
-        assert share_without_more_care(trusted) == doubt_left
+        days = 1 / hedged(trusted).ensemble.transmission[PERCEPTION_RATE]
+        assert np.isclose(days[is_bad], 182).mean() == doubt_left
+        assert days[~is_bad] == pytest.approx(future.scenario.behaviour.perception_days)
+        assert share_slow_to_respond(trusted) == doubt_left
 
 
 def test_a_rule_that_goes_past_a_level_says_what_using_it_would_cost():

@@ -17,10 +17,10 @@ from epihelm.markov.transmission import (
     EXTRA_BEDS,
     LONG_RUN,
     ORDER,
+    PERCEPTION_RATE,
     STRENGTH,
     VACCINATED,
     RtProcess,
-    limit_care_to_todays,
     log_care,
     log_factor,
     order_cuts,
@@ -91,12 +91,12 @@ class Ensemble:
         scaled[LONG_RUN] += np.log(factor)
         return replace(self, transmission=scaled)
 
-    def with_no_more_care(self, members: Mask) -> Self:
-        """In these members, people never take more care than they do today."""
+    def with_slow_perception(self, members: Mask, days: float) -> Self:
+        """In these members, people take at least so long to see a rise in the patients."""
         assert self.transmission is not None
-        limited = self.transmission.copy()
-        limit_care_to_todays(limited, members)
-        return replace(self, transmission=limited)
+        slowed = self.transmission.copy()
+        slowed[PERCEPTION_RATE, members] = np.minimum(slowed[PERCEPTION_RATE, members], 1 / days)
+        return replace(self, transmission=slowed)
 
     def with_todays_fatality(self) -> Self:
         """The members, with a fatality that no longer changes as hospitals overflow or empty."""

@@ -22,7 +22,7 @@ from epihelm.markov.compartments import LATENT, SUSCEPTIBLE
 from epihelm.rng.normal import NoiseStream, draw_bits, set_normals
 from epihelm.rng.special import exp_minus, log, scalar_log, single, single_log
 from epihelm.rng.streams import flow_counter, uniform
-from epihelm.runtime.arrays import Floats, Mask
+from epihelm.runtime.arrays import Floats
 from epihelm.runtime.jit import jit_entry, jit_internal, jit_part
 from epihelm.runtime.lanes import LANES, Lanes, add, all_equal, fill, lanes_type, load
 from epihelm.signals import WEEK
@@ -117,14 +117,6 @@ def log_care(transmission: Floats) -> Floats:
     if transmission[STRENGTH].any():
         _fill_cuts_beyond_order(np.ascontiguousarray(transmission), cuts)
     return -cuts
-
-
-def limit_care_to_todays(transmission: Floats, members: Mask) -> None:
-    """Make these members' response saturate at the care that they take today, in place."""
-    strength, alarm, perceived, most = transmission[[STRENGTH, ALARM, PERCEIVED, MOST_CARE]]
-    if strength.any():
-        todays = np.minimum(strength * log(1 + perceived / alarm), most)
-        transmission[MOST_CARE, members] = todays[members]
 
 
 def log_factor(transmission: Floats) -> Floats:

@@ -24,6 +24,9 @@ WORST_SHARE = 0.1
 """The bad case is this share of the paths: those that would cost most with no restrictions."""
 VARIANT_FACTOR = 1.3
 """In it, transmission also climbs by this factor within about two months."""
+SLOW_PERCEPTION_DAYS = 182
+"""And people take this long to respond, so they are too late for a fast wave. If they never did,
+the chosen rule would lock down a region with a handful of patients, to keep it so."""
 
 
 def has_bad_case(scenario: Scenario) -> bool:
@@ -31,8 +34,8 @@ def has_bad_case(scenario: Scenario) -> bool:
     return not (scenario.seasons.recurs or scenario.community.is_small)
 
 
-def share_without_more_care(future: Future) -> float:
-    """The share of the bad case in which people take no more care than they do today.
+def share_slow_to_respond(future: Future) -> float:
+    """The share of the bad case in which people are slow to respond.
 
     That is all of it, until the counts lessen the doubt that people respond. So a region that has
     turned a wave by itself has the benefit of that, and a new outbreak does not.
@@ -64,10 +67,10 @@ def hedging(future: Future) -> Callable[[Future], Future]:
 
 
 def _worsened(future: Future, is_bad: Mask) -> Future:
-    is_careless = is_bad.copy()
-    is_careless[is_bad] = _evenly_spread(share_without_more_care(future), is_bad.sum())
+    is_slow = is_bad.copy()
+    is_slow[is_bad] = _evenly_spread(share_slow_to_respond(future), is_bad.sum())
     ensemble = future.ensemble.with_long_run(np.where(is_bad, VARIANT_FACTOR, 1.0))
-    return replace(future, ensemble=ensemble.with_no_more_care(is_careless))
+    return replace(future, ensemble=ensemble.with_slow_perception(is_slow, SLOW_PERCEPTION_DAYS))
 
 
 def _evenly_spread(share: float, size: int) -> Mask:

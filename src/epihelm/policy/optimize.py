@@ -30,7 +30,7 @@ from epihelm.policy.cost_loss import cost_loss_rule, paying_rates, priced_signal
 from epihelm.policy.cost_summary import CostSummary, IncrementalCost, summarise_paths
 from epihelm.policy.costs import cost_shares
 from epihelm.policy.frontier import Frontier, efficient_rules
-from epihelm.policy.hedge import bad_case, has_bad_case, hedged, share_without_more_care
+from epihelm.policy.hedge import bad_case, has_bad_case, hedged, share_slow_to_respond
 from epihelm.policy.holdout import Holdout
 from epihelm.policy.indicators import SignalIndicator, offered_indicator
 from epihelm.policy.local import LocalPlan, place_table
@@ -302,4 +302,4 @@ def _in_bad_case(rule: CompiledRule, holdout: Holdout) -> BadCase:
     bad = Holdout(bad_case(holdout.future), holdout.executor)
     rules = rule, fixed_rules(holdout.scenario)[0]
     own, unrestricted = (summarise_paths(bad.evaluate(RulePolicy(one))) for one in rules)
-    return BadCase(own, unrestricted, share_without_more_care(bad.future))
+    return BadCase(own, unrestricted, share_slow_to_respond(bad.future))

@@ -58,7 +58,7 @@ class BadCase:
 
     recommended: CostSummary
     unrestricted: CostSummary  # at the loosest level throughout
-    share_without_more_care: float  # of its members
+    share_slow_to_respond: float  # of its members
 
 
 @dataclass(frozen=True)

@@ -352,7 +352,7 @@ class PolicySettings(Section):
     """The highest chance of exceeding capacity that the rule may have."""
     hedge: Probability = 0.2
     """The weight of the bad case in the choice of a rule: the costliest tenth of the simulated
-    epidemics, with a variant and little more care. With 0, the rule has the lowest expected
+    epidemics, with a variant and a slow response. With 0, the rule has the lowest expected
     cost."""
     replicates: Whole = Field(default=1000, ge=10, le=10_000)
     """Paths that the search uses. As many fresh ones then cost the chosen rule."""

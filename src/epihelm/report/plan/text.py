@@ -424,12 +424,12 @@ def bad_case(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     own, loosest = bad.recommended, level_phrase(plan.scenario.level_names[0])
     overflow = over_capacity(own.chance_over_capacity, plan.scenario, "them")
     against = f" Holding {loosest} throughout would see {about(bad.unrestricted.deaths)}."
-    share = round(bad.share_without_more_care, 1)
+    share = round(bad.share_slow_to_respond, 1)
     some = f"in about {percent(share)} of them " * (share < 1)
-    careless = f", and {some}people take no more care than today" * (share > 0)
+    slow = f", and {some}people take months to respond" * (share > 0)
     return (
         f"The bad case is the worst tenth of the simulated epidemics, if a variant is "
-        f"{percent(VARIANT_FACTOR - 1)} more transmissible{careless}. This plan then sees about "
+        f"{percent(VARIANT_FACTOR - 1)} more transmissible{slow}. This plan then sees about "
         f"{about(own.deaths)} deaths{overflow}."
         f"{against * (own != bad.unrestricted)}"
     )
