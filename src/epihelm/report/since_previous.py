@@ -98,7 +98,9 @@ def _trigger(since: SincePrevious) -> Iterator[str]:
         ahead += ", as forecast" * (rule.reads == "forecast")
         figure = f"{about(reading.per_100k, 3)}{unit} ({signal.label}{ahead})"
         if rule.weeks_below > 1 and rule.relax_at == 0:  # An outbreak's rule is on whole counts.
-            figure = f"{reading.count:,.0f} in the last week ({signal.label})"
+            figure = (
+                f"{reading.count:,.0f} in the last week ({signal.label}, with any yet to come in)"
+            )
         if not since.trigger_fired:
             yield (
                 f"No trigger has fired. At {figure}, its rule keeps {level_phrase(reading.level)}."

@@ -1,14 +1,15 @@
 """How rules would have done in past seasons: the summary, the page, the tables and the rule."""
 
 import datetime as dt
-from collections.abc import Hashable, Iterator, Mapping
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from epihelm.errors import pluralise
+from epihelm.errors import listed, pluralise
 from epihelm.evaluation.decision_scores import DecisionScores, summarise
 from epihelm.evaluation.past_decisions import CALENDAR, FORECAST, HINDSIGHT, MEM, PLAIN, PastRule
 from epihelm.report import charts
@@ -147,6 +148,14 @@ def _findings(result: Triggers) -> Iterator[str]:
                 f"{plain_number(result.rates[level])}, and the highest week had {peak:.3g}. A "
                 "trigger so near the peak, or above it, comes too late or not at all."
             )
+    own = seasons[seasons["rule"] == FORECAST].groupby("level", sort=False)
+    sums = own[["benefit", "hindsight_benefit"]].sum()
+    if len(sums) > 1 and (sums > 0).all(axis=None):
+        by_level = (
+            f"{gained / most:.0%} for {level_phrase(level)}"
+            for level, gained, most in sums.itertuples()
+        )
+        yield f"By level, the forecast rule's share is {listed(by_level)}."
     losing = [level for level in result.rates if gains[level][FORECAST] < 0]
     rest = seasons[(seasons["rule"] == FORECAST) & ~seasons["level"].isin(losing)]
     if losing and rest["hindsight_benefit"].sum() > 0:
@@ -169,12 +178,12 @@ def _protocol(result: Triggers) -> list[str]:
     rule, signal = result.rule, SIGNALS[result.rule.indicator]
     scale = result.counts["scale"].iloc[0] if len(result.titles) == 1 else None
 
-    def figure(rate: float) -> str:
+    def figure(rate: float, whole: Callable[[float], int]) -> str:
+        """With the nearest whole count that is on the stated side of the rate."""
         if reads_index(rule):
             return plain_number(rate)
-        return f"{plain_number(rate)} per 100,000" + (
-            f" (about {rate * scale:,.0f})" if scale else ""
-        )
+        count = f" ({whole(round(rate * scale, 6)):,} in all)" if scale else ""
+        return f"{plain_number(rate)} per 100,000{count}"
 
     waits = result.scenario.policy.delay_days
     start = f"{pluralise(waits, 'day')} from then" if waits else "that day"
@@ -185,11 +194,11 @@ def _protocol(result: Triggers) -> list[str]:
     ]
     for level, rate in rule.tighten_at.items():
         steps.append(
-            f"Start {level_phrase(level)} for that week if the forecast is {figure(rate)} or more. "
-            f"{level_meaning(result.scenario, level)}"
+            f"Start {level_phrase(level)} for that week if the forecast is "
+            f"{figure(rate, math.ceil)} or more. {level_meaning(result.scenario, level)}"
         )
         ends_at = rule.step_down_at.get(level, rule.relax_at)
-        steps.append(f"End it once the forecast is {figure(ends_at)} or less.")
+        steps.append(f"End it once the forecast is {figure(ends_at, math.floor)} or less.")
     return [*steps, "Otherwise change nothing. Keep these thresholds for the whole season."]
 
 

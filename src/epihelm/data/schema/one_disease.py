@@ -48,7 +48,8 @@ def of_one_disease(
         first = {disease: counts[own.index(disease)] for disease in by_disease}
         choices = (f"{count.flag} for {disease}" for disease, count in first.items())
         raise InputError(
-            f"{table.name}: these are counts of several diseases. Give {', or '.join(choices)}."
+            f"{table.name}: these are counts of several diseases. Choose one with --disease, or "
+            f"give {', or '.join(choices)}."
         )
     if len(by_disease) > 1:
         is_kept = [

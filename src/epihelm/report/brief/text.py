@@ -118,16 +118,16 @@ def season_headline(whole: Standing) -> str:
     if now is None:
         return "There is no earlier season to compare this one with."
     if peak is None:
-        return f"This week is {now}."
+        return f"Beside past peaks, this week is {now}."
     record = ""
     if peaks := whole.earlier_peaks:
         worst = max(peaks, key=peaks.__getitem__)
         record = f", at {peak.rate['median'] / peaks[worst]:.0%} of that of {worst}"
     if peak.chance_passed >= PASSED:
-        return f"This week is {now}, after a {peak.intensity} peak{record}."
+        return f"Beside past peaks, this week is {now}, after a {peak.intensity} peak{record}."
     coming = "coming " * (peak.week["lower"] > whole.week_end + dt.timedelta(weeks=13))
     expected = f"is expected to be {peak.intensity}{record}"
-    return f"This week is {now}. The {coming}season's peak {expected}."
+    return f"Beside past peaks, this week is {now}. The {coming}season's peak {expected}."
 
 
 def against_earlier(brief: RegionBrief) -> str:

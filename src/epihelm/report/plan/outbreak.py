@@ -8,7 +8,6 @@ from epihelm.errors import pluralise
 from epihelm.forecasting.final_size import FinalSize
 from epihelm.policy.outbreak_rules import incubation_days
 from epihelm.report.charts import BLUE, ORANGE, Figure, Spec, chart
-from epihelm.report.comparison import cost_difference
 from epihelm.report.disease import about_size
 from epihelm.report.format import about, level_phrase, upper_first
 from epihelm.report.plan.content import PlanContent
@@ -39,27 +38,6 @@ def why(plan: PlanContent, size: FinalSize) -> str:
     )
 
 
-def how_sure(plan: PlanContent) -> str:
-    """Empty if no other level is open to it."""
-    starts = plan.diagnostics.other_starts if plan.diagnostics else {}
-    if not starts:
-        return ""
-    level = min(starts, key=lambda name: starts[name].extra_cost)
-    verdict = (
-        "It is a close call."
-        if plan.close_call
-        else "It is a clear choice, if the assumptions hold."
-    )
-    names = plan.scenario.level_names
-    other = f"Starting {level_phrase(level)} today"
-    if names.index(level) < names.index(plan.level):
-        other = "Waiting for a higher weekly count"
-    return (
-        f"{verdict} {other} {cost_difference(starts[level], plan.scenario.currency)}. Much of the "
-        "average gain is from the small chance that the outbreak grows large."
-    )
-
-
 def gain_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
     names, noun = plan.scenario.level_names, SIGNALS[size.signal].label
     for name, gain in plan.level_gains.items():
@@ -76,8 +54,8 @@ def gain_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
                 about_size(gain.total[end], size) for end in ("median", "lower", "upper")
             )
             line += (
-                f" The size is then about {median} ({lower} to {upper}). Starting a week later "
-                f"would cost {_cases(gain.lost_by_waiting, noun)}."
+                f" The median size is then about {median} ({lower} to {upper}). Starting a week "
+                f"later would cost {_cases(gain.lost_by_waiting, noun)}."
             )
         yield line
 

@@ -76,7 +76,7 @@ def plan_lines(plan: PlanContent) -> list[str]:
         lines[2] += f" {outbreak.why(plan, size)}"
         lines += _section("The outbreak", [answer for _, answer in outbreak_questions(size)])
         if further := list(outbreak.gain_lines(plan, size)):
-            lines += _section("Beyond standard practice", [*further, outbreak.how_sure(plan)])
+            lines += _section("Beyond standard practice", [*further, outbreak_verdict(plan)])
         return lines + _section("The rule", list(outbreak.rule_lines(plan, size)))
     lines += _section(
         "How sure it is",
@@ -358,6 +358,21 @@ def confidence(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     if max(doubts) > _NOTABLE_PROBABILITY:
         return "It is the best bet, but no sure thing."
     return "It is a clear choice, if the assumptions hold."
+
+
+def outbreak_verdict(plan: PlanContent) -> str:
+    """Empty if no other level is open to a small outbreak."""
+    if not (plan.diagnostics and (starts := plan.diagnostics.other_starts)):
+        return ""
+    level, names = min(starts, key=lambda name: starts[name].extra_cost), plan.scenario.level_names
+    other = f"Starting {level_phrase(level)} today"
+    if names.index(level) < names.index(plan.level):
+        other = "Waiting for a higher weekly count"
+    return (
+        f"{confidence(plan, plan.diagnostics)} {other} "
+        f"{cost_difference(starts[level], plan.scenario.currency)}. Much of the average gain is "
+        "from the small chance that the outbreak grows large."
+    )
 
 
 def _steps_beside(plan: PlanContent, diagnostics: PlanDiagnostics) -> dict[str, float]:
