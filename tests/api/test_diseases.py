@@ -32,7 +32,7 @@ from epihelm.inference.seasons import season_calendar
 from epihelm.markov import compartments
 from epihelm.markov.priors import stated_effects
 from epihelm.policy import sensitivity
-from epihelm.policy.search import screened_search
+from epihelm.policy.search import search as full_search
 from epihelm.scenario.diseases import DISEASES, Seasons
 from epihelm.scenario.file import read_scenario
 from epihelm.scenario.resolved import with_preset
@@ -285,9 +285,9 @@ def test_a_level_that_isolates_is_varied_by_the_effect_that_is_stated(monkeypatc
 
     def search(future, *others):
         simulated.append(1 - stated_effects(future.scenario)[-1])
-        return screened_search(future, *others)
+        return full_search(future, *others)
 
-    monkeypatch.setattr(sensitivity, "screened_search", search)
+    monkeypatch.setattr(sensitivity, "search", search)
     quick = few_particles(
         500,
         policy={"replicates": 20, "horizon": 28},

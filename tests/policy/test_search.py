@@ -16,12 +16,12 @@ from support import (
 
 from epihelm import FixedRule, ThresholdRule
 from epihelm.policy import costs
-from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_signals
+from epihelm.policy.candidates import candidate_rules, searched_signals
 from epihelm.policy.indicators import SignalIndicator
 from epihelm.policy.paper_planner import paper_rules
 from epihelm.policy.paths import RulePolicy, simulate_policy
 from epihelm.policy.rules import RuleTable, compile_fixed, compile_trigger, decompile_rule
-from epihelm.policy.search import screened_search, search
+from epihelm.policy.search import search
 from epihelm.policy.search_tree_algorithm3 import mean_totals
 from epihelm.policy.stand_in import with_stand_ins
 from epihelm.runtime.executor import Executor
@@ -177,23 +177,6 @@ def test_a_limit_on_overflow_rules_out_cheaper_rules(growing_outbreak):
 def test_every_threshold_is_a_round_number(growing_outbreak):
     thresholds = growing_outbreak[1].rules.thresholds[:, 3:]
     assert all(value == float(f"{value:.2g}") for value in np.unique(thresholds))
-
-
-@pytest.mark.parametrize("limit", [None, 0.3])
-def test_screening_keeps_exact_totals_and_nearly_the_best_rule_for_each_start(limit):
-    scenario = outbreak_scenario(policy={"horizon": 100, "overflow_limit": limit})
-    ensemble, executor = prior_ensemble(scenario, 200), Executor(workers=1)
-    future = future_of(ensemble, scenario)
-    rules = candidate_rules(future, ["cases"], COARSE_GRID)
-    whole = search(future, rules, executor)
-    screened = screened_search(future, rules, executor)
-
-    kept = [rules.compiled_rules.index(rule) for rule in screened.rules.compiled_rules]
-    assert len(kept) == len(rules) if limit else len(kept) < len(rules) / 3
-    np.testing.assert_allclose(screened.totals, whole.totals[kept], rtol=1e-9, atol=1e-9)
-    np.testing.assert_allclose(
-        screened.cost_by_first_level(scenario), whole.cost_by_first_level(scenario), rtol=0.005
-    )
 
 
 def test_the_stand_in_is_about_as_wrong_as_the_forecast_and_sees_no_future():

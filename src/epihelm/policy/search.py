@@ -4,7 +4,6 @@ The candidates are simulated once. The cheapest can then be found at any prices.
 """
 
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
@@ -19,8 +18,6 @@ from epihelm.scenario.resolved import ResolvedScenario
 # The cheapest rule within policy.overflow_limit lies right at the limit, and tends to be one whose
 # probability of overflow was underestimated. So the limit is lowered by this many standard errors.
 _LIMIT_MARGIN_STANDARD_ERRORS = 2
-_SCREENING_SHARE, _MIN_SCREENING_MEMBERS = 0.2, 30
-_SHORTLIST = 10  # rules for each first level
 
 
 @dataclass(frozen=True)
@@ -81,20 +78,3 @@ class SearchResult:
 def search(future: Future, rules: RuleTable, executor: Executor) -> SearchResult:
     """Simulate the rules on common random numbers."""
     return SearchResult(rules, mean_totals(future, rules, executor), future.size)
-
-
-def screened_search(future: Future, rules: RuleTable, executor: Executor) -> SearchResult:
-    """As `search`, but a first few members pick a shortlist, and only that meets the others."""
-    scenario, split = future.scenario, round(_SCREENING_SHARE * future.size)
-    # A few members cannot tell which rules keep to a limit on the chance of overflow.
-    if split < _MIN_SCREENING_MEMBERS or scenario.policy.overflow_limit is not None:
-        return search(future, rules, executor)
-    on_first = mean_totals(future.take(slice(split)), rules, executor)
-    by_cost = total_cost(on_first, scenario).argsort(kind="stable")
-    is_kept = np.array([rule.is_fixed for rule in rules.compiled_rules])
-    for level in range(len(scenario.levels)):
-        is_kept[by_cost[rules.first_levels[by_cost] == level][:_SHORTLIST]] = True
-    shortlist = RuleTable.from_rules(list(compress(rules.compiled_rules, is_kept)))
-    on_rest = mean_totals(future.take(slice(split, None)), shortlist, executor)
-    totals = on_rest + (on_first[is_kept] - on_rest) * (split / future.size)
-    return SearchResult(shortlist, totals, future.size)

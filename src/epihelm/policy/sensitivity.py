@@ -21,7 +21,7 @@ from epihelm.policy.candidates import COARSE_GRID, candidate_rules, searched_sig
 from epihelm.policy.frontier import price_stops
 from epihelm.policy.hedge import hedging
 from epihelm.policy.indicators import SignalIndicator
-from epihelm.policy.search import SearchResult, screened_search
+from epihelm.policy.search import SearchResult, search
 from epihelm.runtime.arrays import Floats
 from epihelm.runtime.executor import Executor
 from epihelm.runtime.rounding import round_significant, two_digit_numbers
@@ -164,7 +164,7 @@ def _simulated_assumptions(full: SearchResult, future: Future, seed: int) -> dic
 
     def costs(varied: Future) -> Floats:
         own = starting_today(rules, varied)
-        return screened_search(hedged(varied), own, executor).cost_by_first_level(varied.scenario)
+        return search(hedged(varied), own, executor).cost_by_first_level(varied.scenario)
 
     reduced, exact = costs(future), full.cost_by_first_level(scenario)
     has_ratio = np.isfinite(reduced + exact) & (reduced > 0)
