@@ -16,7 +16,7 @@ def deaths_and_overflow(
     """Each member's deaths and bed-days above capacity, under one rule or at its present level."""
     rng = np.random.default_rng(1)
     people = ensemble.state[:, 0].astype(np.int64)
-    population, capacity, overflow_factor = ensemble.constants
+    population, capacity, overflow_factor, *_ = ensemble.constants
     parameters = ensemble.parameters
     removal_rate = (
         parameters[compartments.MILD_TO_SEVERE] + parameters[compartments.MILD_TO_RECOVERED]

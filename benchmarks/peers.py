@@ -72,7 +72,7 @@ def chain(peers: Peers) -> Iterator[Row]:
         "people": ensemble.state[: compartments.LATE_UNREPORTED, 0],
         "probabilities": ensemble.parameters,
         "reproduction": ensemble.reproduction_in_force(),
-        "setting": ensemble.constants,
+        "setting": ensemble.constants[:3],  # The paper has no late stage.
         "days": CHAIN_DAYS,
     }
     found = {

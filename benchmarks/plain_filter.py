@@ -24,6 +24,7 @@ from epihelm.inference.smc.observation_model import ObservationModel
 from epihelm.inference.smc.observations import Observations, ObservedSeries
 from epihelm.inference.smc.prior import sample_prior
 from epihelm.inference.smc.process_model import Particles
+from epihelm.markov import compartments
 from epihelm.markov.reports import Mixture, MixtureComponent
 from epihelm.markov.transmission import RtProcess, log_factor
 from epihelm.runtime.arrays import Floats
@@ -101,7 +102,7 @@ class Problem:
         prior, signals, rng = self.prior, self.prior.shared.signals, np.random.default_rng(1)
         models = [ObservationModel.from_prior(signal, 0, 1, PLAIN, rng) for signal in signals]
         return {
-            "people": prior.state[:, 0],
+            "people": prior.state[: compartments.LATE_UNREPORTED, 0],
             "log_transmission": log_factor(prior.transmission),
             "pending": [queues[0] for queues in prior.delay_queues.values()],
             "arriving": [1 / (1 + prior.reporting_delay(name)[0]) for name in prior.delay_queues],
