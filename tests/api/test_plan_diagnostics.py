@@ -287,6 +287,11 @@ def test_a_rule_that_goes_past_a_level_says_what_using_it_would_cost():
     plan = ahead(sections=sections, replicates=300)
     assert set(plan.rule.tighten_at) == {"full"}
     assert set(plan.diagnostics.skipped_levels) == {"poor"}
+    for extra in (-1e9, 1e9):
+        cost = plan.diagnostics.skipped_levels["poor"]
+        cost = replace(cost, extra_cost=extra, extra_cost_standard_error=1.0)
+        other = replace(plan.diagnostics, skipped_levels={"poor": cost})
+        assert ("bad case" in plan_wording.why_skipped(plan, other)) == (extra < 0)
     assert plan_wording.why_skipped(plan, plan.diagnostics) in str(plan)
 
 

@@ -138,9 +138,14 @@ def why_skipped(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     if not diagnostics.skipped_levels:
         return ""
     level, cost = min(diagnostics.skipped_levels.items(), key=lambda pair: pair[1].extra_cost)
+    lost = ""
+    if cost.extra_cost < -2 * cost.extra_cost_standard_error:
+        is_hedged = diagnostics.bad_case and plan.scenario.policy.hedge
+        weighed = "once the bad case is weighed in" if is_hedged else "in the search"
+        lost = f", but does worse {weighed}"
     return (
         f"No threshold leads to {level_phrase(level)}. The best rule that has one "
-        f"{cost_difference(cost, plan.scenario.currency)}."
+        f"{cost_difference(cost, plan.scenario.currency)}{lost}."
     )
 
 
