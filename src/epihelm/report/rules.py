@@ -101,16 +101,22 @@ def _just_above(threshold: float) -> float:
     return threshold * (1 + 1e-12) + 1e-12
 
 
+def least_count(rate: float, rate_to_count: float) -> int:
+    """The smallest whole count that is at this rate or above."""
+    return ceil(max(rate, 0) * rate_to_count * (1 - 1e-14))
+
+
+def greatest_count(rate: float, rate_to_count: float) -> int:
+    """The largest whole count that is at this rate or below."""
+    return least_count(_just_above(rate), rate_to_count) - 1
+
+
 def _whole_counts(lower: float, upper: float, rate_to_count: float) -> str:
     """The counts whose rates are from `lower` up to, but not including, `upper`."""
-
-    def first_from(rate: float) -> int:
-        return ceil(max(rate, 0) * rate_to_count * (1 - 1e-14))
-
-    first = first_from(lower)
+    first = least_count(lower, rate_to_count)
     if upper == inf:
         return f"{first:,} or more"
-    last = first_from(upper) - 1
+    last = least_count(upper, rate_to_count) - 1
     if last <= first:
         return f"{first:,}" if last == first else "no whole count"
     return f"{first:,} to {last:,}"

@@ -1,7 +1,6 @@
 """How rules would have done in past seasons: the summary, the page, the tables and the rule."""
 
 import datetime as dt
-import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,6 +22,8 @@ from epihelm.report.result import Result, Summary
 from epihelm.report.rules import (
     describe_lifting,
     describe_rates,
+    greatest_count,
+    least_count,
     level_meaning,
     of_diseases,
     reads_index,
@@ -157,7 +158,7 @@ def _findings(result: Triggers) -> Iterator[str]:
         )
         yield f"By level, the forecast rule's share is {listed(by_level)}."
     losing = [level for level in result.rates if gains[level][FORECAST] < 0]
-    rest = seasons[(seasons["rule"] == FORECAST) & ~seasons["level"].isin(losing)]
+    rest = sums.drop(losing)
     if losing and rest["hindsight_benefit"].sum() > 0:
         share = rest["benefit"].sum() / rest["hindsight_benefit"].sum()
         yield (
@@ -178,11 +179,10 @@ def _protocol(result: Triggers) -> list[str]:
     rule, signal = result.rule, SIGNALS[result.rule.indicator]
     scale = result.counts["scale"].iloc[0] if len(result.titles) == 1 else None
 
-    def figure(rate: float, whole: Callable[[float], int]) -> str:
-        """With the nearest whole count that is on the stated side of the rate."""
+    def figure(rate: float, whole: Callable[[float, float], int]) -> str:
         if reads_index(rule):
             return plain_number(rate)
-        count = f" ({whole(round(rate * scale, 6)):,} in all)" if scale else ""
+        count = f" ({whole(rate, scale):,} in all)" if scale else ""
         return f"{plain_number(rate)} per 100,000{count}"
 
     waits = result.scenario.policy.delay_days
@@ -195,10 +195,10 @@ def _protocol(result: Triggers) -> list[str]:
     for level, rate in rule.tighten_at.items():
         steps.append(
             f"Start {level_phrase(level)} for that week if the forecast is "
-            f"{figure(rate, math.ceil)} or more. {level_meaning(result.scenario, level)}"
+            f"{figure(rate, least_count)} or more. {level_meaning(result.scenario, level)}"
         )
         ends_at = rule.step_down_at.get(level, rule.relax_at)
-        steps.append(f"End it once the forecast is {figure(ends_at, math.floor)} or less.")
+        steps.append(f"End it once the forecast is {figure(ends_at, greatest_count)} or less.")
     return [*steps, "Otherwise change nothing. Keep these thresholds for the whole season."]
 
 

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from math import ceil
 
 from epihelm.errors import pluralise
 from epihelm.forecasting.final_size import FinalSize
@@ -11,7 +10,7 @@ from epihelm.report.charts import BLUE, ORANGE, Figure, Spec, chart
 from epihelm.report.disease import about_size
 from epihelm.report.format import about, level_phrase, upper_first
 from epihelm.report.plan.content import PlanContent
-from epihelm.report.rules import level_meaning
+from epihelm.report.rules import least_count, level_meaning
 from epihelm.scenario.rules import TriggerRule
 from epihelm.signals import PER_100K, SIGNALS
 
@@ -73,7 +72,7 @@ def rule_lines(plan: PlanContent, size: FinalSize) -> Iterator[str]:
     noun = SIGNALS[rule.indicator].label.removesuffix("s")
     floor = scenario.level_names[scenario.required_level or 0]
     for name, rate in ({floor: 0.0} | rule.tighten_at | {floor: 0.0}).items():
-        count = max(ceil(rate * scenario.region.population / PER_100K - 1e-9), 1)
+        count = max(least_count(rate, scenario.region.population / PER_100K), 1)
         when = f"In a week with {pluralise(count, noun)} or more"
         if count == 1:
             recent = f"Within {incubation_days(scenario)} days of any {noun}"

@@ -448,7 +448,7 @@ def bad_case(plan: PlanContent, diagnostics: PlanDiagnostics) -> str:
     some = f"in about {percent(share)} of them " * (share < 1)
     slow = f", and {some}people take months to respond" * (share > 0)
     return (
-        f"The bad case is the worst tenth of the simulated epidemics, if a variant is "
+        "The bad case is the worst tenth of the simulated epidemics, if a variant is "
         f"{percent(VARIANT_FACTOR - 1)} more transmissible{slow}. This plan then sees about "
         f"{about(own.deaths)} deaths{overflow}."
         f"{against * (own != bad.unrestricted)}"
